@@ -1,0 +1,39 @@
+"""The wavelets that have names."""
+
+from collections.abc import Callable, Sequence
+
+from qdwt.banks.bank import FilterBank
+from qdwt.banks.design import Design
+from qdwt.banks.frame import Frame
+from qdwt.banks.geometry import check_shape
+from qdwt.banks.orthonormal import Orthonormal
+from qdwt.banks.shannon import Shannon
+
+#: People train networks on coefficients, so the values behind a name never change. A better design gets a new name.
+WAVELETS: dict[str, Callable[[], Design]] = {
+    "shannon": Shannon,
+    "orthonormal": Orthonormal,
+    "frame": Frame,
+}
+
+
+def as_design(wavelet: str | Design) -> Design:
+    """The design that `wavelet` names or is."""
+    if isinstance(wavelet, Design):
+        return wavelet
+    names = ", ".join(map(repr, WAVELETS))
+    if not isinstance(wavelet, str):
+        raise TypeError(f"wavelet must be one of {names} or a design such as qdwt.banks.Frame(), got {wavelet!r}")
+    if wavelet not in WAVELETS:
+        raise ValueError(f"unknown wavelet {wavelet!r}; choose one of {names}")
+    return WAVELETS[wavelet]()
+
+
+def filter_bank(wavelet: str | Design, shape: Sequence[int]) -> FilterBank:
+    """One level of filters for images of `shape`, whose sides are multiples of 2 for a frame and of 4 for a basis.
+
+    >>> filter_bank("frame", (32, 48)).analysis.shape
+    (7, 32, 48)
+    """
+    design = as_design(wavelet)
+    return design.build(check_shape(shape, design.lattice))

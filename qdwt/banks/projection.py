@@ -1,0 +1,56 @@
+"""Maps from any filters to ones that reconstruct perfectly, orbit by orbit.
+
+`polar` and `gram_schmidt` take a fixed number of steps and never look at a value, and `xp` is numpy or torch, so the
+same code builds a bank and is differentiated when one is learnt.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+Array = Any  # an ndarray or a Tensor, to match `xp`
+
+
+def polar(a: Array, floor: float, xp: Any = np) -> Array:
+    """The nearest matrices with orthonormal rows to a (..., m, n), by scaled Newton-Schulz steps.
+
+    It converges to double precision where the least singular value is at least `floor` times the Frobenius norm.
+    """
+    a = a / xp.sqrt((a * a.conj()).real.sum((-2, -1)))[..., None, None]
+    while floor < 1 - 1e-15:
+        scale = math.sqrt(3 / (1 + floor + floor**2))  # sends both ends of [floor, 1] to the same new floor
+        a = 1.5 * scale * a - (0.5 * scale**3 * (a @ a.conj().mT)) @ a
+        floor = 1.5 * scale * floor - 0.5 * (scale * floor) ** 3
+    return a
+
+
+def nearest_tight(a: np.ndarray) -> np.ndarray:
+    """`polar` of matrices (P, m, n), with few steps for the many that are well conditioned."""
+    result, todo = np.empty_like(a), np.arange(len(a))
+    for floor in (0.3, 1e-5):
+        result[todo] = q = polar(a[todo], floor)
+        todo = todo[~(abs((q * q.conj()).real.sum((-2, -1)) - a.shape[1]) < 1e-14)]
+        if not len(todo):
+            return result
+    raise ValueError("these filters are singular at some frequencies; choose widths nearer to the defaults")
+
+
+def gram_schmidt(values: Array, xp: Any = np) -> Array:
+    """An orthonormal basis (7, 8, R, C) from any filters on quincunx orbits: the lowpass first, then band by band."""
+    low, bands = values[0], values[1:]
+    cosets = low.reshape(4, 2, *low.shape[1:])
+    cosets = cosets / xp.sqrt((cosets * cosets.conj()).real.sum(0))
+    done, bands = [cosets.reshape(low.shape)], off_lowpass(bands, cosets.reshape(low.shape))
+    for _ in range(6):
+        band = bands[0] / xp.sqrt((bands[0] * bands[0].conj()).real.sum(0))
+        bands = bands[1:] - (bands[1:] * band.conj()).sum(1)[:, None] * band
+        done.append(band)
+    return xp.stack(done)
+
+
+def off_lowpass(bands: Array, low: Array) -> Array:
+    """Bands (6, 8, R, C) less their parts along an orthonormal lowpass (8, R, C), on its even and its odd shifts."""
+    cosets = low.reshape(4, 2, *low.shape[1:])
+    split = bands.reshape(6, *cosets.shape)
+    return (split - (split * cosets.conj()).sum(1)[:, None] * cosets).reshape(bands.shape)
