@@ -1,6 +1,8 @@
 """Filter banks, in numpy: the designs, and the paper's conditions to check any bank with."""
 
 from qdwt.banks.bank import FilterBank
+from qdwt.banks.biorthogonal import Biorthogonal
+from qdwt.banks.cascade import cascade
 from qdwt.banks.catalog import filter_bank
 from qdwt.banks.conditions import frame_bounds, identity_summation, lowpass_condition, realness, shift_cancellation
 from qdwt.banks.design import Design
@@ -10,12 +12,14 @@ from qdwt.banks.orthonormal import Orthonormal
 from qdwt.banks.shannon import Shannon
 
 __all__ = [
+    "Biorthogonal",
     "Design",
     "FilterBank",
     "Frame",
     "Orthonormal",
     "Shannon",
     "boundaries",
+    "cascade",
     "filter_bank",
     "frame_bounds",
     "identity_summation",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from qdwt.banks.bank import FilterBank
+from qdwt.banks.biorthogonal import Biorthogonal
 from qdwt.banks.design import Design
 from qdwt.banks.frame import Frame
 from qdwt.banks.geometry import check_shape
@@ -14,6 +15,7 @@ WAVELETS: dict[str, Callable[[], Design]] = {
     "shannon": Shannon,
     "orthonormal": Orthonormal,
     "frame": Frame,
+    "biorthogonal": Biorthogonal,
 }
 
 
