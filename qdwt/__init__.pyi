@@ -12,6 +12,7 @@ from .denoising import estimate_sigma as estimate_sigma
 from .transform import IQDWT as IQDWT
 from .transform import QDWT as QDWT
 from .transform import Coefficients as Coefficients
+from .transform import clear_cache as clear_cache
 from .transform import decompose as decompose
 from .transform import hard_threshold as hard_threshold
 from .transform import keep_largest as keep_largest

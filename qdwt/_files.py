@@ -1,25 +1,53 @@
 """Writing a file so that it appears whole or not at all."""
 
+import hashlib
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a hidden file beside `path`, and move it into place if the block ends without an error."""
+    """Open a file that takes the place of `path` if the block ends without an error.
+
+    Until then it has no name on Linux, so that not even a killed process leaves it behind, and a hidden one elsewhere.
+    """
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: the folder {path.parent} does not exist; create it first")
-    partial = path.with_name(f".qdwt-{secrets.token_hex(8)}.part")
+    partial = path.with_name(f"{_partial_stem(path)}.{secrets.token_hex(8)}.part")
+    nameless = _open_nameless(path.parent)
     try:
-        with partial.open("x+b") as file:
+        with nameless or partial.open("x+b") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+            if nameless:  # Any src_dir_fd makes Python call linkat, which unlike link follows the entry in /proc.
+                os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Delete what killed processes left while writing `paths`. Writers of other files are not disturbed."""
+    stems = {path.with_name(_partial_stem(path)) for path in paths}
+    for folder in {stem.parent for stem in stems}:
+        with suppress(OSError):
+            for partial in folder.glob(".qdwt-*.part"):
+                if partial.with_suffix("").with_suffix("") in stems:
+                    partial.unlink()
+
+
+def _partial_stem(path: Path) -> str:
+    return f".qdwt-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}"
+
+
+def _open_nameless(folder: Path) -> BinaryIO | None:
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):  # not every file system can
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+b")
+    return None

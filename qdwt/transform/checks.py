@@ -1,0 +1,73 @@
+"""What the transform accepts. Only shapes and types are looked at, never values."""
+
+import operator
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from qdwt.banks.geometry import Shape, as_shape
+from qdwt.transform.coefficients import Coefficients
+from qdwt.transform.settings import Settings
+
+Pair = tuple[Tensor, Sequence[Tensor]]
+
+_FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
+
+
+def check_image(x: Tensor) -> Shape:
+    """The size of a batch of images."""
+    _check_float(x, "x")
+    if x.ndim < 2 or x.shape[-2] == 0 or x.shape[-1] == 0:
+        raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
+    return operator.index(x.shape[-2]), operator.index(x.shape[-1])  # filters are made for one size: fix it if traced
+
+
+def check_coefficients(
+    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings
+) -> tuple[list[Tensor], Shape]:
+    """The bands followed by the lowpass, and the size of the image that they make."""
+    if not isinstance(coeffs, (Coefficients, tuple, list)) or len(coeffs) != 2:
+        raise TypeError(f"coeffs must be Coefficients or a pair (low, bands), got {type(coeffs).__name__}")
+    low, bands = coeffs[0], coeffs[1]
+    if not isinstance(bands, (tuple, list)):
+        raise TypeError(f"bands must be a list with a tensor for each level, got {type(bands).__name__}")
+    if len(bands) != len(settings.wavelets):
+        raise ValueError(f"the layer has {len(settings.wavelets)} levels, but got bands for {len(bands)}")
+    if isinstance(coeffs, Coefficients):
+        _check_origin(coeffs._settings, settings)
+        size = coeffs.size if size is None else size
+    elif size is None:
+        raise ValueError("a bare (low, bands) pair does not say how large the image is; pass size=x.shape[-2:]")
+    size = as_shape(size, "size")
+    _check_float(low, "low")
+    low_shape, band_shapes = settings.shapes(size)
+    batch = tuple(low.shape[:-2])
+    expected = [("low", low, (*batch, *low_shape))]
+    expected += [(f"bands[{i}]", band, (*batch, 6, *band_shapes[i])) for i, band in enumerate(bands)]
+    for name, part, shape in expected:
+        _check_float(part, name)
+        if tuple(part.shape) != shape:
+            raise ValueError(f"{name} has shape {tuple(part.shape)}, but an image of size {size} needs {shape}")
+        if part.device != low.device:
+            raise ValueError(f"{name} is on {part.device} and low on {low.device}; move them to one device")
+    return [*bands, low], size
+
+
+def _check_origin(theirs: Settings, ours: Settings) -> None:
+    names = [("wavelet", a, b) for a, b in zip(theirs.wavelets, ours.wavelets, strict=False)]
+    for name, a, b in [("mode", theirs.mode, ours.mode), *names]:
+        if isinstance(a, str) and isinstance(b, str) and a != b:
+            raise ValueError(
+                f"these coefficients were made with {name}={a!r}, and the layer has {name}={b!r}; use their own layer "
+                "or qdwt.reconstruct, or pass (low, bands) and size= to mix the two on purpose"
+            )
+
+
+def _check_float(x: Tensor, name: str) -> None:
+    if not isinstance(x, Tensor):
+        remedy = "torch.zeros_like gives an empty band" if x is None else "torch.as_tensor converts an array"
+        raise TypeError(f"{name} must be a torch.Tensor, got {type(x).__name__}; {remedy}")
+    if x.dtype not in _FLOATS:
+        remedy = "transform its real and imaginary parts apart" if x.is_complex() else "convert it with .float()"
+        raise TypeError(f"{name} must be a real floating-point tensor, got {x.dtype}; {remedy}")
