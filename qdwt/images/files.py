@@ -79,7 +79,7 @@ def read_picture(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) 
 
 
 def write_picture(path: str | os.PathLike[str], picture: Picture) -> list[str]:
-    """Write the format that the suffix names, whole or not at all. Return notes on what it could not hold."""
+    """Write the format that the suffix names, whole or not at all. Return notes on all that the source loses."""
     format = _BY_SUFFIX.get(Path(path).suffix.lower())
     if format is None:
         raise ValueError(f"cannot tell a format from the name {path}; end it in one of {', '.join(SUFFIXES)}")

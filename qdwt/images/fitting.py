@@ -35,7 +35,7 @@ _SEGMENT_BYTES = {"exif": 65527, "xmp": 65504}  # what is left of one JPEG segme
 
 
 def fit(picture: Picture, format: str, features: Feature) -> tuple[Picture, list[str]]:
-    """Return the picture as a format with these features can hold it, and a note if anything is lost.
+    """Return the picture as a format with these features can hold it, and notes on all that its source loses.
 
     >>> fit(Picture(colour=np.zeros((1, 1, 3), np.uint16)), "BMP", Feature.ALPHA)[1]
     ['BMP cannot hold: 16 bits (rounded to 8)']
@@ -65,7 +65,8 @@ def fit(picture: Picture, format: str, features: Feature) -> tuple[Picture, list
             dropped[field] = None
             lost.append(f"{name} over 64 kB" if feature in features else name)
     lost += [f"{owner} {name}" for owner, extras in picture.extras.items() if owner != format for name in extras]
-    return replace(picture, **dropped), [f"{format} cannot hold: {', '.join(lost)}"] if lost else []
+    notes = [f"{format} cannot hold: {', '.join(lost)}"] if lost else []
+    return replace(picture, **dropped), [*picture.notes, *notes]
 
 
 def _cmyk_to_rgb(picture: Picture) -> np.ndarray:

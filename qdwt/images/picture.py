@@ -48,6 +48,11 @@ class Picture:
         return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
     @property
+    def area(self) -> int:
+        """The number of pixels."""
+        return self.colour.shape[0] * self.colour.shape[1]
+
+    @property
     def channels(self) -> int:
         """The number of colour channels."""
         return self.colour.shape[2]

@@ -1,0 +1,117 @@
+"""Every command and flag. Each command names the function that gets its options as keywords."""
+
+import argparse
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from qdwt import __version__
+from qdwt.images import MAX_PIXELS
+
+_WAVELETS = "frame (default), shannon, orthonormal, biorthogonal or tuned"
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    top = argparse.ArgumentParser(
+        prog="qdwt", description="Directional wavelets: look at, denoise and compress images.", allow_abbrev=False
+    )
+    top.add_argument("--version", action="version", version=f"qdwt {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        added = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        added.set_defaults(command=f"qdwt.cli.{module}:{name}")
+        return added
+
+    _demo(command("demo", "demo", "show what qdwt does, on one photo"))
+    _denoise(command("denoise", "denoise", "remove noise from images"))
+    _compress(command("compress", "codec", "turn images into .qdw files"))
+    _decompress(command("decompress", "codec", "turn .qdw files into images"))
+    _inputs(command("info", "codec", "describe .qdw files without decoding them"), ".qdw files")
+    _show(command("show", "show", "draw the wavelet coefficients of images"))
+    _bank(command("bank", "bank", "build and check a filter bank, and save and draw it"))
+    return top
+
+
+def _demo(command: argparse.ArgumentParser) -> None:
+    command.add_argument("image", nargs="?", type=Path, metavar="IMAGE", help="your photo (default: a bundled one)")
+    command.add_argument(
+        "-o", "--output", type=Path, default=Path("demo"), metavar="DIR", help="folder for the pictures (default: demo)"
+    )
+    _max_pixels(command)
+
+
+def _denoise(command: argparse.ArgumentParser) -> None:
+    _files(command, "images")
+    command.add_argument(
+        "--sigma",
+        type=_number(float, 0),
+        metavar="S",
+        help="standard deviation of the noise, on the 0..255 scale at every bit depth (default: estimated per image)",
+    )
+    command.add_argument("--method", choices=("learned", "shrinkage"), default="learned", help="default: learned")
+    command.add_argument("--weights", type=Path, metavar="FILE", help="your own weights for the learned method")
+    command.add_argument("--device", metavar="D", help="cpu, cuda, cuda:1, ... (default: cuda if there is one)")
+
+
+def _compress(command: argparse.ArgumentParser) -> None:
+    _files(command, "images")
+    target = command.add_mutually_exclusive_group()
+    target.add_argument("--quality", type=_number(float, 0, 100), metavar="Q", help="0 (smallest) to 100 (finest)")
+    target.add_argument("--bpp", type=_number(float, 0), metavar="B", help="at most B bits per pixel in each file")
+    target.add_argument("--psnr", type=_number(float, 0), metavar="P", help="a PSNR of at least P dB")
+
+
+def _decompress(command: argparse.ArgumentParser) -> None:
+    _files(command, ".qdw files")
+    command.add_argument(
+        "--reduce", type=_number(int, 0), default=0, metavar="K", help="a preview at 1/2^K of the size"
+    )
+
+
+def _show(command: argparse.ArgumentParser) -> None:
+    _files(command, "images")
+    command.add_argument("--levels", type=_number(int, 1, 8), default=3, metavar="L", help="default: 3")
+    command.add_argument("--wavelet", default="frame", metavar="NAME", help=_WAVELETS)
+
+
+def _bank(command: argparse.ArgumentParser) -> None:
+    command.add_argument("wavelet", nargs="?", default="frame", metavar="WAVELET", help=f"{_WAVELETS}; or a saved .npz")
+    command.add_argument("--size", type=_number(int, 1), nargs=2, metavar=("H", "W"), help="default: 256 256")
+    command.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the bank and its picture")
+
+
+def _inputs(command: argparse.ArgumentParser, kind: str) -> None:
+    command.add_argument("inputs", nargs="+", type=Path, metavar="IN", help=f"{kind}, or folders to search for them")
+
+
+def _files(command: argparse.ArgumentParser, kind: str) -> None:
+    _inputs(command, kind)
+    command.add_argument(
+        "-o", "--output", required=True, metavar="OUT", help="a file for one input file, otherwise a folder"
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace existing outputs instead of skipping them")
+    _max_pixels(command)
+
+
+def _max_pixels(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--max-pixels",
+        type=_number(int, 1),
+        default=MAX_PIXELS,
+        metavar="N",
+        help=f"refuse larger images (default: {MAX_PIXELS}, which is {MAX_PIXELS // 10**6} megapixels)",
+    )
+
+
+def _number(kind: type[float], low: float, high: float = math.inf) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = float(text)  # so that 3e8 is a whole number too
+        if not (math.isfinite(value) and low <= value <= high and kind(value) == value):
+            bounds = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
+            raise argparse.ArgumentTypeError(f"expected a {'whole ' * (kind is int)}number {bounds}, got {text}")
+        return kind(value)
+
+    return number

@@ -1,0 +1,46 @@
+"""`qdwt bank`."""
+
+from pathlib import Path
+
+from qdwt.banks import (
+    FilterBank,
+    filter_bank,
+    frame_bounds,
+    identity_summation,
+    lowpass_condition,
+    realness,
+    shift_cancellation,
+)
+from qdwt.images import Picture, write_picture
+from qdwt.plot import draw_bank
+
+_DEFAULT_SIZE = (256, 256)
+_TOLERANCE = 1e-10
+
+
+def bank(*, wavelet: str, size: list[int] | None, output: Path | None) -> int:
+    """Build or load a bank and print its residuals. The status is 1 if it fails a condition."""
+    stored = wavelet.lower().endswith(".npz")
+    if stored and size:
+        raise ValueError("a saved bank has its own size; leave out --size")
+    filters = FilterBank.load(wavelet) if stored else filter_bank(wavelet, size or _DEFAULT_SIZE)
+    height, width = filters.shape
+
+    conditions = [identity_summation, shift_cancellation, realness]
+    if filters.lattice == "quincunx":
+        conditions.append(lowpass_condition)
+    residuals = {condition.__name__.replace("_", " "): condition(filters) for condition in conditions}
+    print(f"{wavelet}: height {height}, width {width}, bands on the {filters.lattice} lattice")
+    for name, residual in residuals.items():
+        print(f"  {name:<20}{residual:.1e}  {'holds' if residual < _TOLERANCE else 'FAILS'}")
+    print("  {:<20}{:.4f} and {:.4f}".format("frame bounds", *frame_bounds(filters)))
+
+    if output is not None:
+        output.mkdir(parents=True, exist_ok=True)
+        stem = output / (Path(wavelet).stem if stored else f"{wavelet}-{height}x{width}")
+        if not stored:
+            filters.save(f"{stem}.npz")
+            print(f"wrote {stem}.npz")
+        write_picture(f"{stem}.png", Picture(colour=draw_bank(filters)))
+        print(f"wrote {stem}.png")
+    return int(not all(residual < _TOLERANCE for residual in residuals.values()))

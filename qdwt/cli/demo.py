@@ -1,0 +1,91 @@
+"""`qdwt demo`: the whole product on one photo."""
+
+import math
+from pathlib import Path
+
+import skimage.data
+import torch
+from torch import Tensor
+
+from qdwt._files import atomic_write
+from qdwt.cli.report import describe
+from qdwt.cli.show import visible_planes
+from qdwt.codec import decode, encode
+from qdwt.denoising import denoise
+from qdwt.images import Picture, read_picture, to_float, to_integer, write_picture
+from qdwt.plot import draw_bands, draw_directions, sheet
+from qdwt.transform import QDWT, hard_threshold, keep_largest
+
+_LONGEST_SIDE = 768
+_SIGMA = 25 / 255
+_FRACTION = 0.05
+_FILES = ("directions.png", "bands.png", "denoising.png", "approximation.png", "compression.png", "photo.qdw")
+
+
+def demo(*, image: Path | None, output: Path, max_pixels: int) -> int:
+    """Print the errors of each step, and write its pictures."""
+    image = image or Path(skimage.data.data_dir, "astronaut.png")
+    try:
+        picture = read_picture(image, max_pixels=max_pixels)
+    except ValueError as error:
+        raise ValueError(describe(error, image)) from error
+    if any((output / name).exists() and (output / name).samefile(image) for name in _FILES):
+        raise ValueError(f"the demo would write over its input {image}; choose another folder with -o")
+    output.mkdir(parents=True, exist_ok=True)
+
+    planes, notes = visible_planes(picture, _LONGEST_SIDE)
+    print(", ".join([f"{image.name}: {picture.colour.shape[1]}x{picture.colour.shape[0]}", *notes]))
+    for step in (_transform, _denoise, _approximate, _compress):
+        step(torch.from_numpy(planes), output)
+    print(f"\nIn {output}: {', '.join(_FILES)}")
+    return 0
+
+
+def _transform(x: Tensor, folder: Path) -> None:
+    print("\nThree levels of the frame, six directions each")
+    layer = QDWT(3, "frame")
+    coeffs = layer(x)
+    print(f"  {'largest reconstruction error':<32}{(layer.inverse(coeffs) - x).abs().max():.1e}")
+    bands = [band.mean(0).numpy() for band in coeffs.bands]
+    write_picture(folder / "bands.png", Picture(colour=draw_bands(bands, coeffs.size)))
+    panels = [("original", to_integer(x.numpy())), ("direction as hue", draw_directions(bands[:2], coeffs.size))]
+    write_picture(folder / "directions.png", Picture(colour=sheet([panels])))
+
+
+def _denoise(x: Tensor, folder: Path) -> None:
+    print(f"\nDenoising a copy with Gaussian noise of sigma {255 * _SIGMA:.0f}")
+    noisy = x + _SIGMA * torch.randn(x.shape, generator=torch.Generator().manual_seed(0))
+    layer = QDWT(4, "frame", mode="symmetric")
+    thresholded = layer.inverse(hard_threshold(layer(noisy), 3 * _SIGMA * layer.noise_gains(x.shape[-2:])))
+    with torch.no_grad():
+        results = {"noisy": noisy, "hard threshold": thresholded, "learned denoiser": denoise(noisy, _SIGMA)}
+    _compare(x, results, folder / "denoising.png")
+
+
+def _approximate(x: Tensor, folder: Path) -> None:
+    print("\nApproximation in the tuned basis")
+    layer = QDWT(4, "tuned")
+    approximation = layer.inverse(keep_largest(layer(x), _FRACTION))
+    _compare(x, {f"largest {_FRACTION:.0%} of coefficients": approximation}, folder / "approximation.png")
+
+
+def _compress(x: Tensor, folder: Path) -> None:
+    print("\nCompression to photo.qdw, at quality 50")
+    with atomic_write(folder / "photo.qdw") as file:
+        file.write(encode(to_integer(x.numpy()), quality=50))
+    data = (folder / "photo.qdw").read_bytes()
+    decoded = torch.from_numpy(to_float(Picture.from_pixels(decode(data)).colour))
+    _compare(
+        x, {f"{len(data)} bytes, {8 * len(data) / x[0].numel():.2f} bits/pixel": decoded}, folder / "compression.png"
+    )
+
+
+def _compare(original: Tensor, results: dict[str, Tensor], path: Path) -> None:
+    """Print the PSNR of each result, and draw them after the original, two to a row."""
+    panels = [("original", to_integer(original.numpy()))]
+    for name, result in results.items():
+        error = float((result - original).square().mean())
+        psnr = -10 * math.log10(error) if error else math.inf
+        print(f"  {name:<32}{psnr:.2f} dB")
+        panels.append((f"{name}: {psnr:.2f} dB", to_integer(result.numpy())))
+    write_picture(path, Picture(colour=sheet([panels[i : i + 2] for i in range(0, len(panels), 2)])))

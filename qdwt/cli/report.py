@@ -1,0 +1,48 @@
+"""What a run tells its user. All of it goes to standard error."""
+
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tqdm import tqdm
+
+
+def say(message: str) -> None:
+    """Print one line, above the progress bar if there is one."""
+    tqdm.write(f"qdwt: {' '.join(message.splitlines())}".encode(errors="backslashreplace").decode(), file=sys.stderr)
+
+
+def describe(error: BaseException, about: Path | None = None) -> str:
+    """The cause of an error in a user's terms, after the name of the file that it is about."""
+    if isinstance(error, OSError) and error.strerror:
+        name = error.filename2 or error.filename
+        cause = error.strerror if name is None or str(name) == str(about) else f"{name}: {error.strerror}"
+    elif isinstance(error, ValueError | OSError):
+        cause = str(error)
+    else:
+        cause = "out of memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
+    return cause if about is None else f"{about}: {cause}"
+
+
+@dataclass
+class Report:
+    """The outcome of a run."""
+
+    written: int = 0
+    skipped: int = 0
+    failures: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "Report") -> "Report":
+        return Report(self.written + other.written, self.skipped + other.skipped, self.failures + other.failures)
+
+    def print(self, label: str = "") -> None:
+        """List the failures and count the outcomes. A run of one file that fails prints one line."""
+        for failure in sorted(self.failures):
+            say(f"error: {failure}")
+        counts = [f"{self.written} written"]
+        if self.skipped:
+            counts.append(f"{self.skipped} skipped (the output exists; --overwrite replaces it)")
+        if self.failures:
+            counts.append(f"{len(self.failures)} failed")
+        if self.written or self.skipped or len(self.failures) != 1:
+            say(label + ", ".join(counts))
