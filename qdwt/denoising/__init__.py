@@ -1,0 +1,6 @@
+"""Removing white Gaussian noise from images."""
+
+from qdwt.denoising.denoiser import Denoiser, denoise
+from qdwt.denoising.noise import estimate_sigma
+
+__all__ = ["Denoiser", "denoise", "estimate_sigma"]

@@ -1,0 +1,66 @@
+"""Shift-invariant bivariate shrinkage on the frame, refined by a Wiener filter."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from qdwt.denoising.colour import from_opponent, to_opponent
+from qdwt.transform import QDWT
+
+WINDOWS = (13, 17, 25, 33)  # at each level, the side of the square over which the local variance is measured
+_STRENGTH = 2.1  # theory gives √3 for an orthonormal basis; this does better on a redundant transform
+_TINY = 1e-8
+
+
+class Shrinkage(nn.Module):
+    """Finds the noise in periodic images (B, 1 or 3, H, W) that were scaled to a noise level of 1.
+
+    `analyse`, `synthesise` and `gains` are all that it knows of the transform, so a subclass can swap in another.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.transform = QDWT(len(WINDOWS), "frame", decimate=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        gains = self.gains(x.shape[-2:]).to(x)[..., None, None]
+        # One channel at a time, since its coefficients take 25 times its memory.
+        return from_opponent(torch.stack([self._noise(plane, gains) for plane in to_opponent(x).unbind(1)], dim=1))
+
+    def analyse(self, x: Tensor) -> Sequence[Tensor]:
+        """Each level's bands (B, directions, H, W), finest first."""
+        return self.transform(x).bands
+
+    def synthesise(self, bands: Sequence[Tensor]) -> Tensor:
+        """The images (B, H, W) with these bands and no lowpass."""
+        low = torch.zeros_like(bands[0][:, 0])
+        return self.transform.inverse((low, bands), size=low.shape[-2:])
+
+    def gains(self, size: Sequence[int]) -> Tensor:
+        """The standard deviation (levels, directions) of unit noise in each band."""
+        return self.transform.noise_gains(size)
+
+    def _noise(self, x: Tensor, gains: Tensor) -> Tensor:
+        bands = self.analyse(x)
+        pilot = self.analyse(x - self.synthesise(_bivariate(bands, gains)))
+        return self.synthesise([b / (1 + (p / gain).square()) for b, p, gain in zip(bands, pilot, gains, strict=True)])
+
+
+def _bivariate(bands: Sequence[Tensor], gains: Tensor) -> list[Tensor]:
+    """What the rule of Şendur and Selesnick takes from each coefficient.
+
+    It takes less the larger the coefficient and its parent are, and the more signal the neighbourhood holds.
+    """
+    energies = [(band / gain).square() for band, gain in zip(bands, gains, strict=True)]
+    noise = []
+    for band, energy, parent, window in zip(bands, energies, [*energies[1:], 0], WINDOWS, strict=True):
+        variance = (_local_mean(energy, window) - 1).clamp_min(_TINY)
+        noise.append(band * (_STRENGTH * (variance * (energy + parent + _TINY)).rsqrt()).clamp_max(1))
+    return noise
+
+
+def _local_mean(x: Tensor, window: int) -> Tensor:
+    x = F.pad(x, (window // 2,) * 4, mode="circular")
+    return x.unfold(-2, window, 1).mean(-1).unfold(-1, window, 1).mean(-1)

@@ -1,0 +1,186 @@
+import numpy as np
+import pytest
+import torch
+from skimage import data, restoration
+
+from qdwt.denoising import Denoiser, denoise, denoiser, tiles
+
+SIGMA = 25 / 255
+PHOTO = torch.from_numpy(data.astronaut()[40:168, 160:288]).permute(2, 0, 1) / 255
+
+
+@pytest.fixture(params=["learned", "shrinkage"])
+def method(request):
+    return request.param
+
+
+def noisy(x, sigma=SIGMA):
+    return x + sigma * torch.randn_like(x)
+
+
+def psnr(a, b):
+    return -10 * (a - b).square().mean().log10().item()
+
+
+@pytest.mark.parametrize("clean", [PHOTO, PHOTO.mean(0, keepdim=True)], ids=["colour", "grey"])
+@pytest.mark.parametrize("sigma", [10 / 255, 50 / 255])
+def test_learned_beats_shrinkage_which_beats_scikit_image(clean, sigma):
+    x = noisy(clean, sigma)
+    peer = torch.from_numpy(restoration.denoise_nl_means(x.numpy(), 5, 6, 0.6 * sigma, sigma=sigma, channel_axis=0))
+    assert psnr(denoise(x, sigma), clean) > psnr(denoise(x, sigma, "shrinkage"), clean) > psnr(peer, clean)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (3, 2, 1), (25, 31), (2, 3, 9, 33), (4, 8, 8), (0, 3, 8, 8)])
+@pytest.mark.parametrize("sigma", [None, 0.1])
+def test_any_shape_comes_back(method, shape, sigma, device):
+    x = torch.rand(shape, device=device)
+    result = denoise(x, sigma, method)
+    assert (result.shape, result.device) == (x.shape, x.device)
+    assert result.isfinite().all()
+    assert not result.requires_grad
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float64])
+def test_dtype_is_kept(method, dtype):
+    x = noisy(PHOTO[:, :32, :32]).to(dtype)
+    expected = denoise(x.float(), SIGMA, method).to(dtype)
+    torch.testing.assert_close(denoise(x, SIGMA, method), expected, atol=max(torch.finfo(dtype).eps, 1e-4), rtol=0)
+
+
+def test_autocast_and_a_converted_module_change_nothing():
+    x = noisy(PHOTO[:, :32, :32])
+    with torch.autocast("cpu"):
+        result = Denoiser().half()(x)
+    assert torch.equal(result, denoise(x))
+
+
+def test_images_and_channels_are_independent(method):
+    x, sigma = noisy(PHOTO[:2, :64, :32].reshape(2, 2, 32, 32)), torch.tensor([0.05, 0.2])
+    expected = torch.stack([denoise(x[i, c], sigma[i], method) for i in range(2) for c in range(2)]).view_as(x)
+    for form in (sigma, sigma.view(2, 1, 1, 1), sigma.tolist(), sigma.numpy()):
+        torch.testing.assert_close(denoise(x, form, method), expected, atol=1e-4, rtol=0)
+
+
+def test_grey_stored_as_rgb_is_denoised_as_grey(method):
+    grey, colour = noisy(PHOTO[:1, :32, :32]), noisy(PHOTO[:, :32, :32])
+    result = denoise(torch.stack([grey.expand(3, -1, -1), colour]), [0.1, 0.05], method)
+    torch.testing.assert_close(result[0], denoise(grey, 0.1, method).expand(3, -1, -1))
+    torch.testing.assert_close(result[1], denoise(colour, 0.05, method))
+
+
+@pytest.mark.parametrize("sigma", [None, SIGMA])
+def test_nan_stays_in_its_image(method, sigma):
+    x = noisy(PHOTO[:, :32, :32]).repeat(2, 1, 1, 1)
+    x[0, 0, 5, 5] = torch.nan
+    result = denoise(x, sigma, method)
+    assert result[0].isnan().any()
+    torch.testing.assert_close(result[1], denoise(x[1], sigma, method), atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(255, -300), (1e-9, 0)])
+def test_units_do_not_matter_and_nothing_is_clipped(method, scale, offset):
+    x = noisy(PHOTO[:, :32, :32])
+    result = denoise(scale * x + offset, scale * SIGMA, method)
+    torch.testing.assert_close((result - offset) / scale, denoise(x, SIGMA, method), atol=1e-4, rtol=0)
+
+
+def test_small_sigma_makes_a_small_change(method):
+    x = torch.rand(3, 32, 32)
+    assert torch.equal(denoise(x, 0, method), x)
+    for sigma in (1e-40, 1e-6, 1e-3):
+        assert (denoise(x, sigma, method) - x).square().mean().sqrt() <= 6 * sigma
+
+
+@pytest.mark.parametrize("level", [0, 0.7])
+@pytest.mark.parametrize("sigma", [None, 0, 75 / 255])
+def test_flat_stays_flat_with_finite_gradients(method, level, sigma):
+    x = (level * torch.tensor([1, 0.5, 0.2])).view(3, 1, 1).repeat(1, 20, 20).requires_grad_()
+    result = denoise(x, sigma, method)
+    torch.testing.assert_close(result, x, atol=1e-6, rtol=0)
+    assert torch.autograd.grad(result.square().sum(), x)[0].isfinite().all()
+
+
+@pytest.mark.parametrize("turn", [0, 1])
+def test_ramp_gets_no_stripes(method, turn):
+    ramp = torch.linspace(0, 1, 150).expand(100, 150).rot90(turn)
+    assert (denoise(ramp, SIGMA, method) - ramp).abs().max() < 1 / 255
+
+
+def test_clean_photo_is_barely_touched(method):
+    assert psnr(denoise(PHOTO, method=method), PHOTO) > 42
+
+
+def test_gradients_match_finite_differences(method):
+    x = noisy(PHOTO[:, 60:70, 60:70]).double().requires_grad_()
+    sigma = torch.tensor(SIGMA, dtype=torch.float64, requires_grad=True)
+    assert torch.autograd.gradcheck(Denoiser(method), (x, sigma), fast_mode=True)
+
+
+def test_first_call_in_inference_mode_does_not_spoil_gradients():
+    denoiser._shared.cache_clear()
+    x = torch.rand(8, 8, requires_grad=True)
+    with torch.inference_mode():
+        denoise(x, SIGMA)
+    assert torch.autograd.grad(denoise(x, SIGMA).square().sum(), x)[0].abs().sum() > 0
+
+
+def test_tiles_leave_no_seams(method, monkeypatch):
+    x = noisy(torch.from_numpy(data.astronaut()[:224, :224, 1]) / 255)
+    whole = denoise(x, SIGMA, method)
+    monkeypatch.setattr(tiles, "TILE", 128)
+    difference = denoise(x, SIGMA, method) - whole
+    assert 0 < difference[16:-16, 16:-16].abs().max() < 3 / 255
+    assert (difference[128] - difference[127]).abs().mean() < 0.1 / 255
+
+
+@pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70)])
+def test_tiles_cover_each_pixel_once(size, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE", 64)
+    x, sigma = torch.rand(3, 1, *size), torch.tensor([1.0, 2, 3])
+    torch.testing.assert_close(tiles.remove_noise(torch.ones_like, x, sigma), x - sigma.view(3, 1, 1, 1))
+
+
+def test_plug_and_play_inpainting():
+    clean, prior = PHOTO[None, :, 32:96, 32:96], Denoiser()
+    known = torch.rand(64, 64) < 0.5
+    x = torch.where(known, clean, 0.5)
+    for sigma in np.geomspace(0.4, 0.02, 12):
+        x = torch.where(known, clean, prior(x, sigma))
+    assert psnr(x, clean) > 25  # with the holes left grey it is about 15
+
+
+@pytest.mark.parametrize(
+    "sigma", [-0.1, float("nan"), float("inf"), [0.1, -1], [0.1] * 3, [], torch.ones(1, 2), torch.ones(2, 1, 8, 8)]
+)
+def test_bad_sigma_value(sigma):
+    with pytest.raises(ValueError, match="sigma must be"):
+        denoise(torch.rand(2, 1, 8, 8), sigma)
+
+
+@pytest.mark.parametrize("sigma", ["0.1", 1j, True, [0.1, None], [[0.1], 0.2]])
+def test_bad_sigma_type(sigma):
+    with pytest.raises(TypeError, match="sigma must be"):
+        denoise(torch.rand(2, 1, 8, 8), sigma)
+
+
+@pytest.mark.parametrize(
+    ("x", "error", "message"),
+    [
+        (np.zeros((8, 8)), TypeError, "from_numpy"),
+        (torch.zeros(8, 8, dtype=torch.uint8), TypeError, "x / 255"),
+        (torch.zeros(8, 8, dtype=torch.complex64), TypeError, "complex64"),
+        (torch.zeros(8), ValueError, r"not \(8,\)"),
+        (torch.zeros(1, 1, 1, 8, 8), ValueError, "B, C, H, W"),
+        (torch.zeros(0, 8), ValueError, ">= 1"),
+    ],
+)
+def test_bad_image(x, error, message):
+    with pytest.raises(error, match=message):
+        denoise(x, 0.1)
+
+
+def test_bad_method():
+    with pytest.raises(ValueError, match="'bm3d'"):
+        denoise(torch.rand(8, 8), method="bm3d")
+    with pytest.raises(ValueError, match="has no weights"):
+        Denoiser("shrinkage", weights="weights.safetensors")
