@@ -49,7 +49,7 @@ class Biorthogonal(Design):
     def solve(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
         """The analysis and the synthesis filters on some orbits, each complex (7, 8, R, C)."""
         w1, w2 = orbits.frequencies()
-        matrices = to_matrices(ring_wedges(w1, w2, self.slope, self.diagonal) * phase_factors(w1, w2, PAPER_PHASES))
+        matrices = to_matrices(ring_wedges(orbits, self.slope, self.diagonal) * phase_factors(w1, w2, PAPER_PHASES))
         repair_lines(matrices, orbits, scale=1, floor=FLOOR)
         low = step(pi / 2 - abs(w1), self.ring) * step(pi / 2 - abs(w2), self.ring)
         dual = np.concatenate([low[None], from_matrices(matrices)])

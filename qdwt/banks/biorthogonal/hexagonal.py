@@ -1,4 +1,4 @@
-"""Cohen and Schlenker's three-band scheme on the hexagonal lattice, as a second use of steps 2 to 5.
+"""The three-band hexagonal scheme of Cohen et al. that the paper reviews, as a second use of steps 2 to 5.
 
 In the lattice's own coordinates it is a basis on the dyadic lattice, and a turn by 2π/3 sends (ω1, ω2) to
 (ω2, -ω1 - ω2).

@@ -6,15 +6,16 @@ from types import SimpleNamespace
 import numpy as np
 from numpy import pi
 
-from qdwt.banks.biorthogonal.matrices import as_filters, inside_c0
+from qdwt.banks.biorthogonal.matrices import EveryOrbit, as_filters, inside_c0
 from qdwt.banks.design import check_widths
 from qdwt.banks.geometry import SHIFTS, check_shape, grid
+from qdwt.banks.orbits import Orbits
 from qdwt.banks.windows import Phases, phase_factors, step, wedges
 
 #: η_1 .. η_6 as the paper proposes them.
 PAPER_PHASES = ((0, 0), (-1, 1), (0, 2), (1, 0), (0, -1), (0, 1))
 
-SLOPE, DIAGONAL, RING = 1 / 3, 0.5, 0.6
+SLOPE, DIAGONAL, RING = 1 / 3, 0.5, 0.3
 #: A wider diagonal makes M̃ singular.
 _RANGES = {"slope": (0, 1 / 3), "diagonal": (0, 0.5), "ring": (0, pi / 2), "edge": (0, 1)}
 
@@ -24,19 +25,23 @@ def shearlet_amplitudes(
 ) -> np.ndarray:
     """|m̃_1| .. |m̃_6|, real (6, H, W): one wedge, its two shears and their reflections, all zero inside C_0.
 
+    A grid point on a jump takes the value from one side, and its opposite the same, which keeps the wavelets real.
+
     Args:
         shape: (H, W), multiples of 4.
         slope: half the width of the transitions across the rays of slope ±1/3 and ±3, as a ratio of the frequencies.
-        diagonal: the same across the diagonals. At 0 each wedge is cut off there, as a cone-adapted shearlet is.
+        diagonal: the same across the diagonals. At 0 each wedge is cut off there; at `slope` it is an exact shear.
         edge: the height at the edge of C_0, from which the wedges rise to 1 over a quarter of π.
 
     >>> shearlet_amplitudes((16, 16))[:, 6, 0].round(6)
     array([0., 1., 0., 0., 0., 0.])
     """
     check_parameters(slope=slope, diagonal=diagonal, edge=edge)
-    w1, w2 = grid(check_shape(shape, "quincunx"))
-    rise = step(np.maximum(abs(w1), abs(w2)) - 5 * pi / 8, pi / 8)
-    return (edge + (1 - edge) * rise) * ring_wedges(w1, w2, slope, diagonal)
+    orbits = EveryOrbit.of(check_shape(shape, "quincunx"), "quincunx")
+    amplitudes = np.empty((6, *orbits.shape))
+    orbits.put(amplitudes, ring_wedges(orbits, slope, diagonal))
+    rise = step(np.abs(grid(orbits.shape)).max(0) - 5 * pi / 8, pi / 8)
+    return (edge + (1 - edge) * rise) * amplitudes
 
 
 def with_phases(amplitudes: np.ndarray, phases: Phases = PAPER_PHASES) -> np.ndarray:
@@ -84,8 +89,9 @@ def tensor_lowpass(shape: Sequence[int], *, ring: float = RING, narrow: bool = F
     return profile(w1, shape[0]) * profile(w2, shape[1])
 
 
-def ring_wedges(w1: np.ndarray, w2: np.ndarray, slope: float, diagonal: float) -> np.ndarray:
+def ring_wedges(orbits: Orbits, slope: float, diagonal: float) -> np.ndarray:
     """The wedges outside C_0. They stay sharp at the edge of the square, or M̃ would be singular near (π/2, π)."""
+    w1, w2 = orbits.nudged(orbits.side())  # on a jump, take the limit from one side
     return wedges(w1, w2, slope=slope, diagonal=diagonal, outer=0) * ~inside_c0(w1, w2, closed=False)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from qdwt._extras import require
 from qdwt.banks.biorthogonal.lowpass import as_lowpass, constraint, factorise, regular_lowpass, roughness
 
-MAX_POINTS = 1024
+MAX_POINTS = 576
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class JointLowpass:
 def joint_lowpass(m0: np.ndarray) -> JointLowpass:
     """Minimise ‖D x‖² subject to |A_0 x| ≥ 1, by semidefinite relaxation and rounding to rank one.
 
-    `m0` is the lowpass of step 2, (H, W) or (N,), with at most 1024 points. x is conj(m̃_0), held at 0 on the lines
+    `m0` is the lowpass of step 2, (H, W) or (N,), with at most 576 points. x is conj(m̃_0), held at 0 on the lines
     ω_i = ±π: without that the optimum is a constant, and with the paper's |A_0 x| > 0 it shrinks to zero. Needs the
     `paper` extra.
 
@@ -48,7 +48,7 @@ def joint_lowpass(m0: np.ndarray) -> JointLowpass:
     m0 = as_lowpass(m0)
     if m0.size > MAX_POINTS:
         raise ValueError(
-            f"the semidefinite program takes grids of at most {MAX_POINTS} points, such as (32, 32), got {m0.shape}; "
+            f"the semidefinite program takes grids of at most {MAX_POINTS} points, such as (24, 24), got {m0.shape}; "
             "`smoothest_dual_lowpass` handles large ones"
         )
     cp = require("cvxpy", "paper")
@@ -62,11 +62,12 @@ def joint_lowpass(m0: np.ndarray) -> JointLowpass:
     compliance = a @ response
     stiffness = np.linalg.inv(compliance)  # S
 
-    y_y = cp.Variable(stiffness.shape, hermitian=True) if np.iscomplexobj(a) else cp.Variable(stiffness.shape, PSD=True)
-    real = cp.real if np.iscomplexobj(a) else lambda value: value
+    is_complex = np.iscomplexobj(a)
+    real = cp.real if is_complex else lambda value: value
+    y_y = cp.Variable(stiffness.shape, hermitian=is_complex, symmetric=not is_complex)  # y y*, of any rank
     at_least_one = real(cp.diag(y_y)) >= 1
     objective = real(cp.sum(cp.multiply(stiffness.conj() / abs(stiffness).max(), y_y)))
-    cp.Problem(cp.Minimize(objective), [at_least_one, y_y >> 0]).solve(solver=cp.SCS, eps=1e-5)
+    cp.Problem(cp.Minimize(objective), [at_least_one, y_y >> 0]).solve(solver=cp.SCS, eps=1e-5, max_iters=5000)
 
     # Any multipliers μ ≥ 0 with S ⪰ diag(μ) prove the bound Σμ, so scaling the solver's removes its inaccuracy.
     root = np.sqrt(np.maximum(at_least_one.dual_value, 0))

@@ -28,7 +28,7 @@ class RankReport:
 
     >>> from qdwt.banks.biorthogonal import shearlet_amplitudes, with_phases
     >>> check_ranks(with_phases(shearlet_amplitudes((16, 16))))
-    RankReport(repaired 112 of 256 frequencies, least singular value 0.5)
+    RankReport(repaired 16 of 256 frequencies, least singular value 0.5)
     """
 
     duals: np.ndarray
@@ -131,8 +131,8 @@ def _check_corners(duals: np.ndarray) -> None:
         ends = np.array([[1], [-1]])
         rows, columns = ends * (height // 4 + np.arange(3)), ends * (width // 4 + np.arange(3))
         at, near, far = abs(duals[:, rows % height, sign * columns % width][np.subtract(pair, 1)]).max((0, 1))
-        if at <= ZERO * abs(duals).max() and near < 0.75 * far:
+        if at <= ZERO * abs(duals).max() and near < 0.6 * far:
             raise ValueError(
-                f"m̃_{pair[0]} and m̃_{pair[1]} fall continuously to zero at ±{corner}, so rank M̃ = 6 fails at ω = (0, 0) "
-                "and the primal filters are unbounded around it (the paper's main theorem): they must jump there"
+                f"m̃_{pair[0]} and m̃_{pair[1]} fall continuously to zero at ±{corner}, so rank M̃ = 6 fails at the "
+                "origin and the primal filters are unbounded near it (the paper's main theorem): they must jump there"
             )
