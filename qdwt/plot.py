@@ -14,7 +14,7 @@ Panel = tuple[str, np.ndarray]
 
 _TILE, _GAP, _CAPTION = 256, 8, 24
 _BACKGROUND, _TEXT = (24, 24, 28), (230, 230, 230)
-_COLOURS = np.array([colorsys.hsv_to_rgb(angle / 180, 0.7, 1) for angle in ANGLES], np.float32)
+COLOURS = np.array([colorsys.hsv_to_rgb(angle / 180, 0.7, 1) for angle in ANGLES], np.float32)
 
 
 def sheet(rows: Sequence[Sequence[Panel]]) -> np.ndarray:
@@ -42,7 +42,7 @@ def draw_bands(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
     return sheet(
         [
             [
-                (f"level {level}, band {j} ({ANGLES[j]:.0f}°)", to_integer(_COLOURS[j, :, None, None] * magnitude))
+                (f"level {level}, band {j} ({ANGLES[j]:.0f}°)", to_integer(COLOURS[j, :, None, None] * magnitude))
                 for j, magnitude in enumerate(_magnitudes(band, tile))
             ]
             for level, band in enumerate(bands)
@@ -53,7 +53,7 @@ def draw_bands(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
 def draw_directions(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
     """All bands (6, h, w) in one picture of `size`: the hue is the direction, and the brightness the magnitude."""
     energy = np.mean([_magnitudes(band, size) ** 2 for band in bands], axis=0)
-    mixture = np.einsum("jc,jhw->chw", _COLOURS, energy**2)
+    mixture = np.einsum("jc,jhw->chw", COLOURS, energy**2)
     return to_integer(mixture / mixture.max(0).clip(min=1e-20) * np.sqrt(energy.max(0)))
 
 
