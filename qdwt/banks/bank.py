@@ -32,7 +32,7 @@ class FilterBank:
 
     def __post_init__(self) -> None:
         analysis = _checked(self.analysis, "analysis")
-        synthesis = analysis if self.synthesis is self.analysis else _checked(self.synthesis, "synthesis")
+        synthesis = analysis if np.array_equal(self.synthesis, analysis) else _checked(self.synthesis, "synthesis")
         if analysis.shape != synthesis.shape:
             raise ValueError(f"analysis and synthesis need the same shape, got {analysis.shape} and {synthesis.shape}")
         check_shape(analysis.shape[1:], self.lattice)
@@ -49,10 +49,9 @@ class FilterBank:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the bank to exactly this path, atomically, as a versioned `.npz`."""
-        dual = {} if self.synthesis is self.analysis else {"synthesis": self.synthesis}
         with atomic_write(path) as file:
             np.savez_compressed(
-                file, allow_pickle=False, version=FORMAT_VERSION, lattice=self.lattice, analysis=self.analysis, **dual
+                file, version=FORMAT_VERSION, lattice=self.lattice, analysis=self.analysis, synthesis=self.synthesis
             )
 
     @classmethod
@@ -63,9 +62,7 @@ class FilterBank:
                 with np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
                     version = int(stored["version"])
                     if version == FORMAT_VERSION:
-                        analysis = stored["analysis"]
-                        synthesis = stored["synthesis"] if len(stored.files) > 3 else analysis
-                        return cls(analysis, synthesis, stored["lattice"].item())
+                        return cls(stored["analysis"], stored["synthesis"], stored["lattice"].item())
             except _DAMAGE as error:
                 raise ValueError(f"{path} is damaged or is not a qdwt filter bank: {error}") from error
         raise ValueError(

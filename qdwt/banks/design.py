@@ -1,7 +1,6 @@
 """Designs: recipes that give a bank at any size."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from numbers import Real
 
 import numpy as np
@@ -24,23 +23,33 @@ class Design(ABC):
         """The bank for images of this shape."""
 
 
-class TightDesign(Design):
-    """A design that is its own dual and is worked out orbit by orbit, so the layers never need the whole bank."""
+class OrbitDesign(Design):
+    """A design that is worked out orbit by orbit, so that the layers never need the whole bank."""
+
+    @abstractmethod
+    def pair(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
+        """The analysis and the synthesis filters on some orbits, each complex (7, n, R, C)."""
+
+    def build(self, shape: Shape) -> FilterBank:
+        shape = check_shape(shape, self.lattice)
+        analysis = np.empty((7, *shape), complex)
+        synthesis = analysis if isinstance(self, TightDesign) else np.empty_like(analysis)
+        for block in Orbits.of(shape, self.lattice).blocks():
+            for filters, values in zip((analysis, synthesis), self.pair(block), strict=True):
+                block.put(filters, values)
+        return FilterBank(analysis, synthesis, self.lattice)
+
+
+class TightDesign(OrbitDesign):
+    """A tight frame or an orthonormal basis, which is its own dual."""
 
     @abstractmethod
     def solve(self, orbits: Orbits) -> np.ndarray:
         """The filters on some orbits, complex (7, n, R, C)."""
 
-    def blocks(self, shape: Shape) -> Iterator[tuple[Orbits, np.ndarray]]:
-        """The filters on all orbits, a few rows at a time."""
-        return ((block, self.solve(block)) for block in Orbits.of(shape, self.lattice).blocks())
-
-    def build(self, shape: Shape) -> FilterBank:
-        shape = check_shape(shape, self.lattice)
-        filters = np.empty((7, *shape), complex)
-        for block, values in self.blocks(shape):
-            block.put(filters, values)
-        return FilterBank(filters, filters, self.lattice)
+    def pair(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
+        values = self.solve(orbits)
+        return values, values
 
 
 def check_widths(design: Design, **limits: tuple[float, float]) -> None:

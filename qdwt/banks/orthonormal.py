@@ -37,7 +37,7 @@ class Orthonormal(TightDesign):
     lattice = "quincunx"
 
     def __post_init__(self) -> None:
-        check_widths(self, ring=(0, 1), slope=(0, 1 / 3), diagonal=(0, 2 / 3), outer=(0, 1))
+        check_widths(self, ring=(0.01, 1), slope=(0.01, 1 / 3), diagonal=(0.01, 2 / 3), outer=(0.01, 1))
 
     def solve(self, orbits: Orbits) -> np.ndarray:
         w1, w2 = orbits.nudged(orbits.side())  # on a singular boundary, take the limit from one side

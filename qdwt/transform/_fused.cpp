@@ -1,7 +1,7 @@
 // fold.py as one pass over the data, for the CPU. fused.py is the only caller, and checks what it passes.
 //
 // Orbits are taken a block at a time. Their members are gathered into small arrays of real and imaginary parts, which
-// lets the compiler vectorise the matrix product across orbits, and a block's filters stay in the cache for the batch.
+// lets the compiler vectorise the matrix product across orbits.
 
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
@@ -9,6 +9,8 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
+#include <vector>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define FOR_EACH_CPU __attribute__((flatten, target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
@@ -19,13 +21,12 @@
 namespace {
 
 using Index = std::int64_t;
-constexpr int BLOCK = 256;  // orbits
-constexpr int IMAGES = 32;  // that share one task's filters
+constexpr int BLOCK = 512;  // orbits
 
 struct Spectrum {
   void* data;  // complex (batch, size)
   Index size;
-  const Index *members, *sources;  // as in plan.Level
+  const std::int32_t *members, *sources;  // as in plan.Level
 };
 
 struct Job {
@@ -43,8 +44,11 @@ struct Members {
   void gather(const Spectrum& s, Index image, Index orbits, Index first, int count) {
     const T* x = static_cast<T*>(s.data) + 2 * image * s.size;
     for (int k = 0; k < N; k++) {
-      const Index* at = s.members + k * orbits + first;
-      for (int p = 0; p < count; p++) re[k][p] = x[2 * at[p]], im[k][p] = sign(k) * x[2 * at[p] + 1];
+      const volatile std::int32_t* at = s.members + k * orbits + first;  // volatile: vector gathers are slower
+      T run[2 * BLOCK];
+#pragma GCC unroll 4
+      for (int p = 0; p < count; p++) std::memcpy(run + 2 * p, x + 2 * at[p], 2 * sizeof(T));
+      for (int p = 0; p < count; p++) re[k][p] = run[2 * p], im[k][p] = sign(k) * run[2 * p + 1];
     }
   }
 
@@ -52,9 +56,12 @@ struct Members {
   void scatter(const Spectrum& s, Index image, Index orbits, Index first, int count) const {
     T* x = static_cast<T*>(s.data) + 2 * image * s.size;
     for (int k = 0; k < N; k++) {
-      const Index own = k * orbits + first, *at = s.members + own;
+      const std::int32_t own = k * orbits + first, *at = s.members + own, *sources = s.sources;
+      T run[2 * BLOCK];
+      for (int p = 0; p < count; p++) run[2 * p] = re[k][p], run[2 * p + 1] = sign(k) * im[k][p];
+#pragma GCC unroll 4
       for (int p = 0; p < count; p++)
-        if (s.sources[at[p]] == own + p) x[2 * at[p]] = re[k][p], x[2 * at[p] + 1] = sign(k) * im[k][p];
+        if (sources[at[p]] == own + p) std::memcpy(x + 2 * at[p], run + 2 * p, 2 * sizeof(T));
     }
   }
 };
@@ -78,7 +85,6 @@ FOR_EACH_CPU void fold(const Job& job, Index image, Index first, int count) {
   };
 #pragma GCC unroll 2
   for (int c = 0; c < COSETS; c++) {
-#pragma omp simd
     for (int p = 0; p < count; p++) {
       T re, im;
       sum(0, c, COSETS, p, re, im);
@@ -129,23 +135,65 @@ FOR_EACH_CPU void unfold(const Job& job, Index image, Index first, int count) {
 
 template <class T, int N>
 void run(const Job& job, bool up, int threads) {
-  const Index blocks = (job.orbits + BLOCK - 1) / BLOCK, groups = (job.batch + IMAGES - 1) / IMAGES;
-#pragma omp parallel for num_threads(threads) schedule(static) if (threads > 1)
-  for (Index task = 0; task < groups * blocks; task++) {
-    const Index start = task / blocks * IMAGES, first = task % blocks * BLOCK;
-    const int count = static_cast<int>(std::min<Index>(BLOCK, job.orbits - first));
-    for (Index image = start; image < std::min(start + IMAGES, job.batch); image++)
+#pragma omp parallel for collapse(2) num_threads(threads) schedule(static) if (threads > 1)
+  for (Index image = 0; image < job.batch; image++) {
+    for (Index first = 0; first < job.orbits; first += BLOCK) {
+      const int count = std::min<Index>(BLOCK, job.orbits - first);
       up ? unfold<T, N>(job, image, first, count) : fold<T, N>(job, image, first, count);
+    }
   }
 }
 
-PyObject* apply(PyObject*, PyObject* args) {
+// Two rows of a half spectrum, as in fold._stagger. `turn` holds the phase of the odd rows.
+template <class T>
+FOR_EACH_CPU void stagger(T* a, T* b, const T* turn, Index count) {
+#pragma GCC ivdep
+  for (Index i = 0; i < 2 * count; i += 2) {
+    const T sum_re = (a[i] + b[i]) / 2, sum_im = (a[i + 1] + b[i + 1]) / 2, re = a[i] - sum_re, im = a[i + 1] - sum_im;
+    const T odd_re = re * turn[i] - im * turn[i + 1], odd_im = re * turn[i + 1] + im * turn[i];
+    a[i] = sum_re + odd_re, a[i + 1] = sum_im + odd_im, b[i] = sum_re - odd_re, b[i + 1] = sum_im - odd_im;
+  }
+}
+
+// A row of a real image's half spectrum, and the end of the opposite row, become rows of the spectrum of
+// (even columns) + i (odd columns), times `scale`.
+template <class T>
+FOR_EACH_CPU void pack(T* a, T* b, const T* turn, Index count, T scale) {
+#pragma GCC ivdep
+  for (Index i = 0; i < 2 * count; i += 2) {
+    const T even_re = scale * (a[i] + b[-i]), even_im = scale * (a[i + 1] - b[1 - i]);
+    const T re = scale * (a[i] - b[-i]), im = scale * (a[i + 1] + b[1 - i]);
+    const T odd_re = re * turn[i] - im * turn[i + 1], odd_im = re * turn[i + 1] + im * turn[i];
+    a[i] = even_re - odd_im, a[i + 1] = even_im + odd_re, b[-i] = even_re + odd_im, b[1 - i] = odd_re - even_im;
+  }
+}
+
+// `stagger` or `pack`, in place, on half spectra (batch, rows, columns). Column c has the phase c * angle.
+template <class T>
+void pair_rows(T* data, Index batch, Index rows, Index columns, double angle, bool packing, int threads) {
+  std::vector<T> turn(2 * columns);
+  for (Index c = 0; c < columns; c++) turn[2 * c] = std::cos(c * angle), turn[2 * c + 1] = std::sin(c * angle);
+  const Index pairs = rows / 2 + packing;
+  const T scale = 0.5 / rows / (columns - 1);
+#pragma omp parallel for collapse(2) num_threads(threads) schedule(static) if (threads > 1)
+  for (Index image = 0; image < batch; image++) {
+    for (Index r = 0; r < pairs; r++) {
+      const Index other = packing ? (r ? rows - r : 0) : r + rows / 2;
+      T *a = data + 2 * (image * rows + r) * columns, *b = data + 2 * (image * rows + other) * columns;
+      if (packing) pack(a, b + 2 * (columns - 1), turn.data(), a == b ? (columns + 1) / 2 : columns, scale);
+      else stagger(a, b, turn.data(), columns);
+    }
+  }
+}
+
+static_assert(sizeof(void*) == sizeof(long long), "addresses are passed as 64-bit integers");
+
+PyObject* py_fold(PyObject*, PyObject* args) {
   Job job;
   int up, is_double, n, threads;
-  static_assert(sizeof(void*) == sizeof(long long), "addresses are passed as 64-bit integers");
   if (!PyArg_ParseTuple(args, "(KLKK)(KLKK)KKLLippi", &job.image.data, &job.image.size, &job.image.members,
                         &job.image.sources, &job.low.data, &job.low.size, &job.low.members, &job.low.sources,
-                        &job.bands, &job.filters, &job.batch, &job.orbits, &n, &is_double, &up, &threads))
+                        &job.bands, &job.filters, &job.batch, &job.orbits, &n, &up, &is_double, &threads))
     return nullptr;
   Py_BEGIN_ALLOW_THREADS;
   (is_double ? (n == 8 ? run<double, 8> : run<double, 4>) : (n == 8 ? run<float, 8> : run<float, 4>))(job, up, threads);
@@ -153,7 +201,21 @@ PyObject* apply(PyObject*, PyObject* args) {
   Py_RETURN_NONE;
 }
 
-PyMethodDef methods[] = {{"apply", apply, METH_VARARGS, nullptr}, {}};
+PyObject* py_pair_rows(PyObject*, PyObject* args) {
+  void* data;
+  Index batch, rows, columns;
+  double angle;
+  int packing, is_double, threads;
+  if (!PyArg_ParseTuple(args, "KLLLdppi", &data, &batch, &rows, &columns, &angle, &packing, &is_double, &threads))
+    return nullptr;
+  Py_BEGIN_ALLOW_THREADS;
+  if (is_double) pair_rows(static_cast<double*>(data), batch, rows, columns, angle, packing, threads);
+  else pair_rows(static_cast<float*>(data), batch, rows, columns, angle, packing, threads);
+  Py_END_ALLOW_THREADS;
+  Py_RETURN_NONE;
+}
+
+PyMethodDef methods[] = {{"fold", py_fold, METH_VARARGS}, {"pair_rows", py_pair_rows, METH_VARARGS}, {}};
 PyModuleDef module = {PyModuleDef_HEAD_INIT, "_fused", nullptr, 0, methods};
 
 }  // namespace

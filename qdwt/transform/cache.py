@@ -6,10 +6,9 @@ from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 
 import torch
-from torch import Tensor
 
 from qdwt.banks.geometry import Shape
-from qdwt.transform.plan import Level, Plan, build_plan
+from qdwt.transform.plan import Plan, build_plan
 from qdwt.transform.settings import Wavelet
 from qdwt.transform.tracing import constant
 
@@ -31,29 +30,9 @@ def clear_cache() -> None:
         _plans.clear()
 
 
-def get_plan(
-    wavelets: tuple[Wavelet, ...], shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device
-) -> Plan:
-    """The plan for these arguments, built if it is not at hand."""
-    if not torch.compiler.is_dynamo_compiling():
-        return _cached(wavelets, shape, decimate, dtype, device)
-    fields = range(len(Level._fields))
-    return tuple(
-        Level(*[_tensor(depth, field, shape, decimate, dtype, device, *wavelets) for field in fields])
-        for depth in range(len(wavelets))
-    )
-
-
 @constant
-def _tensor(
-    depth: int, field: int, shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet
-) -> Tensor:
-    return _cached(wavelets, shape, decimate, dtype, device)[depth][field]
-
-
-def _cached(
-    wavelets: tuple[Wavelet, ...], shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device
-) -> Plan:
+def get_plan(shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet) -> Plan:
+    """The plan for these arguments, built if it is not at hand."""
     # A design that cannot be hashed may change, so it is known by what it prints.
     key = tuple(w if type(w).__hash__ else (type(w), repr(w)) for w in wavelets), shape, decimate, dtype
     with _lock:

@@ -13,7 +13,7 @@ from qdwt.transform import fold, fused, pyramid
 from qdwt.transform.plan import Plan
 from qdwt.transform.tracing import is_plain_cpu
 
-CHUNK = 1 << 19  # pixels that the CPU takes at once, so that the temporaries stay in the cache
+CHUNK = 1 << 22  # pixels that the CPU takes at once: larger temporaries would be fresh pages from the system each time
 
 
 def analyse(x: Tensor, plan: Plan) -> list[Tensor]:
@@ -37,12 +37,12 @@ class _Direction:
 
     def __call__(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         plain_cpu = is_plain_cpu(*inputs)
-        folds = fused if plain_cpu and fused.kernel else fold
+        steps = fused if plain_cpu and fused.kernel else fold
 
         def run(parts: Sequence[Tensor]) -> list[Tensor]:
             if self.up:
-                return [pyramid.synthesise(parts, self.plan, self.dual, folds)]
-            return pyramid.analyse(parts[0], self.plan, self.dual, folds)
+                return [pyramid.synthesise(parts, self.plan, self.dual, steps)]
+            return pyramid.analyse(parts[0], self.plan, self.dual, steps)
 
         images = max(1, CHUNK // (2 * self.plan[0].sources.numel()))
         return _in_chunks(run, inputs, images) if plain_cpu and len(inputs[0]) > images else run(inputs)

@@ -2,6 +2,8 @@
 
 Subsampling adds up the members of an orbit, so the spectrum of band j at ω is Σ_k conj(m_j(ω + π_k)) X(ω + π_k), up
 to a gain. The lowpass is sampled more densely than a quincunx band, and sums the even and the odd k apart.
+
+Every real FFT keeps torch's default `norm`: with another, a large image can be scaled twice (pytorch/pytorch#169670).
 """
 
 import torch
@@ -14,7 +16,7 @@ def fold(spectrum: Tensor, filters: Tensor, level: Level) -> tuple[Tensor, Tenso
     """From a half spectrum (B, H, W/2 + 1) to those of the lowpass and of the bands (B, 6, R, C)."""
     n = filters.shape[1]
     x = _gather(spectrum, level.members).conj().resolve_conj()  # conjugating here spares a copy of the filters
-    x, m = x.unflatten(1, (4, n // 4))[:, None], filters.unflatten(1, (4, n // 4))
+    x, m = x.reshape(-1, 1, 4, n // 4, *x.shape[2:]), filters.unflatten(1, (4, n // 4))
     y = x[:, :, 0] * m[:, 0]
     for k in range(1, 4):
         y = torch.addcmul(y, x[:, :, k], m[:, k])
@@ -25,20 +27,41 @@ def fold(spectrum: Tensor, filters: Tensor, level: Level) -> tuple[Tensor, Tenso
 def unfold(low: Tensor, bands: Tensor, filters: Tensor, level: Level) -> Tensor:
     """The adjoint of `fold`, and so its inverse when given the dual filters."""
     n = filters.shape[1]
-    x = ((2 * _gather(low, level.low_members))[:, None] * filters[0].unflatten(0, (4, n // 4))).flatten(1, 2)
+    x = 2 * _gather(low, level.low_members)[:, None] * filters[0].unflatten(0, (4, n // 4))
+    x = x.reshape(-1, *filters.shape[1:])
     for j in range(6):
         x = torch.addcmul(x, bands[:, j, None], filters[j + 1], value=n**0.5)
     return _scatter(x, level.sources)
 
 
+def to_space(spectrum: Tensor, width: int, twiddle: Tensor | None = None) -> Tensor:
+    """The samples, `width` to a row, that have this half spectrum. With a `twiddle` they lie on the quincunx lattice."""
+    return torch.fft.irfft2(spectrum if twiddle is None else _stagger(spectrum, twiddle), (spectrum.shape[-2], width))
+
+
+def to_frequency(samples: Tensor, twiddle: Tensor | None = None) -> Tensor:
+    """The inverse of `to_space`."""
+    spectrum = torch.fft.rfft2(samples)
+    return spectrum if twiddle is None else _stagger(spectrum, twiddle.conj())
+
+
+def _stagger(spectrum: Tensor, twiddle: Tensor) -> Tensor:
+    """Shift the odd rows by half a sample. Telling them from the even ones mixes ω1 with ω1 + π."""
+    return torch.addcmul(spectrum * twiddle[0], spectrum.roll(spectrum.shape[2] // 2, 2), twiddle[1])
+
+
 def _gather(spectrum: Tensor, members: Tensor) -> Tensor:
     """A half spectrum at the members of each orbit, (B, n, R, C)."""
-    return _mirror(spectrum.flatten(1).index_select(1, members.flatten()).unflatten(1, members.shape))
+    return _mirror(_take(spectrum, members))
 
 
 def _scatter(x: Tensor, sources: Tensor) -> Tensor:
     """The reverse of `_gather`."""
-    return _mirror(x).flatten(1).index_select(1, sources.flatten()).unflatten(1, sources.shape)
+    return _take(_mirror(x), sources)
+
+
+def _take(x: Tensor, index: Tensor) -> Tensor:
+    return x.reshape(x.shape[0], -1).index_select(1, index.flatten()).reshape(-1, *index.shape)
 
 
 def _mirror(x: Tensor) -> Tensor:

@@ -91,7 +91,7 @@ def noise_gains(size: Shape, settings: Settings, kernels: Tensor | None) -> Tens
     impulse = torch.zeros(1, *settings.padded(size), dtype=torch.float32, device="cpu")
     impulse[0, 0, 0] = 1
     plan = tuple(
-        level._replace(analysis=undecimated.with_gains(level.analysis * level.analysis.conj()))
+        level.with_filters(undecimated.with_gains(level.analysis * level.analysis.conj()))
         for level in _plan(settings, size, impulse, None if kernels is None else kernels.detach().cpu())
     )
     return torch.stack([bands[0, :, 0, 0] for bands in pyramid.analyse(impulse, plan)[:-1]]).sqrt()
@@ -100,16 +100,15 @@ def noise_gains(size: Shape, settings: Settings, kernels: Tensor | None) -> Tens
 def _plan(settings: Settings, size: Shape, like: Tensor, kernels: Tensor | None) -> Plan:
     """The cached plan, or for a learnable layer one with its filters of the moment."""
     dtype = like.dtype if kernels is None else torch.float64  # the projection can be badly conditioned
-    plan = get_plan(settings.wavelets, settings.padded(size), settings.decimate, dtype, like.device)
+    plan = get_plan(settings.padded(size), settings.decimate, dtype, like.device, *settings.wavelets)
     if kernels is None:
         return plan
     if kernels.device != like.device:
         raise ValueError(f"the layer is on {kernels.device} and its input on {like.device}; move one with .to()")
     complex_type = torch.complex128 if like.dtype == torch.float64 else torch.complex64
-    filters = [perturb(level.analysis, kernels.double(), level.rows, level.columns, torch) for level in plan]
     return tuple(
-        level._replace(analysis=m, synthesis=m, twiddle=level.twiddle.to(complex_type))
-        for level, m in zip(plan, [m.to(complex_type) for m in filters], strict=True)
+        level.with_filters(perturb(level.analysis, kernels.double(), level.rows, level.columns, torch).to(complex_type))
+        for level in plan
     )
 
 

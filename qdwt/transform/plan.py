@@ -8,11 +8,12 @@ from torch import Tensor
 
 from qdwt.banks import FilterBank, realness
 from qdwt.banks.catalog import as_design
-from qdwt.banks.design import TightDesign
+from qdwt.banks.design import OrbitDesign, TightDesign
 from qdwt.banks.geometry import Shape
 from qdwt.banks.learned import waves
 from qdwt.banks.orbits import Orbits
 from qdwt.transform.settings import Wavelet
+from qdwt.transform.tracing import static
 
 
 class Level(NamedTuple):
@@ -27,10 +28,19 @@ class Level(NamedTuple):
     sources: Tensor  # (H, W/2 + 1): the reverse, as an index into the flattened members
     low_members: Tensor  # the same two for the lowpass's half spectrum, where an orbit has n/4 members
     low_sources: Tensor
-    twiddle: Tensor  # (2, C): the phases of the even and the odd rows of a quincunx band
+    twiddle: Tensor  # (2, C): (1 ± t) / 2, where t shifts a row of a quincunx band by half a sample
     rows: Tensor  # (n, R, 17) and (n, 17, C): the Fourier transform of a learnable kernel
     columns: Tensor
     tiled: Tensor  # undecimated only: the finest half spectrum, as an index into the members and their conjugates
+
+    @property
+    def quincunx(self) -> bool:
+        return self.members.shape[0] == 8
+
+    def with_filters(self, filters: Tensor) -> "Level":
+        """This level with other filters, which are their own duals, and in their precision."""
+        indices = self.members, self.sources, self.low_members, self.low_sources
+        return Level(filters, filters, *indices, self.twiddle.to(filters.dtype), self.rows, self.columns, self.tiled)
 
 
 Plan = tuple[Level, ...]
@@ -40,10 +50,13 @@ def build_plan(
     wavelets: tuple[Wavelet, ...], shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device
 ) -> Plan:
     """The levels for real images of this (padded) shape, dtype and device."""
+    if shape[0] * shape[1] > 1 << 30:  # the indices have 32 bits
+        raise ValueError(f"an image of size {shape} is over 2**30 pixels; transform it in tiles")
     complex_type = np.complex128 if dtype == torch.float64 else np.complex64
 
     def tensor(array: np.ndarray) -> Tensor:
-        return torch.from_numpy(array.astype(complex_type, copy=False) if array.dtype.kind == "c" else array).to(device)
+        array = array.astype(complex_type if array.dtype.kind == "c" else np.int32, copy=False)
+        return static(torch.from_numpy(array).to(device))
 
     plan = []
     for depth, wavelet in enumerate(wavelets):
@@ -56,7 +69,7 @@ def build_plan(
             members,
             sources,
             *_locate(rows[:cosets], columns[:cosets], (height // 2, width // 2)),
-            np.exp(4j * np.pi / width * np.outer((0, 1), columns[0])),
+            (1 + np.outer((1, -1), np.exp(4j * np.pi / width * columns[0]))) / 2,
             *waves(orbits),
             np.empty(0, int) if decimate else _tile(sources, members.size, (height, width), shape),
         ]
@@ -69,11 +82,12 @@ def _filters(wavelet: Wavelet, shape: Shape, dtype: type) -> tuple[Orbits, np.nd
     """The orbits of a level, and the analysis and the synthesis filters on them."""
     source = wavelet if isinstance(wavelet, FilterBank) else as_design(wavelet)
     orbits = Orbits.of(shape, source.lattice)
-    if isinstance(source, TightDesign):
-        filters: np.ndarray = np.empty((7, *orbits.layout), dtype)
-        for block, values in source.blocks(shape):
-            filters[:, :, block.rows.start : block.rows.stop] = values
-        return orbits, filters, filters
+    if isinstance(source, OrbitDesign):
+        sides = [np.empty((7, *orbits.layout), dtype) for _ in range(1 if isinstance(source, TightDesign) else 2)]
+        for block in orbits.blocks():
+            for filters, values in zip(sides, source.pair(block), strict=False):
+                filters[:, :, block.rows.start : block.rows.stop] = values
+        return orbits, sides[0], sides[-1]
     bank = source if isinstance(source, FilterBank) else source.build(shape)
     if bank.shape != shape:
         raise ValueError(

@@ -1,50 +1,35 @@
 """The decimated transform of a batch (B, H, W) whose size fits the levels.
 
-One `rfft2`; at each level a fold, and inverse FFTs at the size of the bands. The lowpass stays a spectrum throughout.
-Every FFT keeps torch's default `norm`: with any other, a large image can be scaled twice (pytorch/pytorch#169670).
+One FFT; at each level a fold, and inverse FFTs at the size of the bands. The lowpass stays a spectrum throughout.
+`steps` is the module that does the work: `fold`, or its twin `fused`.
 """
 
 from collections.abc import Sequence
 from types import ModuleType
 
-import torch
 from torch import Tensor
 
 from qdwt.transform import fold
-from qdwt.transform.plan import Level, Plan
+from qdwt.transform.plan import Plan
 
 
-def analyse(x: Tensor, plan: Plan, dual: bool = False, folds: ModuleType = fold) -> list[Tensor]:
+def analyse(x: Tensor, plan: Plan, dual: bool = False, steps: ModuleType = fold) -> list[Tensor]:
     """The bands (B, 6, h, w) of each level, finest first, and then the lowpass. `dual` takes the synthesis filters."""
-    (height, width), parts = x.shape[1:], []
-    spectrum = torch.fft.rfft2(x)
+    spectrum, width, parts = steps.to_frequency(x), x.shape[2], []
     for level in plan:
-        spectrum, bands = folds.fold(spectrum, level.synthesis if dual else level.analysis, level)
-        height, width = height // 2, width // 2
-        parts.append(_to_space(bands, width, level))
-    return [*parts, torch.fft.irfft2(spectrum, (height, width))]
+        spectrum, bands = steps.fold(spectrum, level.synthesis if dual else level.analysis, level)
+        width //= 2
+        parts.append(
+            steps.to_space(bands, width // 2, level.twiddle) if level.quincunx else steps.to_space(bands, width)
+        )
+    return [*parts, steps.to_space(spectrum, width)]
 
 
-def synthesise(parts: Sequence[Tensor], plan: Plan, dual: bool = True, folds: ModuleType = fold) -> Tensor:
+def synthesise(parts: Sequence[Tensor], plan: Plan, dual: bool = True, steps: ModuleType = fold) -> Tensor:
     """The adjoint of `analyse` with the same `dual`, and its inverse with the other."""
     *bands, low = parts
-    spectrum = torch.fft.rfft2(low)
+    spectrum = steps.to_frequency(low)
     for level, band in zip(plan[::-1], bands[::-1], strict=True):
-        spectrum = folds.unfold(
-            spectrum, _to_frequency(band, level), level.synthesis if dual else level.analysis, level
-        )
-    return torch.fft.irfft2(spectrum, (low.shape[1] << len(plan), low.shape[2] << len(plan)))
-
-
-def _to_space(y: Tensor, width: int, level: Level) -> Tensor:
-    if len(level.members) == 4:
-        return torch.fft.irfft2(y, (y.shape[2], width))
-    y = torch.fft.ifft(y, dim=2).unflatten(2, (-1, 2)) * level.twiddle  # odd rows sit two pixels to the right
-    return torch.fft.irfft(y.flatten(2, 3), width // 2)
-
-
-def _to_frequency(bands: Tensor, level: Level) -> Tensor:
-    if len(level.members) == 4:
-        return torch.fft.rfft2(bands)
-    y = torch.fft.rfft(bands).unflatten(2, (-1, 2)) * level.twiddle.conj()
-    return torch.fft.fft(y.flatten(2, 3), dim=2)
+        filters, twiddle = level.synthesis if dual else level.analysis, level.twiddle if level.quincunx else None
+        spectrum = steps.unfold(spectrum, steps.to_frequency(band, twiddle), filters, level)
+    return steps.to_space(spectrum, low.shape[2] << len(plan))

@@ -16,6 +16,12 @@ def constant(function: F) -> F:
     return function
 
 
+def static(tensor: Tensor) -> Tensor:
+    """Keep the shape of a constant fixed, even under `torch.compile(dynamic=True)`."""
+    tensor._dynamo_static_indices = set(range(tensor.ndim))  # type: ignore[attr-defined]
+    return tensor
+
+
 def is_tracing() -> bool:
     """Whether `torch.compile`, `torch.export` or `torch.jit.trace` is recording."""
     return torch.compiler.is_compiling() or torch.jit.is_tracing()
