@@ -6,19 +6,17 @@ from typing import Literal
 import numpy as np
 from numpy import pi
 
-from qdwt.banks.bank import FilterBank
 from qdwt.banks.biorthogonal.inputs import DIAGONAL, PAPER_PHASES, RING, SLOPE, check_parameters, ring_wedges
 from qdwt.banks.biorthogonal.matrices import from_matrices, to_matrices
 from qdwt.banks.biorthogonal.primal import solve_primal
 from qdwt.banks.biorthogonal.ranks import FLOOR, repair_lines
-from qdwt.banks.design import Design
-from qdwt.banks.geometry import Shape, check_shape
+from qdwt.banks.design import OrbitDesign
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.windows import phase_factors, step
 
 
 @dataclass(frozen=True, kw_only=True)
-class Biorthogonal(Design):
+class Biorthogonal(OrbitDesign):
     """The paper's biorthogonal basis: `wavelet="biorthogonal"`.
 
     The dual filters are designed: shearlet-style wedges that vanish on C_0, and a wide separable lowpass. The primal
@@ -46,8 +44,7 @@ class Biorthogonal(Design):
         if self.analysis not in ("dual", "primal"):
             raise ValueError(f"analysis must be 'dual' or 'primal', got {self.analysis!r}")
 
-    def solve(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
-        """The analysis and the synthesis filters on some orbits, each complex (7, 8, R, C)."""
+    def pair(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
         w1, w2 = orbits.frequencies()
         matrices = to_matrices(ring_wedges(orbits, self.slope, self.diagonal) * phase_factors(w1, w2, PAPER_PHASES))
         repair_lines(matrices, orbits, scale=1, floor=FLOOR)
@@ -55,11 +52,3 @@ class Biorthogonal(Design):
         dual = np.concatenate([low[None], from_matrices(matrices)])
         primal = solve_primal(dual, orbits)
         return (dual, primal) if self.analysis == "dual" else (primal, dual)
-
-    def build(self, shape: Shape) -> FilterBank:
-        shape = check_shape(shape, self.lattice)
-        analysis, synthesis = np.empty((2, 7, *shape), complex)
-        for block in Orbits.of(shape, self.lattice).blocks():
-            for filters, values in zip((analysis, synthesis), self.solve(block), strict=True):
-                block.put(filters, values)
-        return FilterBank(analysis, synthesis, self.lattice)
