@@ -1,0 +1,76 @@
+"""A small convolutional network that estimates, from a decoded picture, what quantisation took from it."""
+
+import itertools
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+import torch
+from safetensors.numpy import load_file
+from torch.nn import functional as F
+
+from qdwt.codec.model import WEIGHTS
+
+_FULL_STRENGTH = 128
+_WINDOW, _HALO = 768, 32  # an output depends on inputs up to 30 pixels away
+
+
+def detail(colours: torch.Tensor) -> torch.Tensor:
+    """The network's input: (B, 3, H, W) in steps, less the mean of the 9×9 samples around each."""
+    padded = F.pad(colours, (4, 4, 4, 4), "replicate")
+    h, w = colours.shape[2:]
+    rows = sum((padded[:, :, y : y + h] for y in range(1, 9)), padded[:, :, :h])
+    mean = sum((rows[..., x : x + w] for x in range(1, 9)), rows[..., :w]) / 81
+    return (colours - mean).clamp(-16, 16)
+
+
+def network(x: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tensor:
+    """Detail (B, 3, 4 h, 4 w) -> the estimated error, in steps."""
+
+    def conv(name: str, x: torch.Tensor, stride: int = 1) -> torch.Tensor:
+        weight = weights[f"{name}.weight"]
+        return F.conv2d(x, weight, weights[f"{name}.bias"], stride, (weight.shape[-1] - 1) // 2)
+
+    fine = conv("head", F.pixel_unshuffle(x, 2).contiguous(memory_format=torch.channels_last)).relu_()
+    coarse = conv("down", fine, 2)
+    for block in range(2):
+        coarse = conv(f"block{block}.1", conv(f"block{block}.0", coarse).relu_()).add_(coarse)
+    fine = (F.pixel_shuffle(conv("up", coarse), 2) + fine).relu_()
+    return F.pixel_shuffle(conv("tail", conv("merge", fine).relu_()), 2).clamp(-1, 1)
+
+
+def estimate_error(colours: np.ndarray) -> np.ndarray:
+    """float32 (colours, H, W) in steps -> what to add to it."""
+    n, height, width = colours.shape
+    error = np.empty_like(colours)
+    # If the user has let float32 convolutions round to fewer bits, the pixels must not follow.
+    dtype = torch.float32 if torch.backends.mkldnn.conv.fp32_precision in ("none", "ieee") else torch.float64
+    for top, left in itertools.product(range(0, height, _WINDOW), range(0, width, _WINDOW)):
+        y, x = max(top - _HALO, 0), max(left - _HALO, 0)
+        window = colours[:, y : top + _WINDOW + _HALO, x : left + _WINDOW + _HALO]
+        window = np.pad(window, [(0, 0), (0, -window.shape[1] % 4), (0, -window.shape[2] % 4)], "edge")
+        inputs = F.pad(detail(torch.from_numpy(window)[None]), (0, 0, 0, 0, 0, 3 - n))
+        with torch.autocast("cpu", enabled=False):
+            outputs = network(inputs.to(dtype), _weights(dtype))[0].numpy()
+        target = error[:, top : top + _WINDOW, left : left + _WINDOW]
+        target[:] = outputs[:n, top - y :, left - x :][:, : target.shape[1], : target.shape[2]]
+    return error
+
+
+def best_strength(error: np.ndarray, truth: np.ndarray) -> int:
+    """The least-squares weight of an estimated error, as a byte. With it, the clean-up does no picture harm."""
+    cross, power = (np.einsum("cyx,cyx->y", error, other).sum(dtype=float) for other in (truth, error))
+    return round(min(max(_FULL_STRENGTH * cross / (power + 1e-20), 0), 255))
+
+
+def corrected(colours: np.ndarray, error: np.ndarray, strength: int) -> np.ndarray:
+    """Overwrites `error`."""
+    error *= strength / _FULL_STRENGTH
+    error += colours
+    return error
+
+
+@cache
+def _weights(dtype: torch.dtype) -> dict[str, torch.Tensor]:
+    arrays = load_file(WEIGHTS / "cleanup-1.safetensors")
+    return {name: torch.from_numpy(array).to(dtype) for name, array in arrays.items()}
