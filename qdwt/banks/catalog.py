@@ -7,6 +7,7 @@ from qdwt.banks.biorthogonal import Biorthogonal
 from qdwt.banks.design import Design
 from qdwt.banks.frame import Frame
 from qdwt.banks.geometry import check_shape
+from qdwt.banks.learned import tuned
 from qdwt.banks.orthonormal import Orthonormal
 from qdwt.banks.shannon import Shannon
 
@@ -16,6 +17,7 @@ WAVELETS: dict[str, Callable[[], Design]] = {
     "orthonormal": Orthonormal,
     "frame": Frame,
     "biorthogonal": Biorthogonal,
+    "tuned": tuned,
 }
 
 

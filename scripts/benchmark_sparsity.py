@@ -1,0 +1,64 @@
+"""How well each basis rebuilds grey images from its largest coefficients, and how localised its filters are.
+
+python -m scripts.benchmark_sparsity IMAGES [--fraction 0.05] [--levels 5]
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from scipy.ndimage import distance_transform_edt
+from skimage.metrics import peak_signal_noise_ratio
+
+import qdwt
+from datasets.folders import load_folder
+from qdwt._extras import require
+from qdwt.banks.catalog import WAVELETS
+from qdwt.banks.geometry import grid, region
+
+
+def approximate(image: np.ndarray, wavelet: str, levels: int, fraction: float) -> np.ndarray:
+    return qdwt.reconstruct(qdwt.keep_largest(qdwt.decompose(torch.tensor(image), levels, wavelet), fraction)).numpy()
+
+
+def approximate_separably(image: np.ndarray, levels: int, fraction: float) -> np.ndarray:
+    pywt = require("pywt", "benchmarks")
+    array, layout = pywt.coeffs_to_array(pywt.wavedec2(image, "bior4.4", "periodization", levels))
+    array.flat[np.argsort(abs(array), axis=None)[: array.size - round(fraction * array.size)]] = 0
+    rebuilt = pywt.waverec2(pywt.array_to_coeffs(array, layout, "wavedec2"), "bior4.4", "periodization")
+    return rebuilt[: image.shape[0], : image.shape[1]]
+
+
+def localisation(wavelet: str, size: int = 256) -> tuple[float, float]:
+    """The worst analysis filter's share of energy beyond 16 pixels, and further than π/4 from its region."""
+    m, (w1, w2) = qdwt.filter_bank(wavelet, (size, size)).analysis, grid((size, size))
+    energy, power, margin = abs(np.fft.ifft2(m)) ** 2, abs(m) ** 2, size // 8
+    tails = energy[:, np.hypot(w1, w2) > 16 * 2 * np.pi / size].sum(1) / energy.sum((1, 2))
+    distances = (distance_transform_edt(np.pad(region(w1, w2) != j, margin, "wrap")) for j in range(7))
+    strays = [
+        p[d[margin:-margin, margin:-margin] > margin].sum() / p.sum() for p, d in zip(power, distances, strict=True)
+    ]
+    return tails.max(), max(strays)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("images", type=Path, help="a folder, such as Set12")
+    parser.add_argument("--fraction", type=float, default=0.05)
+    parser.add_argument("--levels", type=int, default=5)
+    args = parser.parse_args()
+    images = {name: image / 255 for name, image in load_folder(args.images, grey=True).items()}
+    print("wavelet, mean PSNR, energy beyond 16 px, energy over π/4 outside the region; PSNR of", *images)
+    for name in [*WAVELETS, "separable 9/7"]:
+        if name in WAVELETS:
+            results = [approximate(x, name, args.levels, args.fraction) for x in images.values()]
+        else:
+            results = [approximate_separably(x, args.levels, args.fraction) for x in images.values()]
+        psnr = [peak_signal_noise_ratio(x, y, data_range=1) for x, y in zip(images.values(), results, strict=True)]
+        shares = "{:8.1e} {:8.1e}".format(*localisation(name)) if name in WAVELETS else " " * 17
+        print(f"{name:14} {np.mean(psnr):6.2f} {shares} ;", *(f"{value:.2f}" for value in psnr))
+
+
+if __name__ == "__main__":
+    main()
