@@ -369,7 +369,7 @@ def conditioning() -> Figure:
 
 def save(page: Figure, path: Path) -> None:
     """As a PNG with a palette, which is a third of the size."""
-    page.savefig(buffer := io.BytesIO(), dpi="figure")
+    page.savefig(buffer := io.BytesIO(), dpi=page.dpi)
     with atomic_write(path) as file:
         Image.open(buffer).convert("RGB").quantize(256).save(file, "PNG", optimize=True)
 
