@@ -3,6 +3,7 @@
 A command's module is imported only when it runs, and torch as late as possible, so that help and errors come at once.
 """
 
+import io
 import logging
 import pkgutil
 import sys
@@ -27,6 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.filterwarnings("ignore", module=r"PIL\.")
     for library in ("PIL", "imagecodecs", "tifffile"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # file names need not be printable
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return command(**options)
     except BrokenPipeError:  # as in `qdwt info photos | head`
@@ -36,5 +39,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"error: {describe(error)}")
         return 1
     except KeyboardInterrupt:
-        say("interrupted; the same command will resume")
+        say("interrupted")
         return 130

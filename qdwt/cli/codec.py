@@ -8,6 +8,7 @@ from qdwt.cli.jobs import Naming, find
 from qdwt.cli.report import describe, say
 from qdwt.cli.runner import Task, run
 from qdwt.images import SUFFIXES, Feature, Picture, check_size, fit, read_picture, upright, write_picture
+from qdwt.images.exif import PREFIX
 
 _QDW = (".qdw",)
 _FEATURES = ~(Feature.CMYK | Feature.XMP | Feature.DPI)
@@ -50,7 +51,7 @@ def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: 
 
     def process(data: bytes, header: Header) -> Picture:
         pixels = decode(data, reduce=reduce, max_pixels=max_pixels)
-        exif = header.exif and header.exif.removeprefix(b"Exif\0\0")
+        exif = header.exif and header.exif.removeprefix(PREFIX)
         return upright(Picture.from_pixels(pixels, icc_profile=header.icc_profile, exif=exif))
 
     task = Task(
@@ -65,19 +66,18 @@ def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: 
 
 def info(*, inputs: list[Path]) -> int:
     """Print a line about each file."""
-    status = 0
-    for job in find(inputs, _QDW):
-        failure = job.refusal
+    jobs = find(inputs, _QDW)
+    failures = [job.refusal for job in jobs if job.refusal]
+    for path in (job.source for job in jobs if not job.refusal):
         try:
-            line = "" if failure else _summary(job.source.read_bytes())
+            summary = _summary(path.read_bytes())
         except (ValueError, OSError) as error:
-            failure = describe(error, job.source)
-        if failure:
-            say(f"error: {failure}")
-            status = 1
+            failures.append(describe(error, path))
         else:
-            print(f"{job.source}: {line}".encode(errors="backslashreplace").decode())
-    return status
+            print(f"{path}: {summary}")
+    for failure in failures:
+        say(f"error: {failure}")
+    return int(bool(failures))
 
 
 def _summary(data: bytes) -> str:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 def say(message: str) -> None:
     """Print one line, above the progress bar if there is one."""
-    tqdm.write(f"qdwt: {' '.join(message.splitlines())}".encode(errors="backslashreplace").decode(), file=sys.stderr)
+    tqdm.write(f"qdwt: {' '.join(message.splitlines())}", file=sys.stderr)
 
 
 def describe(error: BaseException, about: Path | None = None) -> str:
