@@ -59,7 +59,7 @@ def crops(images: list[np.ndarray], rng: np.random.Generator) -> Tensor:
     batch = []
     for index in rng.integers(len(images), size=BATCH):
         top, left = (rng.integers(n - CROP + 1) for n in images[index].shape)
-        crop = np.rot90(images[index][top : top + CROP, left : left + CROP], rng.integers(4))
+        crop = np.rot90(images[index][top : top + CROP, left : left + CROP], int(rng.integers(4)))
         batch.append(crop.T if rng.integers(2) else crop)
     x = torch.tensor(np.stack(batch), dtype=torch.float32)
     return torch.cat([x[:WRAPPED], periodic_part(x[WRAPPED:])])

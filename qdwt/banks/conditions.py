@@ -35,7 +35,7 @@ def lowpass_condition(bank: FilterBank) -> float:
     [True, False]
     """
     product = bank.synthesis[0] * bank.analysis[0].conj()
-    return float(abs(sum(shifted(product, k) for k in shifts("dyadic")) - 1).max())
+    return float(abs(np.sum([shifted(product, k) for k in shifts("dyadic")], axis=0) - 1).max())
 
 
 def realness(bank: FilterBank) -> float:

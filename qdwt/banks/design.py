@@ -1,6 +1,7 @@
 """Designs: recipes that give a bank at any size."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from numbers import Real
 
 import numpy as np
@@ -52,10 +53,10 @@ class TightDesign(OrbitDesign):
         return values, values
 
 
-def check_widths(design: Design, **limits: tuple[float, float]) -> None:
-    """Refuse a design whose named fields are not numbers within the given ranges."""
+def check_ranges(values: Mapping[str, object], **limits: tuple[float, float]) -> None:
+    """Refuse the named values unless they are numbers within the given ranges."""
     for name, (least, most) in limits.items():
-        value = getattr(design, name)
+        value = values[name]
         if not isinstance(value, Real):
             raise TypeError(f"{name} must be a number, got {value!r}")
         if not least <= float(value) <= most:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import pi
 
-from qdwt.banks.design import TightDesign, check_widths
+from qdwt.banks.design import TightDesign, check_ranges
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.projection import nearest_tight, off_lowpass
 from qdwt.banks.shannon import BASIS_PHASES, with_origin
@@ -37,7 +37,7 @@ class Orthonormal(TightDesign):
     lattice = "quincunx"
 
     def __post_init__(self) -> None:
-        check_widths(self, ring=(0.01, 1), slope=(0.01, 1 / 3), diagonal=(0.01, 2 / 3), outer=(0.01, 1))
+        check_ranges(vars(self), ring=(0.01, 1), slope=(0.01, 1 / 3), diagonal=(0.01, 2 / 3), outer=(0.01, 1))
 
     def solve(self, orbits: Orbits) -> np.ndarray:
         w1, w2 = orbits.nudged(orbits.side())  # on a singular boundary, take the limit from one side

@@ -3,6 +3,7 @@
 import os
 import threading
 from collections import OrderedDict
+from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 
 import torch
@@ -34,7 +35,7 @@ def clear_cache() -> None:
 def get_plan(shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet) -> Plan:
     """The plan for these arguments, built if it is not at hand."""
     # A design that cannot be hashed may change, so it is known by what it prints.
-    key = tuple(w if type(w).__hash__ else (type(w), repr(w)) for w in wavelets), shape, decimate, dtype
+    key = tuple(w if isinstance(w, Hashable) else (type(w), repr(w)) for w in wavelets), shape, decimate, dtype
     with _lock:
         plans = _plans.setdefault(device, OrderedDict())
         if key in plans:

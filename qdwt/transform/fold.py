@@ -35,7 +35,7 @@ def unfold(low: Tensor, bands: Tensor, filters: Tensor, level: Level) -> Tensor:
 
 
 def to_space(spectrum: Tensor, width: int, twiddle: Tensor | None = None) -> Tensor:
-    """The samples, `width` to a row, that have this half spectrum. With a `twiddle` they lie on the quincunx lattice."""
+    """The samples, `width` to a row, that have this half spectrum. A `twiddle` puts them on the quincunx lattice."""
     return torch.fft.irfft2(spectrum if twiddle is None else _stagger(spectrum, twiddle), (spectrum.shape[-2], width))
 
 

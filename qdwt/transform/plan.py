@@ -78,7 +78,7 @@ def build_plan(
     return tuple(plan)
 
 
-def _filters(wavelet: Wavelet, shape: Shape, dtype: type) -> tuple[Orbits, np.ndarray, np.ndarray]:
+def _filters(wavelet: Wavelet, shape: Shape, dtype: type[np.complexfloating]) -> tuple[Orbits, np.ndarray, np.ndarray]:
     """The orbits of a level, and the analysis and the synthesis filters on them."""
     source = wavelet if isinstance(wavelet, FilterBank) else as_design(wavelet)
     orbits = Orbits.of(shape, source.lattice)

@@ -74,6 +74,6 @@ def _like(threshold: Threshold, x: Tensor) -> float | Tensor:
         return threshold.to(x)
     if not isinstance(threshold, Real):
         raise TypeError(f"a threshold must be a number or a tensor, got {threshold!r}")
-    if not threshold >= 0:
+    if not float(threshold) >= 0:
         raise ValueError(f"a threshold must be zero or more, got {threshold}")
     return float(threshold)

@@ -1,13 +1,12 @@
 """The input of Algorithm 1: six dual band filters m̃_j = exp(-i η_j·ω) |m̃_j|, and a dual lowpass chosen by hand."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 
 import numpy as np
 from numpy import pi
 
 from qdwt.banks.biorthogonal.matrices import EveryOrbit, as_filters, inside_c0
-from qdwt.banks.design import check_widths
+from qdwt.banks.design import check_ranges
 from qdwt.banks.geometry import SHIFTS, check_shape, grid
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.windows import Phases, phase_factors, step, wedges
@@ -97,7 +96,7 @@ def ring_wedges(orbits: Orbits, slope: float, diagonal: float) -> np.ndarray:
 
 def check_parameters(**values: float) -> None:
     """Refuse widths and heights outside their ranges."""
-    check_widths(SimpleNamespace(**values), **{name: _RANGES[name] for name in values})  # type: ignore[arg-type]
+    check_ranges(values, **{name: _RANGES[name] for name in values})
 
 
 def _as_phases(phases: Phases) -> np.ndarray:

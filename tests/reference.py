@@ -1,0 +1,45 @@
+"""The transform from its definition: inner products with shifted wavelets, summed in space. It shares no layer code."""
+
+import numpy as np
+
+import qdwt
+
+
+def sample_points(shape, lattice):
+    """The row and column of every coefficient of a band, laid out as the band is."""
+    rows = np.arange(0, shape[0], 2)[:, None]
+    if lattice == "dyadic":
+        return np.broadcast_arrays(rows, np.arange(0, shape[1], 2))
+    return np.broadcast_arrays(rows, np.arange(0, shape[1], 4) + rows % 4)
+
+
+def atoms(response, lattice):
+    """A filter's wavelet at each point of the lattice, (h, w, H, W)."""
+    wavelet = np.fft.ifft2(response).real * np.sqrt(4 if lattice == "dyadic" else 8)
+    (height, width), (rows, columns) = wavelet.shape, sample_points(wavelet.shape, lattice)
+    down, across = np.arange(height)[:, None] - rows[..., None, None], np.arange(width) - columns[..., None, None]
+    return wavelet[down % height, across % width]
+
+
+def decompose(x, levels, wavelet):
+    """(H, W) -> low, bands."""
+    bands = []
+    for _ in range(levels):
+        bank = qdwt.filter_bank(wavelet, x.shape)
+        bands.append(np.stack([np.tensordot(atoms(m, bank.lattice), x) for m in bank.analysis[1:]]))
+        x = np.tensordot(atoms(bank.analysis[0], "dyadic"), x)
+    return x, bands
+
+
+def reconstruct(low, bands, wavelet):
+    for level in reversed(bands):
+        bank = qdwt.filter_bank(wavelet, (2 * low.shape[0], 2 * low.shape[1]))
+        low = np.tensordot(low, atoms(bank.synthesis[0], "dyadic"))
+        low += sum(np.tensordot(c, atoms(m, bank.lattice)) for c, m in zip(level, bank.synthesis[1:], strict=True))
+    return low
+
+
+def matrix(filters, lattice):
+    """One level as a dense matrix, coefficients × pixels."""
+    lattices = ["dyadic"] + 6 * [lattice]
+    return np.concatenate([atoms(m, on).reshape(-1, m.size) for m, on in zip(filters, lattices, strict=True)])

@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import pytest
+import safetensors.torch
+import torch
+from torch.testing import assert_close
+
+import qdwt
+from qdwt import IQDWT, QDWT
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.fixture(params=["orthonormal", "frame", "tuned"])
+def name(request):
+    return request.param
+
+
+def sparsity(layer, x):
+    return sum(band.abs().mean() for band in layer(x).bands)
+
+
+def test_it_starts_from_the_named_bank(name, device):
+    x = torch.rand(2, 25, 31, device=device)
+    assert_close(QDWT(2, name, learnable=True).to(device)(x).flatten(), QDWT(2, name)(x).flatten())
+
+
+@pytest.mark.parametrize("rate", [1e-3, 1.0])
+def test_it_is_exact_after_every_step(name, rate, device):
+    layer, x = QDWT(2, name, learnable=True).to(device), torch.rand(4, 16, 16, device=device).cumsum(1) / 8
+    optimiser, before = torch.optim.Adam(layer.parameters(), rate), sparsity(layer, x).item()
+    for size in [(16, 16), (25, 31), (8, 40), (1, 1), (16, 16)]:
+        optimiser.zero_grad()
+        sparsity(layer, x).backward()
+        optimiser.step()
+        other = torch.rand(size, device=device)
+        assert_close(layer.inverse(layer(other)), other, atol=1e-5, rtol=0)
+    assert sparsity(layer, torch.ones_like(x)) < 1e-5
+    assert rate == 1 or sparsity(layer, x) < before
+
+
+@pytest.mark.parametrize("decimate", [True, False])
+def test_the_kernels_get_the_right_gradient(name, decimate):
+    layer, x = QDWT(2, name, decimate=decimate, learnable=True).double(), torch.rand(8, 16, dtype=torch.float64)
+
+    def through(kernels):
+        coeffs = torch.func.functional_call(layer, {"kernels": kernels}, x).map(torch.sin)
+        return torch.func.functional_call(IQDWT(layer), {"layer.kernels": kernels}, (coeffs,))
+
+    assert torch.autograd.gradcheck(through, layer.kernels.detach().requires_grad_(), fast_mode=True)
+
+
+def test_freezing_gives_an_ordinary_bank(name, tmp_path):
+    layer, x = QDWT(2, name, learnable=True), torch.rand(24, 32)
+    with torch.no_grad():
+        layer.kernels += 0.01 * torch.randn(7, 17, 17)
+        expected, design = layer(x).flatten(), layer.freeze()
+        layer.kernels.zero_()
+    qdwt.filter_bank(design, (24, 32)).save(tmp_path / "bank.npz")
+    for wavelet in (design, qdwt.FilterBank.load(tmp_path / "bank.npz")):
+        assert not QDWT(2, wavelet).state_dict()
+        assert_close(QDWT(2, wavelet)(x).flatten(), expected)
+    assert_close(QDWT(2, design, learnable=True)(x).flatten(), expected)
+
+
+@pytest.mark.parametrize("base", ["orthonormal", "frame"])
+def test_a_version_1_checkpoint_still_means_the_same(base):
+    stored, layer = safetensors.torch.load_file(SAMPLES / "learnable-v1.safetensors"), QDWT(2, base, learnable=True)
+    state = {key: stored[key] for key in ("kernels", "version")}
+    layer.load_state_dict(state)
+    assert_close(layer(stored["input"]).flatten(), stored[base])
+    with pytest.raises(ValueError, match="upgrade"):
+        layer.load_state_dict(state | {"version": torch.tensor(2)})
