@@ -16,7 +16,7 @@ except ImportError:
     kernel = None
 
 _GRAIN = 1 << 13  # frequencies below which a second thread costs more than it saves
-_PACKED_WIDTH = 32  # below this, `irfft2` is the quicker
+_PACKED_WIDTH = 16  # below this, `irfft2` is the quicker
 
 
 def fold(spectrum: Tensor, filters: Tensor, level: Level) -> tuple[Tensor, Tensor]:
