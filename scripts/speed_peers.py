@@ -1,0 +1,56 @@
+"""The round trips of other libraries, for `benchmark_speed.py`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from qdwt._extras import require
+
+LEVELS = 3
+RoundTrip = Callable[[Tensor], Any]
+
+
+def separable(device: torch.device, gradients: bool = False) -> dict[str, RoundTrip]:
+    """The 9/7 wavelet. Which border mode is the quickest varies, so each library enters with two."""
+    pywt, ptwt, pw, tw = (require(m, "benchmarks") for m in ("pywt", "ptwt", "pytorch_wavelets", "torchwavelets"))
+
+    def with_pywt(mode: str) -> RoundTrip:
+        return lambda x: pywt.waverec2(pywt.wavedec2(x.numpy(), "bior4.4", mode, LEVELS), "bior4.4", mode)
+
+    def with_ptwt(mode: str) -> RoundTrip:
+        return lambda x: ptwt.waverec2(ptwt.wavedec2(x, "bior4.4", mode=mode, level=LEVELS), "bior4.4")
+
+    peers = {f"ptwt, {mode}": with_ptwt(mode) for mode in ("zero", "reflect")}
+    for mode in ("zero", "periodization"):
+        options = {"wave": "bior4.4", "mode": mode}
+        peers[f"pytorch_wavelets, {mode}"] = _pair(pw.DWTForward(LEVELS, **options), pw.DWTInverse(**options), device)
+        peers[f"torchwavelets, {mode}"] = _pair(tw.DWT2D(J=LEVELS, **options), tw.IDWT2D(**options), device)
+        if device.type == "cpu" and not gradients:
+            peers[f"PyWavelets, {mode}"] = with_pywt(mode)
+    return dict(sorted(peers.items()))
+
+
+def dual_trees(device: torch.device) -> dict[str, RoundTrip]:
+    pw, tw = (require(module, "benchmarks") for module in ("pytorch_wavelets", "torchwavelets"))
+    return {
+        "pytorch_wavelets, dual-tree": _pair(pw.DTCWTForward(J=LEVELS), pw.DTCWTInverse(), device),
+        "torchwavelets, dual-tree": _pair(tw.DTCWT2D(J=LEVELS), tw.IDTCWT2D(), device),
+    }
+
+
+def curvelets(like: Tensor) -> RoundTrip:
+    """The uniform discrete curvelet transform with six directions a level. It takes one image at a time."""
+    udct = require("curvelets.torch", "benchmarks").UDCT(tuple(like.shape[-2:]), num_scales=LEVELS + 1)
+    udct.apply_to_tensors(lambda t: t.to(like.device, like.dtype if t.is_floating_point() else t.dtype))
+    return lambda x: [udct.backward(udct.forward(image)) for image in x.flatten(0, -3)]
+
+
+def floor(x: Tensor) -> Tensor:
+    """What any transform by FFT must at least do."""
+    return torch.fft.irfft2(torch.fft.rfft2(x), x.shape[-2:])
+
+
+def _pair(forward: nn.Module, inverse: nn.Module, device: torch.device) -> RoundTrip:
+    return nn.Sequential(forward, inverse).to(device)
