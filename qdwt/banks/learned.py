@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -86,10 +86,15 @@ def _admissible(kernels: Array, xp: Any) -> Array:
     return xp.concatenate([low[None], bands - bands.mean((1, 2))[:, None, None]])
 
 
+def load_basis(path: Path) -> Learned:
+    """The basis in a file that `scripts/train_tuned.py` wrote."""
+    with np.load(path, allow_pickle=False) as stored:
+        if stored["version"] != TUNED_VERSION:
+            raise ValueError(f"{path} has version {stored['version']}, not {TUNED_VERSION}; reinstall qdwt")
+        return Learned(Blank(), stored["kernels"])
+
+
 @functools.cache
 def tuned() -> Learned:
-    """The orthonormal basis that `scripts/train_tuned.py` trained for sparsity: `wavelet="tuned"`."""
-    with (files("qdwt.banks") / "tuned.npz").open("rb") as file, np.load(file, allow_pickle=False) as stored:
-        if stored["version"] != TUNED_VERSION:
-            raise ValueError(f"tuned.npz has version {stored['version']}, not {TUNED_VERSION}; reinstall qdwt")
-        return Learned(Blank(), stored["kernels"])
+    """The orthonormal basis that was trained for sparsity: `wavelet="tuned"`."""
+    return load_basis(Path(__file__).with_name("tuned.npz"))

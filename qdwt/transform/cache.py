@@ -56,4 +56,4 @@ def _build(
     wavelets: tuple[Wavelet, ...], shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device
 ) -> tuple[Plan, int]:
     plan = build_plan(wavelets, shape, decimate, dtype, device)
-    return plan, sum({id(tensor): tensor.nbytes for level in plan for tensor in level}.values())
+    return plan, sum({id(tensor): tensor.nbytes for level in plan for tensor in level if tensor is not None}.values())

@@ -28,19 +28,16 @@ class Level(NamedTuple):
     sources: Tensor  # (H, W/2 + 1): the reverse, as an index into the flattened members
     low_members: Tensor  # the same two for the lowpass's half spectrum, where an orbit has n/4 members
     low_sources: Tensor
-    twiddle: Tensor  # (2, C): (1 ± t) / 2, where t shifts a row of a quincunx band by half a sample
     rows: Tensor  # (n, R, 17) and (n, 17, C): the Fourier transform of a learnable kernel
     columns: Tensor
-    tiled: Tensor  # undecimated only: the finest half spectrum, as an index into the members and their conjugates
-
-    @property
-    def quincunx(self) -> bool:
-        return self.members.shape[0] == 8
+    twiddle: Tensor | None  # a basis's (2, C): (1 ± t) / 2, where t shifts a row of a band by half a sample
+    tiled: Tensor  # empty if decimated: the finest half spectrum, as an index into the members and their conjugates
 
     def with_filters(self, filters: Tensor) -> "Level":
         """This level with other filters, which are their own duals, and in their precision."""
         indices = self.members, self.sources, self.low_members, self.low_sources
-        return Level(filters, filters, *indices, self.twiddle.to(filters.dtype), self.rows, self.columns, self.tiled)
+        twiddle = None if self.twiddle is None else self.twiddle.to(filters.dtype)
+        return Level(filters, filters, *indices, self.rows, self.columns, twiddle, self.tiled)
 
 
 Plan = tuple[Level, ...]
@@ -65,16 +62,23 @@ def build_plan(
         rows, columns = orbits.indices()
         cosets = len(rows) // 4
         members, sources = _locate(rows, columns, (height, width))
-        arrays = [
-            members,
-            sources,
-            *_locate(rows[:cosets], columns[:cosets], (height // 2, width // 2)),
-            (1 + np.outer((1, -1), np.exp(4j * np.pi / width * columns[0]))) / 2,
-            *waves(orbits),
-            np.empty(0, int) if decimate else _tile(sources, members.size, (height, width), shape),
-        ]
+        low_members, low_sources = _locate(rows[:cosets], columns[:cosets], (height // 2, width // 2))
+        row_waves, column_waves = waves(orbits)
+        twiddle = (1 + np.outer((1, -1), np.exp(4j * np.pi / width * columns[0]))) / 2
         filters = tensor(analysis)
-        plan.append(Level(filters, filters if synthesis is analysis else tensor(synthesis), *map(tensor, arrays)))
+        level = Level(
+            analysis=filters,
+            synthesis=filters if synthesis is analysis else tensor(synthesis),
+            members=tensor(members),
+            sources=tensor(sources),
+            low_members=tensor(low_members),
+            low_sources=tensor(low_sources),
+            rows=tensor(row_waves),
+            columns=tensor(column_waves),
+            twiddle=tensor(twiddle) if orbits.lattice == "quincunx" else None,
+            tiled=tensor(np.empty(0, int) if decimate else _tile(sources, members.size, (height, width), shape)),
+        )
+        plan.append(level)
     return tuple(plan)
 
 

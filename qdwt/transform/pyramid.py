@@ -19,9 +19,7 @@ def analyse(x: Tensor, plan: Plan, dual: bool = False, steps: ModuleType = fold)
     for level in plan:
         spectrum, bands = steps.fold(spectrum, level.synthesis if dual else level.analysis, level)
         width //= 2
-        parts.append(
-            steps.to_space(bands, width // 2, level.twiddle) if level.quincunx else steps.to_space(bands, width)
-        )
+        parts.append(steps.to_space(bands, width if level.twiddle is None else width // 2, level.twiddle))
     return [*parts, steps.to_space(spectrum, width)]
 
 
@@ -30,6 +28,6 @@ def synthesise(parts: Sequence[Tensor], plan: Plan, dual: bool = True, steps: Mo
     *bands, low = parts
     spectrum = steps.to_frequency(low)
     for level, band in zip(plan[::-1], bands[::-1], strict=True):
-        filters, twiddle = level.synthesis if dual else level.analysis, level.twiddle if level.quincunx else None
-        spectrum = steps.unfold(spectrum, steps.to_frequency(band, twiddle), filters, level)
+        filters = level.synthesis if dual else level.analysis
+        spectrum = steps.unfold(spectrum, steps.to_frequency(band, level.twiddle), filters, level)
     return steps.to_space(spectrum, low.shape[2] << len(plan))
