@@ -17,11 +17,11 @@ _WINDOW, _HALO = 768, 32  # an output depends on inputs up to 30 pixels away
 
 def detail(colours: torch.Tensor) -> torch.Tensor:
     """The network's input: (B, 3, H, W) in steps, less the mean of the 9×9 samples around each."""
-    padded = F.pad(colours, (4, 4, 4, 4), "replicate")
-    h, w = colours.shape[2:]
-    rows = sum((padded[:, :, y : y + h] for y in range(1, 9)), padded[:, :, :h])
-    mean = sum((rows[..., x : x + w] for x in range(1, 9)), rows[..., :w]) / 81
-    return (colours - mean).clamp(-16, 16)
+    sums = F.pad(colours, (4, 4, 4, 4), "replicate")
+    for axis, gap in itertools.product((2, 3), (1, 3)):  # nine samples are three threes
+        first, second, third = (sums.narrow(axis, i * gap, sums.shape[axis] - 2 * gap) for i in range(3))
+        sums = (first + second).add_(third)
+    return colours.sub(sums, alpha=1 / 81).clamp_(-16, 16)
 
 
 def network(x: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tensor:
@@ -35,16 +35,17 @@ def network(x: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tenso
     coarse = conv("down", fine, 2)
     for block in range(2):
         coarse = conv(f"block{block}.1", conv(f"block{block}.0", coarse).relu_()).add_(coarse)
-    fine = (F.pixel_shuffle(conv("up", coarse), 2) + fine).relu_()
-    return F.pixel_shuffle(conv("tail", conv("merge", fine).relu_()), 2).clamp(-1, 1)
+    fine = F.pixel_shuffle(conv("up", coarse), 2).add_(fine).relu_()
+    return F.pixel_shuffle(conv("tail", conv("merge", fine).relu_()).contiguous(), 2).clamp_(-1, 1)
 
 
 def estimate_error(colours: np.ndarray) -> np.ndarray:
     """float32 (colours, H, W) in steps -> what to add to it."""
     n, height, width = colours.shape
     error = np.empty_like(colours)
-    # If the user has let float32 convolutions round to fewer bits, the pixels must not follow.
-    dtype = torch.float32 if torch.backends.mkldnn.conv.fp32_precision in ("none", "ieee") else torch.float64
+    # If the user has let float32 products round to fewer bits, the pixels must not follow.
+    precisions = {getattr(torch.backends.mkldnn, operation).fp32_precision for operation in ("conv", "matmul")}
+    dtype = torch.float64 if "bf16" in precisions or "tf32" in precisions else torch.float32
     for top, left in itertools.product(range(0, height, _WINDOW), range(0, width, _WINDOW)):
         y, x = max(top - _HALO, 0), max(left - _HALO, 0)
         window = colours[:, y : top + _WINDOW + _HALO, x : left + _WINDOW + _HALO]

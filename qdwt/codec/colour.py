@@ -37,7 +37,7 @@ class ColourSpace(NamedTuple):
         planes = _mix(matrix, colours)
         planes += origin
         np.rint(planes, out=planes).clip(0, np.iinfo(dtype).max, out=planes)
-        return np.stack(planes.astype(dtype), 2)
+        return np.dstack(list(planes.astype(dtype)))
 
     def _affine(self, n: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         matrix = np.reshape(self.axes, (3, 3))[:n, :n] / 127

@@ -11,7 +11,7 @@ MAGIC = b"\x89QDW"
 VERSION = 1
 MAX_SIDE = 1 << 20
 MAX_METADATA = 1 << 25  # bytes of ICC profile, and of EXIF
-BANKS = {1: "tuned"}
+BANKS = {1: "bank-1"}
 MODELS = {1: "context-1"}
 
 _FIELDS = struct.Struct("<4sBBBBHB9b3B")  # magic, version, bank, model, layout, step, strength, colour space
@@ -38,7 +38,7 @@ class Header:
     >>> import numpy as np, qdwt.codec
     >>> header = read_header(qdwt.codec.encode(np.zeros((2, 5, 3), np.uint16)))
     >>> header.height, header.width, header.channels, header.bit_depth, header.bank
-    (2, 5, 3, 16, 'tuned')
+    (2, 5, 3, 16, 'bank-1')
     """
 
     shape: tuple[int, ...]

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qdwt.codec.blas import single_threaded_blas
 from qdwt.codec.container import DecodeError
 from qdwt.codec.context import AFTER, BEFORE, FINE, PLANES, Batch, Level
 from qdwt.codec.model import MAX_ACTIVATION, Model, load_model
@@ -27,6 +28,7 @@ TAIL_STARTS = np.cumsum(1 << TAIL_BITS) - (1 << TAIL_BITS)
 _CHUNK = 1 << 12  # flags computed at once
 
 
+@single_threaded_blas()
 def code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], *, skip: int = 0) -> Pyramid:
     """Code the lowpass and then the levels, coarsest first, leaving out the `skip` finest."""
     model = load_model()
@@ -81,8 +83,8 @@ def _code_low(coder: Coder, model: Model, low: np.ndarray) -> np.ndarray:
     differences[1:, 0] -= low[:-1, 0]
     tails = _zigzag(differences).ravel()
     scale = coder.number(int(np.log(model.tails[tail_classes(tails)] + 1).sum(0).argmax()), 7)
-    tails = _code_tails(coder, model, tails, np.full(tails.size, scale)).reshape(low.shape)
-    differences = np.where(tails & 1, tails + 1, -tails) // 2
+    tails = _code_tails(coder, model, tails, np.full(tails.size, scale))
+    differences = np.where(tails & 1, tails + 1, -tails).reshape(low.shape) // 2
     differences[:, 0] = differences[:, 0].cumsum()
     low = differences.cumsum(1)
     if np.abs(low).max() >= 2**31:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from qdwt.banks.learned import load_basis
+from qdwt.codec.model import WEIGHTS
 from qdwt.transform import QDWT
 
 MAX_LEVELS = 8
@@ -83,7 +85,7 @@ def synthesise_level(low: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 @cache
 def _layer() -> QDWT:
-    return QDWT(1, "tuned", mode="periodic")
+    return QDWT(1, load_basis(WEIGHTS / "bank-1.npz"), mode="periodic")
 
 
 def _layout(size: tuple[int, ...]) -> tuple[list[tuple[int, int]], tuple[int, int]]:
@@ -109,9 +111,9 @@ class _Window(NamedTuple):
         return np.ascontiguousarray(array)
 
     def write(self, array: np.ndarray, part: np.ndarray, scale: int) -> None:
-        target = array[..., *(slice(scale * start, scale * stop) for start, stop, _ in self)]
-        inner = (slice(scale * halo, scale * halo + n) for (*_, halo), n in zip(self, target.shape[-2:], strict=True))
-        target[:] = part[..., *inner]
+        (top, bottom, y), (left, right, x) = scale * np.array(self)
+        target = array[..., top:bottom, left:right]
+        target[:] = part[..., y : y + target.shape[-2], x : x + target.shape[-1]]
 
 
 def _windows(h: int, w: int) -> Iterator[_Window]:
