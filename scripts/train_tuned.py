@@ -3,6 +3,7 @@
     python -m scripts.train_tuned PHOTOS -o tuned.npz
 
 The shipped kernels came from the default settings, on the gb82 and CLIC 2025 photographs (see datasets/README.md).
+The codec's basis came from the same with `--share 0`.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from tqdm import trange
 from datasets.folders import load_folder
 from qdwt import QDWT, filter_bank
 from qdwt._files import atomic_write
+from qdwt.banks.geometry import grid, region
 from qdwt.banks.learned import RADIUS, TUNED_VERSION, Blank, Learned, waves
 from qdwt.banks.orbits import Orbits
 
@@ -77,16 +79,19 @@ def periodic_part(x: Tensor) -> Tensor:
     return x - torch.fft.irfft2(torch.fft.rfft2(jumps) / laplacian)
 
 
-def spread(layer: QDWT, size: int = 48) -> Tensor:
-    """The energy that the exact filters have outside their kernels' window, weighted by its distance from it."""
+def penalty(layer: QDWT, share: float, size: int = 48) -> Tensor:
+    """The cost of long tails, and of any band that takes less than `share` of its own region's energy."""
     units = torch.zeros(7, 7, size // 2, size // 2)
     units[range(7), range(7), 0, 0] = 1
     wavelets = layer.inverse((units[:, 0], [units[:, 1:, :, : size // 4]]), size=(size, size))
     distance = torch.fft.fftfreq(size, 1 / size).abs()
-    return (wavelets**2 * (torch.maximum(distance[:, None], distance) - RADIUS).clamp(min=0)).sum()
+    spread = (wavelets**2 * (torch.maximum(distance[:, None], distance) - RADIUS).clamp(min=0)).sum()
+    own = torch.tensor(region(*grid((size, size)))) == torch.arange(1, 7)[:, None, None]
+    shares = (torch.fft.fft2(wavelets[1:]).abs() ** 2 * own).sum((1, 2)) / size**2
+    return SPREAD * spread + (share - shares).relu().square().sum()
 
 
-def train(images: list[np.ndarray], steps: int, seed: int) -> np.ndarray:
+def train(images: list[np.ndarray], steps: int, seed: int, share: float) -> np.ndarray:
     """Minimise Σ log(1 + (c / KNEE)²) over the band coefficients c, on the 0..255 scale."""
     rng = np.random.default_rng(seed)
     start = Learned(Blank(), starting_kernels())
@@ -98,7 +103,7 @@ def train(images: list[np.ndarray], steps: int, seed: int) -> np.ndarray:
         x = crops(images, rng)
         cost = sum(torch.log1p((bands / KNEE) ** 2).sum() for bands in layer(x).bands) / x.numel()
         optimiser.zero_grad()
-        (cost + SPREAD * spread(one_level)).backward()
+        (cost + penalty(one_level, share)).backward()
         optimiser.step()
         schedule.step()
     return layer.state_dict()["kernels"].numpy()
@@ -110,10 +115,11 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=2500)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--share", type=float, default=0.5, help="of its region that each band must keep")
     args = parser.parse_args()
     photos = [Image.fromarray(photo) for photo in load_folder(args.photos, grey=True).values()]
     images = [np.asarray(ImageOps.scale(photo, s, Image.Resampling.LANCZOS)) for photo in photos for s in (0.5, 0.75)]
-    kernels = train([image for image in images if min(image.shape) >= CROP], args.steps, args.seed)
+    kernels = train([image for image in images if min(image.shape) >= CROP], args.steps, args.seed, args.share)
     with atomic_write(args.output) as file:
         np.savez(file, version=TUNED_VERSION, kernels=kernels)
 

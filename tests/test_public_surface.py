@@ -63,7 +63,11 @@ def test_the_manual_names_all_of_it():
     docs = Path(__file__).parent.parent / "docs"
     api, cli = ((docs / page).read_text("utf-8") for page in ("api.md", "cli.md"))
     assert [name for name, value in exports() if name.rpartition(".")[2] not in api or not value.__doc__] == []
-    assert [line for line in flags(parser()) if " -" in line and line.split()[-1] not in cli] == []
+    assert [
+        line
+        for line in flags(parser())
+        if " -" in line and not any(flag in cli for flag in line.split()[-2:] if flag[0] == "-")
+    ] == []
 
 
 def test_a_missing_extra_names_its_install_command():

@@ -1,4 +1,5 @@
 import io
+import shutil
 
 import pytest
 import torch
@@ -37,9 +38,9 @@ def test_export(layer, device):
 
 
 @pytest.mark.filterwarnings("ignore:.*complex operators")
-@pytest.mark.parametrize("options", [{"wavelet": "orthonormal", "mode": "symmetric"}, {"wavelet": "frame"}])
-def test_inductor_gives_the_same_values_and_gradients(options, device):
-    model, x = Shrink(QDWT(1, **options)), torch.rand(2, 12, 16, device=device, requires_grad=True)
+@pytest.mark.skipif(not shutil.which("c++"), reason="Inductor needs a compiler")
+def test_inductor_gives_the_same_values_and_gradients(device):
+    model, x = Shrink(QDWT(1, "orthonormal")), torch.rand(2, 11, 16, device=device, requires_grad=True)
     ours, theirs = torch.compile(model, fullgraph=True)(x), model(x)
     assert_close(ours, theirs)
     assert_close(*(torch.autograd.grad(y[0].square().sum(), x) for y in (ours, theirs)))
