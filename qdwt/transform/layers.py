@@ -15,11 +15,12 @@ from qdwt.transform import functional
 from qdwt.transform.checks import Pair
 from qdwt.transform.coefficients import Coefficients
 from qdwt.transform.settings import Mode, Wavelet, make_settings
+from qdwt.transform.state import VersionedModule
 
 STATE_VERSION = 1
 
 
-class QDWT(nn.Module):
+class QDWT(VersionedModule):
     """The multi-level directional wavelet transform of images (..., H, W), of any size, dtype and device.
 
     Each level gives six bands, in the order of `angles`. Coefficients have the dtype of the input. Filters are worked
@@ -58,9 +59,9 @@ class QDWT(nn.Module):
         self.register_parameter("kernels", None)
         if learnable:
             start = _as_learned(wavelet)
-            wavelet = start.base
+            wavelet = start.base if start.kernels.any() else wavelet
             self.kernels = nn.Parameter(torch.tensor(start.kernels, dtype=torch.get_default_dtype()))
-            self.register_buffer("version", torch.tensor(STATE_VERSION))
+            self._keep_version(STATE_VERSION)
         self._settings = make_settings(levels, wavelet, mode, decimate, learnable)
 
     @property
@@ -131,15 +132,6 @@ class QDWT(nn.Module):
     def extra_repr(self) -> str:
         options = ", decimate=False" * (not self.decimate) + ", learnable=True" * self._settings.learnable
         return f"levels={self.levels}, wavelet={self.wavelet!r}, mode={self.mode!r}{options}"
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        version = state_dict.get(prefix + "version")
-        if version is not None and not version.is_meta and round(float(version)) != STATE_VERSION:
-            raise ValueError(
-                f"{prefix}version is {version.item()}, and this qdwt reads version {STATE_VERSION}; "
-                "a checkpoint from a newer qdwt needs an upgrade"
-            )
-        super()._load_from_state_dict(state_dict, prefix, *args)
 
 
 class IQDWT(nn.Module):

@@ -71,3 +71,9 @@ def test_a_version_1_checkpoint_still_means_the_same(base):
     assert_close(layer(stored["input"]).flatten(), stored[base])
     with pytest.raises(ValueError, match="upgrade"):
         layer.load_state_dict(state | {"version": torch.tensor(2)})
+
+
+def test_the_version_survives_deferred_initialisation():
+    state = QDWT(learnable=True).to("meta").to_empty(device="cpu").state_dict()
+    QDWT(learnable=True).load_state_dict(state)
+    assert state["version"] == 1
