@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import pytest
+from skimage import data
+
+
+@pytest.fixture(scope="session")
+def photo():
+    """141×190 RGB, which fits no level."""
+    pixels = data.astronaut()[20:302:2, 60:440:2].copy()
+    pixels.flags.writeable = False
+    return pixels
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Stored files by name. Beside each is a .npy of the pixels that it gave when it was written."""
+    return {path.stem: path.read_bytes() for path in sorted(Path(__file__).with_name("samples").glob("*.qdw"))}

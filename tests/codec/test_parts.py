@@ -1,0 +1,90 @@
+"""The shortcuts that only large pictures take, and the parts that have a theorem or a peer."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import torch
+from codec import reference_decoder
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from qdwt.banks.learned import load_basis
+from qdwt.codec import cleanup, decode, entropy, margin, pyramid
+from qdwt.codec.context import compand
+from qdwt.codec.model import WEIGHTS, load_model
+from qdwt.codec.rangecoder import Reader, Writer
+from qdwt.codec.rate import search
+from qdwt.transform import QDWT
+
+
+def normal(*shape):
+    return np.random.default_rng(0).standard_normal(shape, np.float32)
+
+
+@pytest.mark.parametrize("shape", [(1400, 24), (20, 1284)])
+def test_windows_give_the_periodic_transform(shape):
+    image = normal(1, *shape)
+    low, cells = pyramid.analyse_level(image)
+    exact = QDWT(1, load_basis(WEIGHTS / "bank-1.npz"))(torch.from_numpy(image).double())
+    np.testing.assert_allclose(low, exact.low, atol=5e-6)
+    np.testing.assert_allclose(cells[:, 1::2], exact.bands[0][:, :, 1::2], atol=5e-6)
+    np.testing.assert_allclose(pyramid.synthesise_level(low, cells), image, atol=5e-6)
+
+
+def test_windows_give_the_whole_clean_up(monkeypatch):
+    monkeypatch.setattr(cleanup, "_WINDOW", 40)
+    colours = normal(3, 81, 102)
+    np.testing.assert_allclose(cleanup.estimate_error(colours), reference_decoder.clean_up(colours), atol=2e-5)
+
+
+def test_the_margin_changes_no_pixel_and_makes_coefficients_sparser(photo):
+    colours = photo[None, ..., 1] - np.float32(128)
+    sparse = pyramid.analyse(margin.extend(colours))
+    plain = pyramid.analyse(np.pad(colours, [(0, 0), (0, 19), (0, 34)], "edge"))
+    np.testing.assert_allclose(pyramid.synthesise(sparse)[:, :141, :190], colours, atol=1e-3)
+    assert sum((abs(b) > 10).sum() for b in sparse.bands) < sum((abs(b) > 10).sum() for b in plain.bands)
+
+
+def test_the_integer_lowpass_follows_the_real_one():
+    kernel = load_model().synthesis
+    symbols = pyramid.zeros(1, (40, 40)).map(lambda zeros: np.rint(9 * normal(*zeros.shape)).astype(np.int64))
+    for level in entropy.levels(symbols, (40, 40), kernel):
+        level.values[:] = symbols.bands[level.number]
+    real = pyramid.synthesise(symbols.map(np.float32))
+    assert np.std(level.finer_low(kernel) / 16 - real) < 0.05 * real.std()
+
+
+def test_companding_is_the_documented_function():
+    values = np.concatenate([np.arange(-600, 600), *(2**n + np.arange(-18, 2) for n in range(9, 40))])
+    assert compand(values).tolist() == reference_decoder.compand(values)
+
+
+def test_the_range_coder_uses_exactly_the_documented_frequencies():
+    rng = np.random.default_rng(0)
+    weights = 2 ** rng.integers(0, 25, (9, 2000)) - rng.integers(0, 2, (9, 2000))
+    symbols, numbers = rng.integers(0, 9, 2000), rng.integers(0, 2**28, 50)
+    writer = Writer()
+    writer.weighted(symbols, weights.astype(float))
+    writer.raw(numbers, np.full(50, 28))
+    reader, second = Reader(writer.finish()), reference_decoder.RangeDecoder(writer.finish())
+    assert [second.weighted(column) for column in weights.T] == symbols.tolist()
+    assert np.array_equal(reader.weighted(0 * symbols, weights.astype(float)), symbols)
+    assert np.array_equal(reader.raw(0 * numbers, np.full(50, 28)), numbers)
+
+
+def test_threads_decode_side_by_side_and_leave_blas_as_it_was(samples):
+    with threadpool_limits(3, user_api="blas"), ThreadPoolExecutor(4) as pool:
+        pictures = list(pool.map(decode, [samples["rgba"]] * 8))
+        assert {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"} <= {3}
+    assert all(np.array_equal(picture, pictures[0]) for picture in pictures)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_search_returns_only_what_passes(sign):
+    def run(function):
+        return search(lambda i: function(sign * i), 0, (-9000, 9000), slope=sign * 1e-3, tolerance=0.01)
+
+    assert 0 <= np.sinh((sign * run(lambda i: np.sinh((i - 4321) / 300)) - 4321) / 300) <= 0.01
+    assert sign * run(lambda i: np.inf if i >= 777 else -1.0) == 777
+    assert sign * run(lambda i: 5.0) == -9000
+    assert run(lambda i: -1e-4) is None
