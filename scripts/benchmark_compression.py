@@ -50,9 +50,10 @@ CODECS: dict[str, tuple[Callable[[float], dict], tuple[float, ...]]] = {
 
 Curve = list[tuple[float, float]]  # bits a pixel and PSNR
 
+register_pillow()
+
 
 def compress(pixels: np.ndarray, codec: str, setting: float) -> bytes:
-    register_pillow()
     Image.fromarray(pixels).save(file := io.BytesIO(), **CODECS[codec][0](setting))
     return file.getvalue()
 
@@ -127,9 +128,9 @@ def curves(images: list[np.ndarray], output: Path | None) -> None:
         draw(results, output)
 
 
-def _seconds(function: Callable[[], object], repeats: int = 2) -> float:
+def _seconds(function: Callable[[], object]) -> float:
     times = []
-    for _ in range(repeats):
+    for _ in range(2):
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)
@@ -157,12 +158,14 @@ def speed(images: list[np.ndarray]) -> None:
 
 def large(images: list[np.ndarray]) -> None:
     tiles = itertools.cycle([np.asarray(Image.fromarray(pixels).crop((0, 0, 500, 500))) for pixels in images])
-    print("megapixels    bpp  encode s  decode s  peak GB")
+    print("megapixels    bpp  encode s  decode s  peak GB   (CPU seconds, summed over the threads)")
     for rows, columns in ((2, 3), (4, 6), (8, 12)):
         pixels = np.vstack([np.hstack(list(itertools.islice(tiles, columns))) for _ in range(rows)])
-        start = time.perf_counter()
+        start = time.process_time()
         data = encode(pixels, quality=50)
-        times = f"{time.perf_counter() - start:10.1f}{_seconds(partial(decode, data), 1):10.1f}"
+        middle = time.process_time()
+        decode(data)
+        times = f"{middle - start:10.1f}{time.process_time() - middle:10.1f}"
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # Linux counts in KiB
         print(f"{pixels.size / 3e6:10.1f}{24 * len(data) / pixels.size:7.2f}{times}{peak:9.2f}")
 

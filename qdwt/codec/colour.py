@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdwt.codec.strips import strips
+
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]).T / np.sqrt([3, 2, 6])
 
 
@@ -30,14 +32,19 @@ class ColourSpace(NamedTuple):
 
     def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
         matrix, origin = self._affine(pixels.shape[2], pixels.dtype)
-        return _mix(np.linalg.inv(matrix), np.subtract(pixels.transpose(2, 0, 1), origin, order="C"))
+        inverse, planes = np.linalg.inv(matrix), pixels.transpose(2, 0, 1)
+        colours = np.empty(planes.shape, np.float32)
+        for rows in strips(*pixels.shape[:2]):
+            colours[:, rows] = _mix(inverse, np.subtract(planes[:, rows], origin, order="C"))
+        return colours
 
     def to_pixels(self, colours: np.ndarray, dtype: np.dtype) -> np.ndarray:
         matrix, origin = self._affine(len(colours), dtype)
-        planes = _mix(matrix, colours)
-        planes += origin
-        np.rint(planes, out=planes).clip(0, np.iinfo(dtype).max, out=planes)
-        return np.dstack(list(planes.astype(dtype)))
+        pixels = np.empty((*colours.shape[1:], len(colours)), dtype)
+        for rows in strips(*pixels.shape[:2]):
+            planes = np.rint(_mix(matrix, colours[:, rows]) + origin).clip(0, np.iinfo(dtype).max)
+            pixels[rows] = np.dstack(list(planes.astype(dtype)))
+        return pixels
 
     def _affine(self, n: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
         matrix = np.reshape(self.axes, (3, 3))[:n, :n] / 127

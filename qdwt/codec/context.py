@@ -4,11 +4,13 @@ A level is a grid of cells, 4×4 samples each, with 12 coefficients a colour.
 Features are (features, cells), and every neighbourhood wraps around.
 """
 
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
 
 from qdwt.codec.model import ONE
+from qdwt.codec.strips import strips, with_halo
 
 PLANES = 12
 FINE = 16  # the lowpass image is kept in sixteenths of a step
@@ -74,15 +76,14 @@ class Level:
         """An integer imitation of the inverse transform: (colours, 4 h, 4 w). `kernel` is (16, 5, 5, 16)."""
         h, w = self.grid
         out = np.empty((len(self.low), h, 4, w, 4), np.int64)
-        for low, values, target in zip(self.low, self.values, out, strict=True):
-            planes = np.concatenate(
-                [low.reshape(h, 2, w, 2).transpose(1, 3, 0, 2).reshape(4, h, w), float(FINE) * values]
-            )
-            planes = planes[:, np.arange(-2, h + 2) % h]
+        for colour, rows in itertools.product(range(len(out)), strips(h, w)):
+            near, n = with_halo(rows, 2, h), rows.stop - rows.start
+            low = self.low[colour].reshape(h, 2, w, 2)[near].transpose(1, 3, 0, 2).reshape(4, -1, w)
+            planes = np.concatenate([low, float(FINE) * self.values[colour][:, near]])
             shifted = np.concatenate([np.roll(planes, 2 - x, 2) for x in range(5)]).reshape(80, -1)
-            total = sum(kernel[:, y].reshape(16, 80) @ shifted[:, y * w : (y + h) * w] for y in range(5))
+            total = sum(kernel[:, y].reshape(16, 80) @ shifted[:, y * w : (y + n) * w] for y in range(5))
             total = np.floor(total / KERNEL_ONE + 0.5).clip(-(2**35), 2**35)
-            target[:] = total.reshape(4, 4, h, w).transpose(2, 0, 3, 1)
+            out[colour, rows] = total.reshape(4, 4, n, w).transpose(2, 0, 3, 1)
         return out.reshape(-1, 4 * h, 4 * w)
 
 

@@ -118,7 +118,11 @@ class _Encoder:
         step = step_size(index)
         colours = reconstruct(quantise(self.pyramid, step), self.size)
         error = estimate_error(colours)
-        strength = best_strength(error, self.space.from_pixels(self.pixels) / step - colours)
+        truth = self.space.from_pixels(self.pixels)
+        truth /= step
+        truth -= colours
+        strength = best_strength(error, truth)
+        del truth
         colours = corrected(colours, error, strength)
         colours *= step
         difference = np.subtract(self.space.to_pixels(colours, self.pixels.dtype), self.pixels, dtype=np.float32)

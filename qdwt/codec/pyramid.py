@@ -10,6 +10,7 @@ import torch
 
 from qdwt.banks.learned import load_basis
 from qdwt.codec.model import WEIGHTS
+from qdwt.codec.strips import with_halo
 from qdwt.transform import QDWT
 
 MAX_LEVELS = 8
@@ -105,9 +106,10 @@ class _Window(NamedTuple):
     columns: tuple[int, int, int]
 
     def read(self, array: np.ndarray, scale: int) -> np.ndarray:
-        for axis, (start, stop, halo) in enumerate(self, -2):
-            if halo:
-                array = array.take(np.arange(scale * (start - halo), scale * (stop + halo)), axis, mode="wrap")
+        (top, bottom, y), (left, right, x) = scale * np.array(self)
+        if y or x:
+            rows = with_halo(slice(top, bottom), y, array.shape[-2])
+            array = array[..., rows[:, None], with_halo(slice(left, right), x, array.shape[-1])]
         return np.ascontiguousarray(array)
 
     def write(self, array: np.ndarray, part: np.ndarray, scale: int) -> None:

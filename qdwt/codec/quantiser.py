@@ -1,10 +1,12 @@
 """Coefficients to integers. Only the step is part of the format; where to round is the encoder's choice."""
 
+import itertools
 import math
 
 import numpy as np
 
 from qdwt.codec.pyramid import Pyramid
+from qdwt.codec.strips import strips, with_halo
 
 MAX_INDEX = 28 * 2048
 
@@ -21,8 +23,9 @@ def step_index(size: float) -> int:
 def quantise(pyramid: Pyramid, step: float) -> Pyramid:
     bands = [np.empty(band.shape, np.int32) for band in pyramid.bands]
     for source, target in zip(pyramid.bands, bands, strict=True):
-        for colour, cells in enumerate(source):
-            target[colour] = _round(cells / np.float32(step))
+        colours, _, h, w = source.shape
+        for colour, rows in itertools.product(range(colours), strips(h, w)):
+            target[colour, :, rows] = _round(source[colour].take(with_halo(rows, 1, h), 1) / np.float32(step))[:, 1:-1]
     return Pyramid(np.rint(pyramid.low / step).astype(np.int32), bands)
 
 

@@ -9,7 +9,7 @@ from codec import reference_decoder
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdwt.banks.learned import load_basis
-from qdwt.codec import cleanup, decode, entropy, margin, pyramid
+from qdwt.codec import cleanup, decode, encode, entropy, margin, pyramid, strips
 from qdwt.codec.context import compand
 from qdwt.codec.model import WEIGHTS, load_model
 from qdwt.codec.rangecoder import Reader, Writer
@@ -35,6 +35,14 @@ def test_windows_give_the_whole_clean_up(monkeypatch):
     monkeypatch.setattr(cleanup, "_WINDOW", 40)
     colours = normal(3, 81, 102)
     np.testing.assert_allclose(cleanup.estimate_error(colours), reference_decoder.clean_up(colours), atol=2e-5)
+
+
+def test_strips_change_nothing(photo, monkeypatch):
+    data = encode(photo, quality=40)
+    pixels = decode(data)
+    monkeypatch.setattr(strips, "_POSITIONS", 1)
+    assert encode(photo, quality=40) == data
+    assert np.array_equal(decode(data), pixels)
 
 
 def test_the_margin_changes_no_pixel_and_makes_coefficients_sparser(photo):
