@@ -1,4 +1,4 @@
-"""Train the learned denoiser, grey and colour together, on a folder of clean images and on dead leaves.
+"""Train the learned denoiser, for grey and for colour, on a folder of clean images and on dead leaves.
 
     python -m scripts.train_denoiser IMAGES -o RUN
 
@@ -20,12 +20,13 @@ from torch import Tensor
 from datasets.folders import load_folder
 from datasets.synthetic import dead_leaves
 from qdwt._files import atomic_write
+from qdwt.denoising.borders import make_periodic
 from qdwt.denoising.network import WIDTHS, Network
 from qdwt.denoising.weights import save_network
 
 Pixels = NDArray[np.uint8]
 
-CROP = 96
+CROP = 128
 SCALES = (1, 0.75, 0.55, 0.4)  # shrinking a photo packs more detail into a crop
 HOLD_OUT = 8  # every eighth image is kept for validation
 LUMA = torch.tensor([0.299, 0.587, 0.114]).view(3, 1, 1)
@@ -69,7 +70,8 @@ def squared_error(network: Network, clean: Tensor, sigma: Tensor, rng: np.random
     """Each image's mean squared error after denoising, in units of sigma²."""
     device = next(network.parameters()).device
     noise = torch.from_numpy(rng.standard_normal(clean.shape, dtype=np.float32)).to(device)
-    found = network((clean / sigma.view(-1, 1, 1, 1)).to(device) + noise, precision=torch.bfloat16 if fast else None)
+    noisy = (clean / sigma.view(-1, 1, 1, 1)).to(device) + noise
+    found = (network.grey if clean.shape[1] == 1 else network.colour)(noisy, precision=torch.bfloat16 if fast else None)
     return (found - noise).square().mean((1, 2, 3)).cpu()
 
 
@@ -104,8 +106,8 @@ class Trainer:
     def update(self, rate: float) -> None:
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, error_if_nonfinite=True)
         for weight, matrix in zip(self.network.parameters(), self.matrices.values(), strict=True):
-            if weight.grad is not None:
-                matrix.grad, weight.grad = weight.grad.permute(0, 2, 3, 1).reshape(matrix.shape), None
+            matrix.grad = None if weight.grad is None else weight.grad.permute(0, 2, 3, 1).reshape(matrix.shape)
+            weight.grad = None
         self.optimiser.param_groups[0]["lr"] = rate
         self.optimiser.step()
         self.step += 1
@@ -113,7 +115,10 @@ class Trainer:
     def save(self, path: Path) -> None:
         tensors = {"step": torch.tensor(self.step)}
         for name, matrix in self.matrices.items():
-            tensors |= {name: matrix, f"{name}.momentum": self.optimiser.state[matrix]["momentum_buffer"]}
+            tensors |= {
+                name: matrix,
+                f"{name}.momentum": self.optimiser.state[matrix].get("momentum_buffer", 0 * matrix),
+            }
         with atomic_write(path) as file:
             file.write(safetensors.torch.save(tensors, metadata={"format": "qdwt denoiser training", "version": "1"}))
 
@@ -129,8 +134,8 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("images", type=Path, help="a folder of clean images, searched recursively")
     parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for the checkpoint and the weights")
-    parser.add_argument("--steps", type=int, default=11000)
-    parser.add_argument("--batch", type=int, default=6, help="grey crops in a step, and as many in colour")
+    parser.add_argument("--steps", type=int, default=12000)
+    parser.add_argument("--batch", type=int, nargs=2, default=[6, 6], metavar=("GREY", "COLOUR"), help="crops a step")
     parser.add_argument("--rate", type=float, default=2e-3, help="the largest learning rate")
     parser.add_argument("--save-every", type=int, default=500, metavar="STEPS")
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")
@@ -155,11 +160,13 @@ def main(argv: list[str] | None = None) -> None:
 
     while trainer.step < args.steps:
         rng = np.random.default_rng(trainer.step)  # so that a resumed run sees the same batches
-        for channels in (1, 3):
-            clean = to_tensor([random_crop(images, rng) for _ in range(args.batch)], channels)
-            sigma = torch.tensor([random_sigma(rng) for _ in range(args.batch)])
+        for channels, count in zip((1, 3), args.batch, strict=True):
+            if count == 0:
+                continue
+            clean = make_periodic(to_tensor([random_crop(images, rng) for _ in range(count)], channels))
+            sigma = torch.tensor([random_sigma(rng) for _ in range(count)])
             errors = squared_error(trainer.network, clean, sigma, rng, args.bfloat16)
-            (10 * errors * sigma.sqrt()).mean().backward()  # the weight gives every noise level a similar say
+            (errors + 0.02).log().mean().div(10).backward()  # PSNR, with a cap on what flat crops can earn
         trainer.update(args.rate * min((trainer.step + 1) / 50, 1, (1 - trainer.step / args.steps) / 0.8))
         if trainer.step % args.save_every == 0 or trainer.step == args.steps:
             save_network(trainer.network, args.output / "weights.safetensors")

@@ -1,6 +1,7 @@
-"""A U-Net whose scales are the levels of the frame."""
+"""The learned denoiser: U-Nets whose scales are the levels of the frame."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import cast
 
@@ -9,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.colour import from_opponent, to_opponent
+from qdwt.denoising.frame import FRAME
 from qdwt.transform import QDWT
 
 WIDTHS = (32, 64, 96, 48, 32)  # features at each level, finest first
@@ -18,36 +20,49 @@ _LIMIT = 5.0  # no coefficient moves by more sigmas than this, however unlike th
 
 
 class Network(nn.Module):
-    """Predicts the noise in grey or RGB images that were scaled to a noise level of 1.
-
-    It sees neither the lowpass nor sigma, so an offset or a change of units cannot change its answer; and it has no
-    biases, so it finds no noise in a flat image. Grey and colour share all but the first and last layer of each level.
-    """
+    """Finds the noise in periodic images (B, 1 or 3, H, W) whose sides are multiples of 32 and whose sigma is 1."""
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
-        self.transform = QDWT(len(WIDTHS), "frame")
-        self.levels = nn.ModuleList(map(_Level, widths, _ENCODER_BLOCKS, _DECODER_BLOCKS))
+        self.grey, self.colour = UNet(1, widths), UNet(3, widths)
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.shape[1] == 1:
+            return self.grey(x)
+        # Colour has three times the coefficients for the same features. A second look, upside down, makes up for it.
+        return (self.colour(x) + self.colour(x.flip(2, 3)).flip(2, 3)) / 2
+
+
+class UNet(nn.Module):
+    """Predicts the noise in each coefficient, and returns it as an image.
+
+    It sees neither the lowpass nor sigma, so an offset or a change of units cannot change its answer; and it has no
+    biases, so it finds no noise in a flat image.
+    """
+
+    def __init__(self, channels: int, widths: Sequence[int]) -> None:
+        super().__init__()
+        self.transform = QDWT(len(widths), FRAME)
+        self.levels = nn.ModuleList(map(partial(_Level, channels), widths, _ENCODER_BLOCKS, _DECODER_BLOCKS))
         self.down = nn.ModuleList(_Conv(fine, coarse, 2, stride=2) for fine, coarse in pairwise(widths))
         self.up = nn.ModuleList(_Conv(coarse, 4 * fine, 1) for fine, coarse in pairwise(widths))
 
     def forward(self, x: Tensor, *, precision: torch.dtype | None = None) -> Tensor:
-        """(B, 1 or 3, H, W), periodic, with H and W multiples of 32. Convolutions run in `precision`, or x's dtype."""
-        kind = "colour" if x.shape[1] == 3 else "grey"
+        """The convolutions run in `precision`, or else in the dtype of x."""
         coeffs = self.transform(to_opponent(x))
         bands = [band.flatten(1, 2).contiguous(memory_format=torch.channels_last) for band in coeffs.bands]
 
         levels = cast("Sequence[_Level]", self.levels)
         skips: list[Tensor] = []
         for index, (level, band) in enumerate(zip(levels, bands, strict=True)):
-            features = level.read[kind](_describe(band).to(precision or x.dtype))
+            features = level.read(_describe(band).to(precision or x.dtype))
             skips.append(level.encode(features + self.down[index - 1](skips[-1]) if skips else features))
 
         noise: list[Tensor] = []
         for index, level in reversed(list(enumerate(levels))):
             skip = skips.pop()
             features = level.decode(skip + F.pixel_shuffle(self.up[index](features), 2) if noise else skip)
-            share, rest = level.write[kind](features).to(x.dtype).chunk(2, dim=1)
+            share, rest = level.write(features).to(x.dtype).chunk(2, dim=1)
             estimate = torch.addcmul(rest, bands[index].clamp(-_LIMIT, _LIMIT), share.sigmoid())
             noise.insert(0, estimate.clamp(-_LIMIT, _LIMIT).unflatten(1, (-1, 6)))
         return from_opponent(self.transform.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=noise)))
@@ -81,10 +96,10 @@ class _Block(nn.Module):
 
 
 class _Level(nn.Module):
-    def __init__(self, width: int, encoder_blocks: int, decoder_blocks: int) -> None:
+    def __init__(self, channels: int, width: int, encoder_blocks: int, decoder_blocks: int) -> None:
         super().__init__()
-        kinds = {"grey": 2 * 6, "colour": 2 * 18}  # two numbers a coefficient go in, and two come out
-        self.read = nn.ModuleDict({kind: _Conv(count, width) for kind, count in kinds.items()})
+        count = 2 * 6 * channels  # two numbers a coefficient go in, and two come out
+        self.read = _Conv(count, width)
         self.encode = nn.Sequential(*(_Block(width) for _ in range(encoder_blocks)))
         self.decode = nn.Sequential(*(_Block(width) for _ in range(decoder_blocks)))
-        self.write = nn.ModuleDict({kind: _Conv(width, count) for kind, count in kinds.items()})
+        self.write = _Conv(width, count)

@@ -7,9 +7,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.colour import from_opponent, to_opponent
+from qdwt.denoising.frame import FRAME
 from qdwt.transform import QDWT
 
-WINDOWS = (13, 17, 25, 33)  # at each level, the side of the square over which the local variance is measured
+WINDOWS = (13, 17, 25, 33, 33)  # at each level, the side of the square over which the local variance is measured
 _STRENGTH = 2.1  # theory gives √3 for an orthonormal basis; this does better on a redundant transform
 _TINY = 1e-8
 
@@ -22,11 +23,11 @@ class Shrinkage(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.transform = QDWT(len(WINDOWS), "frame", decimate=False)
+        self.transform = QDWT(len(WINDOWS), FRAME, decimate=False)
 
     def forward(self, x: Tensor) -> Tensor:
         gains = self.gains(x.shape[-2:]).to(x)[..., None, None]
-        # One channel at a time, since its coefficients take 25 times its memory.
+        # One channel at a time, since its coefficients take 30 times its memory.
         return from_opponent(torch.stack([self._noise(plane, gains) for plane in to_opponent(x).unbind(1)], dim=1))
 
     def analyse(self, x: Tensor) -> Sequence[Tensor]:

@@ -32,7 +32,7 @@ def load_network(path: str | os.PathLike[str]) -> Network:
     if metadata.get("version") != str(VERSION):
         raise ValueError(f"{path} has version {metadata.get('version')}, and this qdwt reads {VERSION}; upgrade qdwt")
     try:
-        network = Network([len(tensors[f"levels.{level}.read.grey.weight"]) for level in range(len(WIDTHS))])
+        network = Network([len(tensors[f"grey.levels.{level}.read.weight"]) for level in range(len(WIDTHS))])
         for name, weight in network.named_parameters():
             weight.detach().copy_(tensors[name].view_as(weight))
     except (KeyError, RuntimeError) as error:

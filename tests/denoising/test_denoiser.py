@@ -23,7 +23,7 @@ def psnr(a, b):
 
 
 @pytest.mark.parametrize("clean", [PHOTO, PHOTO.mean(0, keepdim=True)], ids=["colour", "grey"])
-@pytest.mark.parametrize("sigma", [10 / 255, 50 / 255])
+@pytest.mark.parametrize("sigma", [10 / 255, 50 / 255, 150 / 255])
 def test_learned_beats_shrinkage_which_beats_scikit_image(clean, sigma):
     x = noisy(clean, sigma)
     peer = torch.from_numpy(restoration.denoise_nl_means(x.numpy(), 5, 6, 0.6 * sigma, sigma=sigma, channel_axis=0))
@@ -130,7 +130,8 @@ def test_tiles_leave_no_seams(method, monkeypatch):
     monkeypatch.setattr(tiles, "TILE", 128)
     difference = denoise(x, SIGMA, method) - whole
     assert 0 < difference[16:-16, 16:-16].abs().max() < 3 / 255
-    assert (difference[128] - difference[127]).abs().mean() < 0.1 / 255
+    steps = difference.diff(dim=0).abs().mean(1)
+    assert steps[127] < 1.5 * steps[96:160].median()  # the joint looks like the rows around it
 
 
 @pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70)])

@@ -12,14 +12,24 @@ from scripts import benchmark_denoising, denoise_demo, train_denoiser
 def folder(tmp_path):
     (tmp_path / "images").mkdir()
     for index in range(2):
-        Image.fromarray(data.astronaut()[100 * index :, 150:][:100, :100]).save(tmp_path / "images" / f"{index}.png")
+        Image.fromarray(data.astronaut()[100 * index :, 150:][:128, :128]).save(tmp_path / "images" / f"{index}.png")
     return tmp_path / "images"
 
 
 def test_stopped_training_resumes_to_the_same_weights(folder, tmp_path, monkeypatch):
     def train(name):
         train_denoiser.main(
-            [str(folder), "-o", str(tmp_path / name), "--steps=2", "--batch=1", "--save-every=1", "--device=cpu"]
+            [
+                str(folder),
+                "-o",
+                str(tmp_path / name),
+                "--steps=2",
+                "--batch",
+                "1",
+                "1",
+                "--save-every=1",
+                "--device=cpu",
+            ]
         )
         return load_file(tmp_path / name / "checkpoint.safetensors")
 
@@ -46,7 +56,7 @@ def test_separable_peer_is_a_tight_frame_above_its_lowpass():
     pytest.importorskip("pywt")
     peer, x = benchmark_denoising.SeparableShrinkage("db2"), torch.randn(1, 64, 96)
     lowpass = x - peer.synthesise(peer.analyse(x))
-    assert lowpass.std() < 1.5 / 16  # four levels leave 1/256 of white noise's power
+    assert lowpass.std() < 1.5 / 32  # five levels leave 1/1024 of white noise's power
 
 
 def test_demo_draws_four_panels(folder, tmp_path):
