@@ -42,7 +42,8 @@ def to_space(spectrum: Tensor, width: int, twiddle: Tensor | None = None) -> Ten
         return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width))
     # torch's irfft2 transposes its data twice. Neighbouring samples, taken as one complex number, need no copy at all.
     _pair_rows(spectrum, 2 * math.pi / width, packing=True)
-    return torch.view_as_real(torch.fft.ifft2(spectrum[..., :-1], norm="forward")).flatten(-2)
+    pairs = torch.fft.ifft2(spectrum[..., :-1], norm="forward")
+    return torch.view_as_real(pairs).flatten(-2).detach()  # autograd would forbid changing a view in place
 
 
 def to_frequency(samples: Tensor, twiddle: Tensor | None = None) -> Tensor:
