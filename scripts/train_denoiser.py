@@ -30,6 +30,7 @@ CROP = 128
 SCALES = (1, 0.75, 0.55, 0.4)  # shrinking a photo packs more detail into a crop
 HOLD_OUT = 8  # every eighth image is kept for validation
 LUMA = torch.tensor([0.299, 0.587, 0.114]).view(3, 1, 1)
+CHECKPOINT = {"format": "qdwt denoiser training", "version": "1"}
 
 
 def shrink(image: Pixels, scale: float) -> Pixels:
@@ -120,9 +121,12 @@ class Trainer:
                 f"{name}.momentum": self.optimiser.state[matrix].get("momentum_buffer", 0 * matrix),
             }
         with atomic_write(path) as file:
-            file.write(safetensors.torch.save(tensors, metadata={"format": "qdwt denoiser training", "version": "1"}))
+            file.write(safetensors.torch.save(tensors, metadata=CHECKPOINT))
 
     def load(self, path: Path) -> None:
+        with safetensors.safe_open(path, "pt") as file:
+            if file.metadata() != CHECKPOINT:
+                raise ValueError(f"{path} is marked {file.metadata()}, and this script resumes only {CHECKPOINT}")
         tensors = safetensors.torch.load_file(path)
         self.step = int(tensors["step"])
         for name, matrix in self.matrices.items():

@@ -21,6 +21,7 @@ from qdwt._files import atomic_write
 from qdwt.banks.geometry import grid, region
 from qdwt.banks.learned import RADIUS, TUNED_VERSION, Blank, Learned, waves
 from qdwt.banks.orbits import Orbits
+from qdwt.denoising.borders import make_periodic
 
 CROP, LEVELS, BATCH = 128, 4, 16
 WRAPPED = 5  # crops in a batch that keep their jumps across the borders, which whole images have in periodic mode
@@ -64,19 +65,7 @@ def crops(images: list[np.ndarray], rng: np.random.Generator) -> Tensor:
         crop = np.rot90(images[index][top : top + CROP, left : left + CROP], int(rng.integers(4)))
         batch.append(crop.T if rng.integers(2) else crop)
     x = torch.tensor(np.stack(batch), dtype=torch.float32)
-    return torch.cat([x[:WRAPPED], periodic_part(x[WRAPPED:])])
-
-
-def periodic_part(x: Tensor) -> Tensor:
-    """Square crops less the smooth image that has their jumps across the borders (Moisan, 2011)."""
-    jumps = torch.zeros_like(x)
-    for view, source in ((jumps, x), (jumps.mT, x.mT)):
-        view[:, 0] += source[:, -1] - source[:, 0]
-        view[:, -1] -= source[:, -1] - source[:, 0]
-    cosines = 2 * torch.cos(2 * torch.pi * torch.fft.fftfreq(CROP))
-    laplacian = cosines[:, None] + cosines[: CROP // 2 + 1] - 4
-    laplacian[0, 0] = torch.inf
-    return x - torch.fft.irfft2(torch.fft.rfft2(jumps) / laplacian)
+    return torch.cat([x[:WRAPPED], make_periodic(x[WRAPPED:], strip=1)])
 
 
 def penalty(layer: QDWT, share: float, size: int = 48) -> Tensor:

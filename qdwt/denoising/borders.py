@@ -27,14 +27,14 @@ def extend(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:
     return mirrored + (torch.where(positions < 0, first, last) * (positions - source)).unsqueeze(5 - dim)
 
 
-def make_periodic(tiles: Tensor) -> Tensor:
+def make_periodic(tiles: Tensor, strip: int = _STRIP) -> Tensor:
     """Subtract the smooth image that closes the steps between opposite edges, which would ring (Moisan, 2011).
 
-    The steps are measured on strips, not single lines, so that what is subtracted holds next to no noise.
+    The steps are measured on a `strip` of several lines, so that what is subtracted holds next to no noise.
     """
     height, width = tiles.shape[-2:]
-    down = tiles[..., -_STRIP:, :].mean(-2, keepdim=True) - tiles[..., :_STRIP, :].mean(-2, keepdim=True)
-    across = tiles[..., -_STRIP:].mean(-1, keepdim=True) - tiles[..., :_STRIP].mean(-1, keepdim=True)
+    down = tiles[..., -strip:, :].mean(-2, keepdim=True) - tiles[..., :strip, :].mean(-2, keepdim=True)
+    across = tiles[..., -strip:].mean(-1, keepdim=True) - tiles[..., :strip].mean(-1, keepdim=True)
     w1 = 2 * math.pi * torch.fft.fftfreq(height, dtype=tiles.dtype, device=tiles.device)[:, None]
     w2 = 2 * math.pi * torch.fft.rfftfreq(width, dtype=tiles.dtype, device=tiles.device)
     steps = torch.fft.rfft(down) * (1 - (1j * w1).exp()) + torch.fft.fft(across, dim=-2) * (1 - (1j * w2).exp())

@@ -2,21 +2,22 @@
 
 import os
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from qdwt.denoising.inputs import Sigma, as_batch, one_per_image
 from qdwt.denoising.noise import estimate_sigma
 from qdwt.denoising.shrinkage import Shrinkage
 from qdwt.denoising.tiles import remove_noise
 from qdwt.denoising.weights import SHIPPED, VERSION, load_network
+from qdwt.transform.state import VersionedModule
 
 Method = Literal["learned", "shrinkage"]
 
 
-class Denoiser(nn.Module):
+class Denoiser(VersionedModule):
     """`denoise` as a module, called as `denoiser(x, sigma)`: the form that plug-and-play solvers expect.
 
     It computes on the device of `x`; moving it there first saves copying the weights at each call. They are frozen
@@ -38,7 +39,7 @@ class Denoiser(nn.Module):
         self.method = method
         self._model = load_network(SHIPPED if weights is None else weights) if method == "learned" else Shrinkage()
         self.requires_grad_(False)
-        self.register_buffer("version", torch.tensor(VERSION))
+        self._keep_version(VERSION)
 
     def forward(self, x: Tensor, sigma: Sigma | None = None) -> Tensor:
         """The denoised `x`, in its shape and dtype. `denoise` describes the arguments."""
@@ -62,12 +63,6 @@ class Denoiser(nn.Module):
 
     def extra_repr(self) -> str:
         return f"method={self.method!r}"
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any, **kwargs: Any) -> None:
-        version = int(state_dict.get(f"{prefix}version", VERSION))
-        if version != VERSION:
-            raise ValueError(f"the Denoiser's state has version {version}, and this qdwt reads {VERSION}; upgrade qdwt")
-        super()._load_from_state_dict(state_dict, prefix, *args, **kwargs)
 
 
 def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned") -> Tensor:
