@@ -81,9 +81,13 @@ def test_the_range_coder_uses_exactly_the_documented_frequencies():
 
 
 def test_threads_decode_side_by_side_and_leave_blas_as_it_was(samples):
+    def blas_threads():  # a library built without threads, as one of cvxpy's is, stays at 1
+        return {entry["filepath"]: entry["num_threads"] for entry in threadpool_info() if entry["user_api"] == "blas"}
+
     with threadpool_limits(3, user_api="blas"), ThreadPoolExecutor(4) as pool:
+        before = blas_threads()
         pictures = list(pool.map(decode, [samples["rgba"]] * 8))
-        assert {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"} <= {3}
+        assert blas_threads() == before
     assert all(np.array_equal(picture, pictures[0]) for picture in pictures)
 
 
