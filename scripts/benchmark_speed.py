@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import torch
 from torch import Tensor
@@ -54,10 +55,14 @@ def race(tasks: dict[str, tuple[Callable[[Tensor], Any], Tensor]], rounds: int) 
     return {name: statistics.median(values[1:]) for name, values in times.items()}
 
 
+def rounded(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def table(title: str, rows: dict[str, list[float]], columns: list[str]) -> None:
     print(f"\n| {title} | " + " | ".join(columns) + " |\n|---|" + "---:|" * len(columns))
     for name, values in rows.items():
-        print(f"| {name} | " + " | ".join(f"{v:.0f}" if v >= 100 else f"{v:.3g}" for v in values) + " |", flush=True)
+        print(f"| {name} | " + " | ".join(map(rounded, values)) + " |", flush=True)
 
 
 def compare(title: str, results: list[Times], groups: dict[str, list[str]]) -> None:
@@ -86,15 +91,24 @@ def round_trip(args: argparse.Namespace) -> None:
 
 
 def backward(args: argparse.Namespace) -> None:
-    def with_gradient(task: RoundTrip) -> Callable[[Tensor], Any]:
-        return lambda x: torch.autograd.grad(task(x).square().sum(), x)
+    against_separable("forward and backward", args, gradients=True)
 
-    peers = separable(args.device, gradients=True)
+
+def no_kernel(args: argparse.Namespace) -> None:
+    with mock.patch.object(fused, "kernel", None):
+        against_separable("round trip without the kernel", args, gradients=False)
+
+
+def against_separable(title: str, args: argparse.Namespace, gradients: bool) -> None:
+    def timed(task: RoundTrip) -> Callable[[Tensor], Any]:
+        return (lambda x: torch.autograd.grad(task(x).square().sum(), x)) if gradients else task
+
+    peers = separable(args.device, gradients)
     tasks, results = {name: ours(name) for name in WAVELETS} | peers, []
     for shape in SHAPES:
-        x = torch.rand(shape, device=args.device, requires_grad=True)
-        results.append(race({name: (with_gradient(task), x) for name, task in tasks.items()}, args.rounds))
-    compare("forward and backward", results, {"the fastest separable": list(peers)})
+        x = torch.rand(shape, device=args.device, requires_grad=gradients)
+        results.append(race({name: (timed(task), x) for name, task in tasks.items()}, args.rounds))
+    compare(title, results, {"the fastest separable": list(peers)})
 
 
 def first_call(args: argparse.Namespace) -> None:
@@ -169,13 +183,10 @@ def operators(args: argparse.Namespace) -> None:
 def draw(results: list[Times], groups: dict[str, dict[str, RoundTrip]], path: Path) -> None:
     plt = require("matplotlib.pyplot", "benchmarks")
     bars = {f"qdwt {name}": [name] for name in WAVELETS} | {name[4:]: list(group) for name, group in groups.items()}
-    bars["curvelets"] = ["curvelets"]
-    figure, panels = plt.subplots(1, len(SHAPES), figsize=(11, 2.4), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(1, len(SHAPES), figsize=(11, 2.1), sharey=True, layout="constrained")
     for panel, shape, times in zip(panels, SHAPES, results, strict=True):
         values = [min(times[name] for name in names) for names in bars.values()]
-        panel.bar_label(
-            panel.barh(list(bars), values, color=2 * ["#d1495b"] + 3 * ["#9aa5b1"]), fmt="{:.4g}", padding=2
-        )
+        panel.bar_label(panel.barh(list(bars), values, color=2 * ["#d1495b"] + 2 * ["#9aa5b1"]), fmt=rounded, padding=2)
         panel.set(title="×".join(map(str, shape)), xticks=[], xlim=(0, 1.3 * max(values)), frame_on=False)
     panels[0].invert_yaxis()
     figure.supxlabel("round trip in milliseconds, 3 levels, float32 (shorter is better)", fontsize="medium")
@@ -183,17 +194,15 @@ def draw(results: list[Times], groups: dict[str, dict[str, RoundTrip]], path: Pa
 
 
 def main() -> None:
-    parts = {f.__name__.replace("_", "-"): f for f in (round_trip, backward, first_call, memory, scaling, operators)}
+    functions = round_trip, backward, no_kernel, first_call, memory, scaling, operators
+    parts = {function.__name__.replace("_", "-"): function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--device", type=torch.device, default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--plain", action="store_true", help="leave the fused CPU kernel out")
     parser.add_argument("--chart", type=Path, help="draw the round trips into this file")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    if args.plain:
-        fused.kernel = None
     print(f"torch {torch.__version__}, {args.device}, {torch.get_num_threads()} threads, kernel: {bool(fused.kernel)}")
     for name in args.only:
         parts[name](args)
