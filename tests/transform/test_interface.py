@@ -1,5 +1,6 @@
 """Coefficients, thresholds, the ways to name a wavelet, and what is refused."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from torch.utils import _pytree as pytree
 
 import qdwt
 from qdwt import IQDWT, QDWT, banks
+from qdwt.transform import coefficients
 
 X = torch.rand(2, 25, 31, generator=torch.Generator().manual_seed(0))
 LAYER = QDWT(2)
@@ -147,3 +149,10 @@ def test_a_users_design_may_change():
 def test_refusals_name_the_remedy(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_the_version_1_context_in_an_exported_program_still_loads():
+    stored = json.loads('[1, [25, 31], ["frame", "frame"], "dyadic", "periodic", true, false]')
+    assert_close(qdwt.reconstruct(qdwt.Coefficients(tuple(COEFFS), *coefficients._load(stored))), X)
+    with pytest.raises(ValueError, match="upgrade"):
+        coefficients._load([2, *stored[1:]])
