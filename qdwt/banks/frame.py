@@ -8,7 +8,7 @@ from numpy import pi
 from qdwt.banks.design import TightDesign, check_ranges
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.projection import nearest_tight
-from qdwt.banks.windows import phase_factors, step, wedges
+from qdwt.banks.windows import split_phases, step, wedges
 
 #: η_0 .. η_6. With these, the smooth windows nearly cancel their aliases already.
 FRAME_PHASES = ((0, 0), (0, 0), (1, 1), (0, 1), (0, 0), (1, 1), (1, 0))
@@ -52,8 +52,6 @@ class Frame(TightDesign):
         low = step(edge - abs(w1), self.ring) * step(edge - abs(w2), self.ring)
         amplitudes = np.concatenate([low[None], np.sqrt(1 - low**2) * directions])
 
-        # Within an orbit a filter's phase changes only in sign, so the work can be done in real numbers.
-        phases = phase_factors(w1, w2, FRAME_PHASES)
-        signs = (phases[..., :1, :1] / phases[:, :1, :1, :1]).real.round()
+        signs, phases = split_phases(w1, w2, FRAME_PHASES)
         matrices = (amplitudes * signs).reshape(7, 4, -1).T
-        return nearest_tight(matrices.copy()).T.reshape(amplitudes.shape) * phases[:, :1]
+        return nearest_tight(matrices.copy()).T.reshape(amplitudes.shape) * phases

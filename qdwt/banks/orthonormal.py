@@ -9,7 +9,7 @@ from qdwt.banks.design import TightDesign, check_ranges
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.projection import nearest_tight, off_lowpass
 from qdwt.banks.shannon import BASIS_PHASES, with_origin
-from qdwt.banks.windows import phase_factors, step, wedges
+from qdwt.banks.windows import split_phases, step, wedges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,14 +45,12 @@ class Orthonormal(TightDesign):
         low = (low.reshape(4, 2, -1) / np.linalg.norm(low.reshape(4, 2, -1), axis=0)).reshape(low.shape)
         amplitudes = wedges(w1, w2, slope=self.slope, diagonal=self.diagonal, outer=self.outer)
 
-        # Within an orbit a filter's phase changes only in sign, so the work can be done in real numbers.
-        phases = phase_factors(*orbits.frequencies(), BASIS_PHASES[1:])
-        signs = (phases[..., :1, :1] / phases[:, :1, :1, :1]).real.round()
+        signs, phases = split_phases(*orbits.frequencies(), BASIS_PHASES[1:])
         bands = off_lowpass(np.sqrt(np.maximum(1 - low**2, 0)) * amplitudes * signs, low)
         matrices = bands.reshape(6, 8, -1).transpose(2, 0, 1).copy()
         skip = int(orbits.rows.start == 0)  # the origin is singular, and is set below
         matrices[skip:] = nearest_tight(matrices[skip:])
-        bands = matrices.transpose(1, 2, 0).reshape(bands.shape) * phases[:, :1]
+        bands = matrices.transpose(1, 2, 0).reshape(bands.shape) * phases
         return with_origin(np.concatenate([low[None], bands]), orbits)
 
     def _edge(self, across: np.ndarray, along: np.ndarray) -> np.ndarray:

@@ -56,3 +56,12 @@ def _triangles(x: np.ndarray, y: np.ndarray, rising: np.ndarray, slope: float, d
 def phase_factors(w1: np.ndarray, w2: np.ndarray, phases: Phases) -> np.ndarray:
     """exp(-i η·ω) for each η in `phases`, stacked in front."""
     return np.stack([np.exp(-1j * p * w1) * np.exp(-1j * q * w2) for p, q in phases])
+
+
+def split_phases(w1: np.ndarray, w2: np.ndarray, phases: Phases) -> tuple[np.ndarray, np.ndarray]:
+    """`phase_factors` on orbits (n, R, C), as a sign for each member and a factor for each orbit.
+
+    It holds for phases that change only in sign within an orbit, and lets a design work in real numbers.
+    """
+    factors = phase_factors(w1, w2, phases)
+    return (factors[..., :1, :1] / factors[:, :1, :1, :1]).real.round(), factors[:, :1]

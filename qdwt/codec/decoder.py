@@ -9,9 +9,10 @@ from qdwt.codec.entropy import code_pyramid
 from qdwt.codec.pyramid import Pyramid, synthesise, zeros
 from qdwt.codec.quantiser import step_size
 from qdwt.codec.rangecoder import Reader
+from qdwt.images import MAX_PIXELS
 
 
-def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = 200_000_000) -> np.ndarray:
+def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS) -> np.ndarray:
     """Decode a .qdw file to an array of the shape and dtype that was encoded.
 
     `reduce=k` gives a preview of ceil(H / 2^k) × ceil(W / 2^k) pixels, and skips the k finest levels. A file of more

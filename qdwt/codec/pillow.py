@@ -8,10 +8,10 @@ from PIL import Image, ImageFile
 from qdwt.codec.container import MAGIC, read_header
 from qdwt.codec.decoder import decode
 from qdwt.codec.encoder import encode
+from qdwt.images.exif import PREFIX
 
 _FORMAT = "QDW"
 _MODES = "L", "LA", "RGB", "RGBA"
-_EXIF_PREFIX = b"Exif\0\0"
 
 
 def register_pillow() -> None:
@@ -46,7 +46,7 @@ class _File(ImageFile.ImageFile):
         if header.icc_profile:
             self.info["icc_profile"] = header.icc_profile
         if header.exif:
-            self.info["exif"] = _EXIF_PREFIX + header.exif.removeprefix(_EXIF_PREFIX)
+            self.info["exif"] = PREFIX + header.exif.removeprefix(PREFIX)
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), start)]
 
 
@@ -73,6 +73,6 @@ def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
     data = encode(
         np.asarray(image),
         **{key: options.get(key) for key in ("quality", "bpp", "psnr", "icc_profile")},
-        exif=exif.removeprefix(_EXIF_PREFIX) if isinstance(exif, bytes) else exif,
+        exif=exif.removeprefix(PREFIX) if isinstance(exif, bytes) else exif,
     )
     file.write(data)

@@ -5,6 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+from qdwt.transform.borders import mirror_index
+
 _STRIP = 8  # pixels over which an edge's level is averaged
 _SLOPE_STRIP = 32  # pixels over which its slope is measured
 
@@ -16,7 +18,7 @@ def extend(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:
     """
     length = x.shape[dim]
     positions = torch.arange(-added[0], length + added[1], device=x.device)
-    source = torch.minimum(positions % (2 * length), (-1 - positions) % (2 * length))
+    source = mirror_index(positions, length)
     mirrored = x.index_select(dim, source)
     if length < _STRIP:
         return mirrored

@@ -59,5 +59,9 @@ def _mirrors(x: Tensor, dim: int, length: int, total: int) -> list[tuple[Tensor,
     position = torch.arange(length, total, device=x.device)
     fade = torch.sin((position - length).to(x.dtype).add(0.5) * (math.pi / 2 / (total - length))) ** 2
     fade = fade[:, None] if dim == 1 else fade
-    far, near = position % (2 * length), (position - total) % (2 * length)
-    return [(torch.minimum(i, 2 * length - 1 - i), weight) for i, weight in ((far, 1 - fade), (near, fade))]
+    return [(mirror_index(position, length), 1 - fade), (mirror_index(position - total, length), fade)]
+
+
+def mirror_index(position: Tensor, length: int) -> Tensor:
+    """Which of `length` samples lies at each position of their endless symmetric extension."""
+    return torch.minimum(position % (2 * length), (-1 - position) % (2 * length))

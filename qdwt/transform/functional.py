@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from types import ModuleType
 
 import torch
 from torch import Tensor
@@ -56,12 +57,7 @@ def analyse(x: Tensor, settings: Settings, kernels: Tensor | None) -> Coefficien
     size = check_image(x)
     images = extend(_as_batch(x, 2, x.dtype), settings.padded(size))
     plan = _plan(settings, size, images, kernels)
-    if not settings.decimate:
-        parts = undecimated.analyse(images, plan)
-    elif kernels is not None or is_tracing():
-        parts = pyramid.analyse(images, plan)
-    else:
-        parts = eager.analyse(images, plan)
+    parts = _path(settings).analyse(images, plan)
     *bands, low = (_from_batch(part, x.shape[:-2], x.dtype) for part in parts)
     return Coefficients((low, bands), size, settings)
 
@@ -76,12 +72,7 @@ def synthesise(
         dtype = torch.promote_types(dtype, band.dtype)
     parts = [*(_as_batch(band, 3, dtype) for band in bands), _as_batch(low, 2, dtype)]
     plan = _plan(settings, size, parts[-1], kernels)
-    if not settings.decimate:
-        images = undecimated.synthesise(parts, plan, dual=inverse)
-    elif kernels is not None or is_tracing():
-        images = pyramid.synthesise(parts, plan, dual=inverse)
-    else:
-        images = eager.synthesise(parts, plan, dual=inverse)
+    images = _path(settings).synthesise(parts, plan, dual=inverse)
     images = images[:, : size[0], : size[1]] if inverse else extend_adjoint(images, size)
     return _from_batch(images, low.shape[:-2], dtype)
 
@@ -95,6 +86,13 @@ def noise_gains(size: Shape, settings: Settings, kernels: Tensor | None) -> Tens
         for level in _plan(settings, size, impulse, None if kernels is None else kernels.detach().cpu())
     )
     return torch.stack([bands[0, :, 0, 0] for bands in pyramid.analyse(impulse, plan)[:-1]]).sqrt()
+
+
+def _path(settings: Settings) -> ModuleType:
+    """The module whose `analyse` and `synthesise` do the work. Learning and tracing must see each step."""
+    if not settings.decimate:
+        return undecimated
+    return pyramid if settings.learnable or is_tracing() else eager
 
 
 def _plan(settings: Settings, size: Shape, like: Tensor, kernels: Tensor | None) -> Plan:

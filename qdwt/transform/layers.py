@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -59,7 +60,7 @@ class QDWT(VersionedModule):
         self.register_parameter("kernels", None)
         if learnable:
             start = _as_learned(wavelet)
-            wavelet = start.base if start.kernels.any() else wavelet
+            wavelet = start.base if start.kernels.any() else wavelet  # a name stays a name: export can store it
             self.kernels = nn.Parameter(torch.tensor(start.kernels, dtype=torch.get_default_dtype()))
             self._keep_version(STATE_VERSION)
         self._settings = make_settings(levels, wavelet, mode, decimate, learnable)
@@ -161,4 +162,4 @@ def _as_learned(wavelet: Any) -> Learned:
             f"learnable=True needs one tight frame or orthonormal basis, by name or design, got {wavelet!r}; "
             "use 'frame', 'orthonormal' or 'tuned'"
         )
-    return design if isinstance(design, Learned) else Learned(design, torch.zeros(KERNEL_SHAPE, device="cpu").numpy())
+    return design if isinstance(design, Learned) else Learned(design, np.zeros(KERNEL_SHAPE))

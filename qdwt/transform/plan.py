@@ -100,8 +100,9 @@ def _filters(wavelet: Wavelet, shape: Shape, dtype: type[np.complexfloating]) ->
         )
     if bank is not source and (residual := realness(bank)) > 1e-5:
         raise ValueError(f"a layer needs real wavelets, but qdwt.banks.realness is {residual:.2g} for {source}")
-    analysis, synthesis = (np.ascontiguousarray(orbits.take(m), dtype) for m in (bank.analysis, bank.synthesis))
-    return orbits, analysis, analysis if bank.synthesis is bank.analysis else synthesis
+    distinct = [bank.analysis] if bank.synthesis is bank.analysis else [bank.analysis, bank.synthesis]
+    sides = [np.ascontiguousarray(orbits.take(m), dtype) for m in distinct]
+    return orbits, sides[0], sides[-1]
 
 
 def _locate(rows: np.ndarray, columns: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
