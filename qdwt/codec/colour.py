@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qdwt._colour import OPPONENT
 from qdwt.codec.strips import strips
-
-_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]).T / np.sqrt([3, 2, 6])
 
 
 class ColourSpace(NamedTuple):
@@ -25,9 +24,9 @@ class ColourSpace(NamedTuple):
             return cls((127,) + (0,) * 8, (*origin, 0, 0))
         detail = np.concatenate([np.diff(sample, axis=axis).reshape(-1, 3) for axis in (0, 1)])
         detail /= np.sqrt(np.linalg.norm(detail, axis=1, keepdims=True) + 1)  # so that a few edges do not decide
-        prior = _OPPONENT * [3e-3, 2e-3, 1e-3] @ _OPPONENT.T  # settles ties, as in a flat picture
+        prior = OPPONENT.T * [3e-3, 2e-3, 1e-3] @ OPPONENT  # settles ties, as in a flat picture
         axes = np.linalg.eigh(detail.T @ detail + prior)[1][:, ::-1]
-        axes *= np.where((axes * _OPPONENT).sum(0) < 0, -1, 1)
+        axes *= np.where((axes * OPPONENT.T).sum(0) < 0, -1, 1)
         return cls(tuple(round(127 * entry) for entry in axes.flat), origin)
 
     def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
