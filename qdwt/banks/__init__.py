@@ -4,6 +4,7 @@ from qdwt.banks.bank import FilterBank
 from qdwt.banks.biorthogonal import Biorthogonal
 from qdwt.banks.cascade import cascade
 from qdwt.banks.catalog import filter_bank
+from qdwt.banks.complex_frame import ComplexFrame
 from qdwt.banks.conditions import frame_bounds, identity_summation, lowpass_condition, realness, shift_cancellation
 from qdwt.banks.design import Design
 from qdwt.banks.frame import Frame
@@ -13,6 +14,7 @@ from qdwt.banks.shannon import Shannon
 
 __all__ = [
     "Biorthogonal",
+    "ComplexFrame",
     "Design",
     "FilterBank",
     "Frame",

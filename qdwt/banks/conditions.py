@@ -1,4 +1,7 @@
-"""The paper's conditions, as functions of any bank. Each residual is zero when its condition holds."""
+"""The paper's conditions, as functions of any bank. Each residual is zero when its condition holds.
+
+A complex bank is judged by its `real_filters`, since the real and the imaginary parts of its wavelets are the frame.
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ def identity_summation(bank: FilterBank) -> float:
     >>> identity_summation(filter_bank("frame", (16, 16))) < 1e-12
     True
     """
-    return float(abs(_alias(bank, 0) - 1).max())
+    return float(abs(_alias(*bank.real_filters(), 0) - 1).max())
 
 
 def shift_cancellation(bank: FilterBank) -> float:
@@ -24,7 +27,8 @@ def shift_cancellation(bank: FilterBank) -> float:
     >>> shift_cancellation(filter_bank("shannon", (16, 16))) < 1e-12
     True
     """
-    return max(float(abs(_alias(bank, k)).max()) for k in shifts(bank.lattice)[1:])
+    analysis, synthesis = bank.real_filters()
+    return max(float(abs(_alias(analysis, synthesis, k)).max()) for k in shifts(bank.lattice)[1:])
 
 
 def lowpass_condition(bank: FilterBank) -> float:
@@ -41,11 +45,13 @@ def lowpass_condition(bank: FilterBank) -> float:
 def realness(bank: FilterBank) -> float:
     """The largest |m(-ω) - conj(m(ω))| over all filters: zero when the wavelets are real.
 
+    Of a complex bank, this asks only that the lowpass be real.
+
     >>> from qdwt import filter_bank
     >>> realness(filter_bank("shannon", (16, 16))) < 1e-12
     True
     """
-    return max(float(abs(mirrored(m) - m.conj()).max()) for side in (bank.analysis, bank.synthesis) for m in side)
+    return max(float(abs(mirrored(m) - m.conj()).max()) for side in bank.real_filters() for m in side)
 
 
 def frame_bounds(bank: FilterBank) -> tuple[float, float]:
@@ -56,14 +62,14 @@ def frame_bounds(bank: FilterBank) -> tuple[float, float]:
     [1.0, 1.0]
     """
     height, width = bank.shape
-    members = shifts(bank.lattice)
-    m = np.stack([shifted(bank.analysis, k)[:, : height // 2, : 2 * width // len(members)].copy() for k in members])
+    members, (analysis, _) = shifts(bank.lattice), bank.real_filters()
+    m = np.stack([shifted(analysis, k)[:, : height // 2, : 2 * width // len(members)].copy() for k in members])
     m = m.transpose(2, 3, 0, 1)
     same_coset = np.subtract.outer(members, members) % 2 == 0
     energies = np.linalg.eigvalsh(m[..., 1:] @ m[..., 1:].conj().mT + same_coset * (m[..., :1] @ m[..., :1].conj().mT))
     return float(energies.min()), float(energies.max())
 
 
-def _alias(bank: FilterBank, k: int) -> np.ndarray:
+def _alias(analysis: np.ndarray, synthesis: np.ndarray, k: int) -> np.ndarray:
     """What the bank puts at ω for each unit that came in at ω + π_k."""
-    return np.einsum("jhw,jhw->hw", bank.synthesis[k % 2 :], shifted(bank.analysis[k % 2 :], k).conj())
+    return np.einsum("jhw,jhw->hw", synthesis[k % 2 :], shifted(analysis[k % 2 :], k).conj())

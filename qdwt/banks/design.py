@@ -6,13 +6,23 @@ from numbers import Real
 
 import numpy as np
 
-from qdwt.banks.bank import FilterBank
-from qdwt.banks.geometry import Lattice, Shape, check_shape
+from qdwt.banks.bank import FilterBank, join_parts
+from qdwt.banks.geometry import ANGLES, Lattice, Shape, check_shape
 from qdwt.banks.orbits import Orbits
 
 
 class Design(ABC):
-    """A recipe for a bank. Make a subclass a frozen dataclass: layers with equal designs share their plans."""
+    """A recipe for a bank. Make a subclass a frozen dataclass: layers with equal designs share their plans.
+
+    Attributes:
+        directions: the number of bands of the banks that it builds.
+        is_complex: whether those bands are complex.
+        angles: the direction of each, in degrees from the row frequency towards the column frequency.
+    """
+
+    directions: int = 6
+    is_complex: bool = False
+    angles: tuple[float, ...] = ANGLES
 
     @property
     @abstractmethod
@@ -29,24 +39,27 @@ class OrbitDesign(Design):
 
     @abstractmethod
     def pair(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
-        """The analysis and the synthesis filters on some orbits, each complex (7, n, R, C)."""
+        """`FilterBank.real_filters` on some orbits: the analysis and the synthesis side, each (1 + J, n, R, C)."""
 
     def build(self, shape: Shape) -> FilterBank:
         shape = check_shape(shape, self.lattice)
-        analysis = np.empty((7, *shape), complex)
+        real_bands = 2 * self.directions if self.is_complex else self.directions
+        analysis = np.empty((1 + real_bands, *shape), complex)
         synthesis = analysis if isinstance(self, TightDesign) else np.empty_like(analysis)
         for block in Orbits.of(shape, self.lattice).blocks():
             for filters, values in zip((analysis, synthesis), self.pair(block), strict=True):
                 block.put(filters, values)
-        return FilterBank(analysis, synthesis, self.lattice)
+        if self.is_complex:
+            analysis, synthesis = join_parts(analysis), join_parts(synthesis)
+        return FilterBank(analysis, synthesis, self.lattice, is_complex=self.is_complex)
 
 
 class TightDesign(OrbitDesign):
-    """A tight frame or an orthonormal basis, which is its own dual."""
+    """A tight frame or an orthonormal basis: the same filters serve for analysis and synthesis."""
 
     @abstractmethod
     def solve(self, orbits: Orbits) -> np.ndarray:
-        """The filters on some orbits, complex (7, n, R, C)."""
+        """The filters of the real wavelets on some orbits, complex (1 + J, n, R, C)."""
 
     def pair(self, orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
         values = self.solve(orbits)

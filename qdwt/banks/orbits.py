@@ -26,7 +26,7 @@ def mirrored(m: np.ndarray) -> np.ndarray:
 class Orbits:
     """One orbit for each frequency ω of a band's half spectrum. The others are their mirror images.
 
-    Filters on the orbits have shape (7, n, R, C): `values[j, k]` is m_j(ω + π) for the k-th of the n shifts.
+    Filters on the orbits have shape (1 + J, n, R, C): `values[j, k]` is m_j(ω + π) for the k-th of the n shifts.
     """
 
     shape: Shape

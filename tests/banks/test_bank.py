@@ -38,7 +38,7 @@ def test_damage_is_reported_or_harmless(tmp_path):
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        ({"version": 2}, "version 2.*upgrade"),
+        ({"version": 3}, "version 3.*upgrade"),
         ({"pixels": np.zeros(3)}, "not a qdwt filter bank"),
         ({"version": 1, "lattice": "dyadic", "analysis": np.array([{}])}, "pickle"),
         ({"version": 1, "lattice": "dyadic", "analysis": np.full((7, 2, 2), np.nan), "synthesis": 0}, "finite"),
