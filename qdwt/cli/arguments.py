@@ -8,7 +8,7 @@ from pathlib import Path
 from qdwt import __version__
 from qdwt.images import MAX_PIXELS
 
-_WAVELETS = "frame (default), shannon, orthonormal, biorthogonal or tuned"
+_WAVELETS = "frame (default), complex, shannon, orthonormal, biorthogonal or tuned"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -19,19 +19,20 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"qdwt {__version__}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+    def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         added = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-        added.set_defaults(command=f"qdwt.cli.{module}:{name}")
+        added.set_defaults(command=f"qdwt.cli.{function}")
         return added
 
-    _demo(command("demo", "demo", "show what qdwt does, on one photo"))
-    _denoise(command("denoise", "denoise", "remove noise from images"))
-    _compress(command("compress", "codec", "turn images into .qdw files"))
-    _decompress(command("decompress", "codec", "turn .qdw files into images"))
-    _inputs(command("info", "codec", "describe .qdw files without decoding them"), ".qdw files")
-    _show(command("show", "show", "draw the wavelet coefficients of images"))
-    _bank(command("bank", "bank", "build and check a filter bank, and save and draw it"))
+    _demo(command("demo", "demo:demo", "show what qdwt does, on one photo"))
+    _denoise(command("denoise", "denoise:denoise", "remove noise from images"))
+    _compress(command("compress", "codec:compress", "turn images into .qdw files"))
+    _decompress(command("decompress", "codec:decompress", "turn .qdw files into images"))
+    _inputs(command("info", "codec:info", "describe .qdw files without decoding them"), ".qdw files")
+    _show(command("show", "show:show", "draw the wavelet coefficients of images"))
+    _bank(command("bank", "bank:bank", "build and check a filter bank, and save and draw it"))
+    command("doctor", "doctor:run", "check this installation, and say which engines it uses")
     return top
 
 
@@ -49,7 +50,15 @@ def _denoise(command: argparse.ArgumentParser) -> None:
         "--sigma",
         type=_number(float, 0),
         metavar="S",
-        help="standard deviation of the noise, on the 0..255 scale at every bit depth (default: estimated per image)",
+        help="standard deviation of white noise: on the 0..255 scale for unsigned samples of up to 16 bits, and in the "
+        "file's own units for float, signed and wider ones (default: find whatever noise each image has)",
+    )
+    command.add_argument(
+        "--strength",
+        type=_number(float, 0),
+        default=1.0,
+        metavar="S",
+        help="below 1 keeps more grain and above 1 less; 0 changes nothing (default: 1)",
     )
     command.add_argument("--method", choices=("learned", "shrinkage"), default="learned", help="default: learned")
     command.add_argument("--weights", type=Path, metavar="FILE", help="your own weights for the learned method")
@@ -62,6 +71,13 @@ def _compress(command: argparse.ArgumentParser) -> None:
     target.add_argument("--quality", type=_number(float, 0, 100), metavar="Q", help="0 (smallest) to 100 (finest)")
     target.add_argument("--bpp", type=_number(float, 0), metavar="B", help="at most B bits per pixel in each file")
     target.add_argument("--psnr", type=_number(float, 0), metavar="P", help="a PSNR of at least P dB")
+    target.add_argument("--lossless", action="store_true", default=argparse.SUPPRESS, help="keep every pixel exactly")
+    command.add_argument(
+        "--tune",
+        choices=("psnr", "perceptual"),
+        default=argparse.SUPPRESS,
+        help="spend the bytes on the least error, or on what the eye sees (default: psnr)",
+    )
 
 
 def _decompress(command: argparse.ArgumentParser) -> None:

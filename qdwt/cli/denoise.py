@@ -21,12 +21,13 @@ def denoise(
     overwrite: bool,
     max_pixels: int,
     sigma: float | None,
+    strength: float,
     method: str,
     weights: Path | None,
     device: str | None,
 ) -> int:
     """Denoise the colour of each image, and keep all else."""
-    denoiser = cache(partial(_denoiser, method, weights, device, sigma))
+    denoiser = cache(partial(_denoiser, method, weights, device, sigma, strength))
     if weights or device:
         denoiser()  # a wrong name is then one error, not one for each file
 
@@ -49,7 +50,7 @@ def denoise(
 
 
 def _denoiser(
-    method: Any, weights: Path | None, device_name: str | None, sigma: float | None
+    method: Any, weights: Path | None, device_name: str | None, sigma: float | None, strength: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     import torch
 
@@ -60,6 +61,7 @@ def _denoiser(
 
     @torch.inference_mode()
     def apply(batch: np.ndarray) -> np.ndarray:
-        return denoiser(torch.from_numpy(batch).to(device), None if sigma is None else sigma / 255).cpu().numpy()
+        level, options = None if sigma is None else sigma / 255, {} if strength == 1 else {"strength": strength}
+        return denoiser(torch.from_numpy(batch).to(device), level, **options).cpu().numpy()
 
     return apply
