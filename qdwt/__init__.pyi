@@ -1,4 +1,6 @@
 from . import banks as banks
+from . import nn as nn
+from . import plot as plot
 from .banks import FilterBank as FilterBank
 from .banks import filter_bank as filter_bank
 from .codec import DecodeError as DecodeError

@@ -1,28 +1,41 @@
 """The container that the layers return."""
 
-import inspect
+import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.utils import _pytree as pytree
+from torch.utils.data import default_collate
+from torch.utils.data._utils.collate import default_collate_fn_map
 
+from qdwt._loading import load_coefficients
 from qdwt.banks.geometry import Shape
+from qdwt.transform.descriptions import describe, restore
 from qdwt.transform.settings import Settings
+
+CONTEXT_VERSION = 1
+
+Context = tuple[Shape, Settings]  # all that coefficients hold besides their tensors
+
+#: While `_gather` runs, the coefficients that have been unpacked.
+_unpacked: ContextVar[list["Coefficients"] | None] = ContextVar("unpacked", default=None)
 
 
 @dataclass(init=False, repr=False, eq=False)
 class Coefficients:
     """A transform's result, with all that its inverse needs. It unpacks as `low, bands`, and is a pytree.
 
-    Methods return new coefficients. `replace` is the way to make your own.
+    Methods return new coefficients. `replace` is the way to make your own. A `DataLoader` batches them, and the default
+    `torch.load` opens what `torch.save` wrote, once qdwt has been imported.
 
     Attributes:
         low: the lowpass that the last level leaves, (..., h, w).
-        bands: a tensor (..., 6, h, w) for each level, finest first.
+        bands: a tensor (..., directions, h, w) for each level, finest first. The complex frame's are complex.
         size: the height and width of the image.
 
     >>> from qdwt import decompose
@@ -38,14 +51,23 @@ class Coefficients:
     size: Shape
     _settings: Settings
 
-    def __init__(self, parts: Iterable, size: Shape | None = None, settings: Settings | None = None) -> None:
-        if size is None or settings is None:
-            source = _unpacked_by(parts)
-            size, settings = source.size, source._settings
-        self.low, bands = parts
-        self.bands, self.size, self._settings = list(bands), size, settings
+    def __init__(
+        self,
+        parts: Iterable | None = None,
+        size: Shape | None = None,
+        _settings: Settings | None = None,
+        *,
+        low: Any = None,  # `dataclasses.replace` gives the two parts by name
+        bands: Any = None,
+    ) -> None:
+        if size is None or _settings is None:
+            parts, (size, _settings) = _gather(parts or ())
+        self.low, bands = (low, bands) if parts is None else parts
+        self.bands, self.size, self._settings = list(bands), size, _settings
 
     def __iter__(self) -> Iterator[Any]:
+        if not torch.compiler.is_compiling() and (unpacked := _unpacked.get()) is not None:
+            unpacked.append(self)
         yield self.low
         yield self.bands
 
@@ -59,6 +81,20 @@ class Coefficients:
         low, *bands = (tuple(x.shape) if isinstance(x, Tensor) else x for x in (self.low, *self.bands))
         return f"Coefficients(low={low}, bands={bands}, size={self.size})"
 
+    def __copy__(self) -> "Coefficients":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Tensors and plain data, which the default `torch.load` opens; then any attributes that a user added."""
+        added = {name: value for name, value in vars(self).items() if name not in self.__dataclass_fields__}
+        return load_coefficients, (self.low, self.bands, _dump((self.size, self._settings))), added or None
+
+    @classmethod
+    def _from_stored(cls, low: Tensor, bands: list[Tensor], context: Sequence[Any]) -> "Coefficients":
+        return cls((low, bands), *_load(context))
+
     def replace(self, *, low: Tensor | None = None, bands: Iterable[Tensor] | None = None) -> "Coefficients":
         """The same coefficients with another lowpass or other bands. The inverse checks their shapes."""
         parts = self.low if low is None else low, self.bands if bands is None else bands
@@ -69,20 +105,33 @@ class Coefficients:
         return self.replace(bands=[function(band) for band in self.bands])
 
     def to(self, *args: Any, **kwargs: Any) -> "Coefficients":
-        """`Tensor.to` for the lowpass and the bands."""
-        return self.map(lambda band: band.to(*args, **kwargs)).replace(low=self.low.to(*args, **kwargs))
+        """`Tensor.to` for the lowpass and the bands. If any is complex, a dtype sets only the precision.
+
+        Complex parts then stay complex, in at least `complex64`, and a real lowpass stays real.
+        """
+        move = _to_keeping_kind if any(part.is_complex() for part in (self.low, *self.bands)) else _to
+        return self.map(lambda band: move(band, args, kwargs)).replace(low=move(self.low, args, kwargs))
+
+    def pin_memory(self) -> "Coefficients":
+        """`Tensor.pin_memory` for the lowpass and the bands, as `DataLoader(pin_memory=True)` asks for."""
+        return self.map(lambda band: band.pin_memory()).replace(low=self.low.pin_memory())
 
     def flatten(self) -> Tensor:
-        """One vector (..., N) for each image: the lowpass, then the bands, finest first."""
+        """One vector (..., N) for each image: the lowpass, then the bands, finest first. It is complex if they are."""
         return torch.cat([self.low.flatten(-2), *(band.flatten(-3) for band in self.bands)], -1)
 
     def unflatten(self, vector: Tensor) -> "Coefficients":
-        """The reverse of `flatten`: coefficients laid out like these, from vectors (..., N)."""
+        """The reverse of `flatten`, and its adjoint: coefficients laid out like these, from vectors (..., N).
+
+        The complex frame's real lowpass is the real part of its entries.
+        """
         shapes = [self.low.shape[-2:], *(band.shape[-3:] for band in self.bands)]
         counts = [math.prod(shape) for shape in shapes]
         if vector.shape[-1:] != (sum(counts),):
             raise ValueError(f"vector must have shape (..., {sum(counts)}), got {tuple(vector.shape)}")
         low, *bands = (x.unflatten(-1, shape) for x, shape in zip(vector.split(counts, -1), shapes, strict=True))
+        if not self.low.is_complex() and any(band.is_complex() for band in self.bands):
+            low = low.real
         return self.replace(low=low, bands=bands)
 
     def select(
@@ -92,19 +141,21 @@ class Coefficients:
         directions: int | Iterable[int] | None = None,
         low: bool = False,
     ) -> "Coefficients":
-        """Zero all but the chosen `levels` (0 is the finest) and `directions` (0 to 5), and the lowpass unless `low`.
+        """Zero all but the chosen `levels` (0 is the finest) and `directions`, and the lowpass unless `low`.
 
-        None chooses all, so `select(levels=[], low=True)` leaves the lowpass alone.
+        None chooses all, so `select(levels=[], low=True)` leaves the lowpass alone. Directions are indices into the
+        bands of each chosen level: 0 to 5, or 0 to 11 where there are twelve.
         """
-        chosen_levels, chosen = _choose(levels, len(self.bands), "levels"), _choose(directions, 6, "directions")
+        chosen_levels = _choose(levels, len(self.bands), "levels")
+        directions = list(directions) if isinstance(directions, Iterable) else directions
 
         def keep(x: Tensor, kept: bool) -> Tensor:
             return x if kept else torch.zeros_like(x)
 
-        bands = [
-            torch.stack([keep(x, level in chosen_levels and j in chosen) for j, x in enumerate(band.unbind(-3))], -3)
-            for level, band in enumerate(self.bands)
-        ]
+        bands = []
+        for level, band in enumerate(self.bands):
+            chosen = _choose(directions, band.shape[-3], "directions") if level in chosen_levels else []
+            bands.append(torch.stack([keep(x, j in chosen) for j, x in enumerate(band.unbind(-3))], -3))
         return self.replace(low=keep(self.low, low), bands=bands)
 
 
@@ -115,48 +166,105 @@ def _choose(choice: int | Iterable[int] | None, count: int, name: str) -> list[i
     return [i % count for i in indices]
 
 
-def _unpacked_by(parts: Any) -> Coefficients:
-    """The coefficients that `parts` is unpacking.
+def _to(x: Tensor, args: Sequence[Any], kwargs: dict[str, Any]) -> Tensor:
+    return x.to(*args, **kwargs)
 
-    DataParallel joins its replicas' outputs as `type(out)(map(join, zip(*outputs)))`, and has no hook through which
-    the size and the settings could pass.
+
+def _to_keeping_kind(x: Tensor, args: Sequence[Any], kwargs: dict[str, Any]) -> Tensor:
+    """`x.to`, with each dtype swapped for the one of that precision which is real or complex as `x` is."""
+
+    def swap(argument: Any) -> Any:
+        if isinstance(argument, Tensor):
+            return argument.new_empty(0, dtype=swap(argument.dtype))
+        if not isinstance(argument, (torch.dtype, type)):
+            return argument
+        example = torch.empty(0, dtype=argument, device="meta")  # type: ignore[arg-type]
+        if not (example.is_floating_point() or example.is_complex()):
+            raise TypeError(f"complex coefficients cannot become {example.dtype}; give a floating-point dtype")
+        precision = example.real.dtype
+        if not x.is_complex():
+            return precision
+        return torch.complex128 if precision == torch.float64 else torch.complex64
+
+    return x.to(*[swap(argument) for argument in args], **{name: swap(value) for name, value in kwargs.items()})
+
+
+def _gather(parts: Iterable) -> tuple[list[Any], Context]:
+    """The items of `parts`, and the context of the coefficients that are unpacked to make them.
+
+    `DataParallel` joins its replicas' outputs as `type(out)(map(join, zip(*outputs)))`, with no room for a size or
+    settings. But `map` is lazy, so the outputs are unpacked during this call, and `__iter__` reports each.
     """
-    while isinstance(parts, (map, zip)):
-        parts = parts.__reduce__()[1][-1]
-    source = inspect.getgeneratorlocals(parts).get("self") if inspect.isgenerator(parts) else None
-    if not isinstance(source, Coefficients):
+    sources: list[Coefficients] = []
+    token = _unpacked.set(sources)
+    try:
+        parts = list(parts)
+    finally:
+        _unpacked.reset(token)
+    if not sources:
         raise TypeError("Coefficients come from a layer; to make your own, use coeffs.replace(low=..., bands=...)")
-    return source
+    return parts, _shared_context(sources)
 
 
-def _flatten(coeffs: Coefficients) -> tuple[list[Any], tuple[Shape, Settings]]:
+def _collate(batch: Sequence[Coefficients], *, collate_fn_map: Any = None) -> Coefficients:
+    """Stack coefficients along a new first dimension, for `default_collate`."""
+    context = _shared_context(batch)
+    return Coefficients(default_collate([tuple(coeffs) for coeffs in batch]), *context)
+
+
+def _shared_context(batch: Sequence[Coefficients]) -> Context:
+    """Equal shapes are not enough to join coefficients: images of different sizes can be padded alike."""
+    size, settings = batch[0].size, batch[0]._settings
+    for other in batch[1:]:
+        if other.size != size:
+            raise ValueError(
+                f"the coefficients of images of sizes {size} and {other.size} cannot share a batch; crop or pad the "
+                "images to one size"
+            )
+        # Banks compare by identity, which a file or another process does not keep.
+        if other._settings != settings and _dump((size, other._settings)) != _dump((size, settings)):
+            raise ValueError(
+                f"coefficients made with {settings} and with {other._settings} cannot share a batch; use one layer"
+            )
+    return size, settings
+
+
+def _flatten(coeffs: Coefficients) -> tuple[list[Any], Context]:
     return [coeffs.low, coeffs.bands], (coeffs.size, coeffs._settings)
 
 
-def _flatten_with_keys(coeffs: Coefficients) -> tuple[list[Any], tuple[Shape, Settings]]:
+def _flatten_with_keys(coeffs: Coefficients) -> tuple[list[Any], Context]:
     (low, bands), context = _flatten(coeffs)
     return [(pytree.GetAttrKey("low"), low), (pytree.GetAttrKey("bands"), bands)], context
 
 
-def _dump(context: tuple[Shape, Settings]) -> list[Any]:
-    """The context as JSON, for `torch.export.save`. Only a name can be stored; any other wavelet becomes None."""
+def _dump(context: Context) -> list[Any]:
+    """The context as it is stored, by `torch.save` and in an exported program."""
     size, (wavelets, *rest) = context
-    return [1, size, [w if isinstance(w, str) else None for w in wavelets], *rest]
+    return [CONTEXT_VERSION, size, [describe(wavelet) for wavelet in wavelets], *rest]
 
 
-def _load(dumped: Sequence[Any]) -> tuple[Shape, Settings]:
-    version, size, wavelets, *rest = dumped
-    if version != 1:
-        raise ValueError(f"these coefficients have version {version}, and this qdwt reads version 1; upgrade qdwt")
-    return tuple(size), Settings(tuple(wavelets), *rest)
+def _dump_as_json(context: Context) -> list[Any]:
+    """For `torch.export.save`. JSON cannot hold a design of a user's own class, so that becomes None."""
+    return json.loads(json.dumps(_dump(context), default=lambda _: None))
 
 
+def _load(dumped: Sequence[Any]) -> Context:
+    if (version := dumped[0]) != CONTEXT_VERSION:
+        raise ValueError(
+            f"these coefficients have version {version}, and this qdwt reads version {CONTEXT_VERSION}; upgrade qdwt"
+        )
+    _, size, wavelets, *rest = dumped
+    return tuple(size), Settings(tuple(restore(wavelet) for wavelet in wavelets), *rest)
+
+
+default_collate_fn_map[Coefficients] = _collate
 pytree.register_pytree_node(
     Coefficients,
     _flatten,
     lambda parts, context: Coefficients(parts, *context),
     serialized_type_name="qdwt.Coefficients",
-    to_dumpable_context=_dump,
+    to_dumpable_context=_dump_as_json,
     from_dumpable_context=_load,
     flatten_with_keys_fn=_flatten_with_keys,
 )

@@ -16,17 +16,23 @@ Threshold = float | Tensor | Sequence[float | Tensor]
 def soft_threshold(coeffs: T, threshold: Threshold) -> T:
     """Move each band coefficient `threshold` towards zero, and no further. The lowpass is left alone.
 
-    `threshold` is a number; a tensor (levels, 6), such as a multiple of `QDWT.noise_gains`; or a list with a number or
-    a tensor for each level, which broadcasts against its bands. `coeffs` may also be a bare tensor.
+    A complex coefficient loses that much of its magnitude, and keeps its phase.
+
+    Args:
+        coeffs: `Coefficients`, or a bare tensor.
+        threshold: a number; a tensor (levels, directions), such as a multiple of `QDWT.noise_gains`; or a list with an
+            entry for each level: a number, a vector (directions,), or a tensor that broadcasts against its bands.
 
     >>> soft_threshold(torch.tensor([-3.0, 0.0, 0.5, 2.0]), 1.0)
     tensor([-2.,  0.,  0.,  1.])
+    >>> soft_threshold(torch.tensor([6 + 8j, 1j]), 5.0)
+    tensor([3.+4.j, 0.+0.j])
     """
-    return _apply(lambda x, t: x - x.clamp(-t, t), coeffs, threshold)
+    return _apply(_shrink, coeffs, threshold)
 
 
 def hard_threshold(coeffs: T, threshold: Threshold) -> T:
-    """Zero each band coefficient that is no larger than `threshold`. The arguments are those of `soft_threshold`.
+    """Zero each band coefficient whose magnitude is at most `threshold`. The arguments are `soft_threshold`'s.
 
     >>> hard_threshold(torch.tensor([-3.0, 0.0, 0.5, 2.0]), 1.0)
     tensor([-3.,  0.,  0.,  2.])
@@ -36,6 +42,8 @@ def hard_threshold(coeffs: T, threshold: Threshold) -> T:
 
 def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
     """Zero all but the largest `fraction` of each (H, W) image's coefficients. The lowpass competes and counts too.
+
+    A complex coefficient counts once, by its magnitude.
 
     >>> from qdwt import decompose
     >>> int(keep_largest(decompose(torch.rand(32, 32), wavelet="orthonormal"), 0.25).flatten().count_nonzero())
@@ -50,28 +58,66 @@ def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
     return coeffs.unflatten(torch.zeros_like(vector).scatter(-1, largest, vector.gather(-1, largest)))
 
 
+def _shrink(x: Tensor, threshold: float | Tensor) -> Tensor:
+    if not x.is_complex():
+        return x - x.clamp(-threshold, threshold)  # type: ignore[arg-type]
+    dropped = x.detach().abs() <= threshold
+    magnitude = x.masked_fill(dropped, 1).abs()  # so that neither pass divides by zero
+    return x * (1 - threshold / magnitude).masked_fill(dropped, 0)
+
+
 def _apply(rule: Callable[..., Tensor], coeffs: T, threshold: Threshold) -> T:
     if isinstance(coeffs, Tensor):
         return rule(coeffs, _like(threshold, coeffs))
     if not isinstance(coeffs, Coefficients):
         raise TypeError(f"coeffs must be Coefficients or a tensor, got {type(coeffs).__name__}")
-    levels = len(coeffs.bands)
-    if isinstance(threshold, Tensor) and threshold.ndim:
-        if threshold.shape != (levels, 6):
-            raise ValueError(
-                f"a tensor of thresholds must have shape ({levels}, 6), got {tuple(threshold.shape)}; "
-                "for any other shape, give a list with a tensor for each level"
-            )
-        threshold = threshold[..., None, None].unbind()
-    per_level = threshold if isinstance(threshold, Sequence) else [threshold] * levels
-    if len(per_level) != levels:
-        raise ValueError(f"threshold must have an entry for each of the {levels} levels, got {len(per_level)}")
+    per_level = _per_level(threshold, coeffs.bands)
     return coeffs.replace(bands=[rule(x, _like(t, x)) for x, t in zip(coeffs.bands, per_level, strict=True)])
 
 
+def _per_level(threshold: Threshold, bands: list[Tensor]) -> Sequence[float | Tensor]:
+    """A threshold for each level, which broadcasts against its bands."""
+    if isinstance(threshold, Tensor) and threshold.ndim:
+        _check_table(threshold, [band.shape[-3] for band in bands])
+        return threshold[..., None, None].unbind()
+    if not isinstance(threshold, Sequence):
+        return [threshold] * len(bands)
+    if len(threshold) != len(bands):
+        raise ValueError(f"threshold must have an entry for each of the {len(bands)} levels, got {len(threshold)}")
+    if _lists_directions(threshold, bands):
+        return [t[:, None, None] if isinstance(t, Tensor) and t.ndim == 1 else t for t in threshold]
+    return threshold
+
+
+def _check_table(table: Tensor, directions: list[int]) -> None:
+    if len(set(directions)) > 1:
+        raise ValueError(
+            f"the levels have {directions} directions, so give a list with a threshold for each level, not a tensor "
+            f"of shape {tuple(table.shape)}"
+        )
+    if table.shape != (shape := (len(directions), directions[0])):
+        raise ValueError(
+            f"a tensor of thresholds must have shape {shape}, got {tuple(table.shape)}; "
+            "for any other shape, give a list with a tensor for each level"
+        )
+
+
+def _lists_directions(thresholds: Sequence[float | Tensor], bands: list[Tensor]) -> bool:
+    """Whether the vectors in a list have an entry for each direction, and not, as broadcasting has it, each column.
+
+    Only real bands that are all six columns wide fit both readings. They broadcast.
+    """
+    pairs = [(len(t), x) for t, x in zip(thresholds, bands, strict=True) if isinstance(t, Tensor) and t.ndim == 1]
+    fit_columns = all(length == x.shape[-1] and not x.is_complex() for length, x in pairs)
+    return not fit_columns and all(length == x.shape[-3] for length, x in pairs)
+
+
 def _like(threshold: Threshold, x: Tensor) -> float | Tensor:
+    """The threshold on the device of `x` and in its precision."""
     if isinstance(threshold, Tensor):
-        return threshold.to(x)
+        if threshold.is_complex():
+            raise TypeError(f"a threshold is a magnitude and must be real, got {threshold.dtype}; take its .abs()")
+        return threshold.to(x.real)
     if not isinstance(threshold, Real):
         raise TypeError(f"a threshold must be a number or a tensor, got {threshold!r}")
     if not float(threshold) >= 0:

@@ -1,0 +1,1 @@
+"""Blocks for networks, built on the transform."""

@@ -1,0 +1,70 @@
+"""Thresholds on complex bands, and on levels that differ in their directions."""
+
+import numpy as np
+import pytest
+import pywt
+import torch
+from torch.testing import assert_close
+
+import qdwt
+
+RULES = {"soft": qdwt.soft_threshold, "hard": qdwt.hard_threshold}
+
+
+@pytest.fixture
+def coeffs():
+    """Twelve directions and then six, each level as wide as it has directions."""
+    bands = [torch.randn(2, 12, 4, 12, dtype=torch.complex64), torch.randn(2, 6, 2, 6, dtype=torch.complex64)]
+    return qdwt.decompose(torch.rand(2, 8, 24), 2).replace(bands=bands)
+
+
+@pytest.mark.parametrize("kind", RULES)
+def test_complex_thresholds_agree_with_pywavelets(coeffs, kind):
+    thresholds = [torch.rand(12), torch.rand(6, dtype=torch.float64)]
+    result = RULES[kind](coeffs, thresholds)
+    for before, after, level in zip(coeffs.bands, result.bands, thresholds, strict=True):
+        assert after.dtype == torch.complex64
+        for j, threshold in enumerate(level.tolist()):
+            np.testing.assert_allclose(after[:, j], pywt.threshold(before[:, j].numpy(), threshold, kind), atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", RULES)
+@pytest.mark.parametrize("size", [0.0, 0.5, float("inf")])
+def test_gradients_are_finite_at_zero(kind, size):
+    x = torch.tensor([0, 1e-30j, 1 + 1j], requires_grad=True)
+    threshold = torch.tensor(size, requires_grad=True)
+    y = RULES[kind](x, threshold)
+    torch.view_as_real(y).sum().backward()
+    assert y[0] == 0
+    assert x.grad.isfinite().all()
+    assert kind == "hard" or threshold.grad.isfinite()
+
+
+def test_the_complex_soft_threshold_has_the_right_gradients():
+    x, threshold = torch.randn(20, dtype=torch.complex128), torch.tensor(0.7, dtype=torch.float64)
+    assert torch.autograd.gradcheck(qdwt.soft_threshold, (x.requires_grad_(), threshold.requires_grad_()))
+
+
+def test_a_list_of_rows_means_what_the_table_does():
+    coeffs, table = qdwt.decompose(torch.randn(8, 24), 2), torch.rand(2, 6)  # the second level is six columns wide
+    assert qdwt.soft_threshold(coeffs, list(table)).flatten().equal(qdwt.soft_threshold(coeffs, table).flatten())
+
+
+@pytest.mark.parametrize("width", [6, 8])
+def test_a_vector_as_long_as_real_bands_are_wide_broadcasts(width):
+    coeffs, columns = qdwt.decompose(torch.randn(8, 2 * width), 1), torch.rand(width)
+    assert qdwt.hard_threshold(coeffs, [columns]).bands[0].equal(qdwt.hard_threshold(coeffs.bands[0], columns))
+
+
+def test_keep_largest_ranks_magnitudes_and_keeps_phases(coeffs):
+    result, vector = qdwt.keep_largest(coeffs, 0.25), coeffs.flatten()
+    least = vector.abs().sort(descending=True).values[:, vector.shape[1] // 4 - 1, None]
+    assert result.low.dtype == torch.float32
+    assert_close(result.flatten(), vector * (vector.abs() >= least))
+
+
+def test_refusals_name_the_remedy(coeffs):
+    with pytest.raises(ValueError, match=r"\[12, 6\] directions.*list"):
+        qdwt.soft_threshold(coeffs, torch.ones(2, 6))
+    with pytest.raises(TypeError, match=r"real.*\.abs\(\)"):
+        qdwt.hard_threshold(coeffs, torch.tensor(1j))
