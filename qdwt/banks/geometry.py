@@ -18,15 +18,11 @@ Shape = tuple[int, int]
 #: π_0 .. π_7 in units of π/2. The even ones are Γ0 and all eight are Γ1.
 SHIFTS = ((0, 0), (1, 1), (2, 0), (-1, 1), (0, 2), (1, -1), (2, 2), (-1, -1))
 
-#: A frequency in the middle of each wedge: of C_1 .. C_6, and of their halves.
-_MIDDLES = {
-    6: ((3, 2), (1, 0), (-3, 2), (-2, 3), (0, 1), (2, 3)),
-    12: ((6, 5), (6, 3), (6, 1), (-6, 1), (-6, 3), (-6, 5), (-5, 6), (-3, 6), (-1, 6), (1, 6), (3, 6), (5, 6)),
-}
+#: The direction of the middle of C_1 .. C_6, in degrees from the ω1 axis towards the ω2 axis.
+ANGLES = tuple(math.degrees(math.atan2(b, a)) for a, b in ((3, 2), (1, 0), (-3, 2), (-2, 3), (0, 1), (2, 3)))
 
-#: For each number of directions, those of the bands, in degrees from the ω1 axis towards the ω2 axis.
-BAND_ANGLES = {count: tuple(math.degrees(math.atan2(b, a)) for a, b in middles) for count, middles in _MIDDLES.items()}
-ANGLES = BAND_ANGLES[6]
+#: The same for each number of directions that a bank can have. Twelve are 15° apart, and go round in the same sense.
+BAND_ANGLES = {6: ANGLES, 12: tuple((37.5 - 15 * j) % 180 for j in range(12))}
 
 
 def shifts(lattice: Lattice) -> range:
