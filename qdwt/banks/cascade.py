@@ -9,10 +9,10 @@ from qdwt.banks.bank import FilterBank
 
 
 def cascade(bank: FilterBank, levels: int = 3, *, side: Literal["analysis", "synthesis"] = "synthesis") -> np.ndarray:
-    """φ and ψ^1 .. ψ^6 after `levels` steps of the refinement equations, as (7, H, W) for a bank of shape (H, W).
+    """φ and the wavelets after `levels` steps of the refinement equations, in the shape of the bank's filters.
 
     The samples are 2^-levels apart with the origin at [H // 2, W // 2], the functions repeat beyond that window, and
-    φ has integral 1. `side="analysis"` gives the duals. The result is float64, or complex if the wavelets are.
+    φ has integral 1. `side` chooses the filters. The result is float64, or complex if the wavelets are.
 
     >>> from qdwt import filter_bank
     >>> phi, *psi = cascade(filter_bank("frame", (64, 64)), levels=2)

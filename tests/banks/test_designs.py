@@ -36,8 +36,8 @@ def test_frame_takes_any_even_size(shape):
 
 def test_dense_matrices_are_inverses_with_the_stated_bounds(wavelet):
     bank = qdwt.filter_bank(wavelet, (16, 24))
-    analysis, synthesis = (reference.matrix(m, bank.lattice) for m in (bank.analysis, bank.synthesis))
-    assert len(analysis) == (7 * 96 if wavelet == "frame" else 16 * 24)
+    analysis, synthesis = (reference.matrix(m, bank.lattice) for m in bank.real_filters())
+    assert len(analysis) == {"frame": 7 * 96, "complex": 13 * 96}.get(wavelet, 16 * 24)
     np.testing.assert_allclose(synthesis.T @ analysis, np.eye(16 * 24), atol=1e-12)
     np.testing.assert_allclose(banks.frame_bounds(bank), np.linalg.eigvalsh(analysis.T @ analysis)[[0, -1]])
 
@@ -117,8 +117,9 @@ def test_widths_at_their_least_give_an_exact_bank(design):
 
 
 def test_named_wavelets_keep_their_values(wavelet):
-    stored, bank = qdwt.FilterBank.load(SAMPLES / f"{wavelet}-v1.npz"), qdwt.filter_bank(wavelet, (16, 24))
-    assert stored.lattice == bank.lattice
+    (sample,) = SAMPLES.glob(f"{wavelet}-v?.npz")
+    stored, bank = qdwt.FilterBank.load(sample), qdwt.filter_bank(wavelet, (16, 24))
+    assert (stored.lattice, stored.is_complex) == (bank.lattice, bank.is_complex)
     np.testing.assert_allclose(bank.analysis, stored.analysis, atol=1e-7)
     np.testing.assert_allclose(bank.synthesis, stored.synthesis, atol=1e-7)
 
