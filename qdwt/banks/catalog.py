@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from qdwt.banks.bank import FilterBank
 from qdwt.banks.biorthogonal import Biorthogonal
+from qdwt.banks.complex_frame import ComplexFrame
 from qdwt.banks.design import Design
 from qdwt.banks.frame import Frame
 from qdwt.banks.geometry import check_shape
@@ -18,6 +19,7 @@ WAVELETS: dict[str, Callable[[], Design]] = {
     "frame": Frame,
     "biorthogonal": Biorthogonal,
     "tuned": tuned,
+    "complex": ComplexFrame,
 }
 
 

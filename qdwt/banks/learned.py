@@ -10,7 +10,7 @@ import numpy as np
 from qdwt.banks.design import TightDesign
 from qdwt.banks.geometry import Lattice
 from qdwt.banks.orbits import Orbits
-from qdwt.banks.projection import Array, gram_schmidt, polar
+from qdwt.banks.projection import LEAST_FLOOR, Array, gram_schmidt, polar
 
 RADIUS = 8
 KERNEL_SHAPE = (7, 2 * RADIUS + 1, 2 * RADIUS + 1)
@@ -57,7 +57,10 @@ class Learned(TightDesign):
         return self.base.lattice
 
     def solve(self, orbits: Orbits) -> np.ndarray:
-        return perturb(self.base.solve(orbits), self.kernels, *waves(orbits))
+        values = perturb(self.base.solve(orbits), self.kernels, *waves(orbits))
+        if self.lattice == "quincunx":
+            return gram_schmidt(values)
+        return polar(values.T, LEAST_FLOOR).T
 
 
 def waves(orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
@@ -67,11 +70,8 @@ def waves(orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
 
 
 def perturb(base: Array, kernels: Array, rows: Array, columns: Array, xp: Any = np) -> Array:
-    """Exact filters (7, n, R, C) from `base` plus `kernels`, given the `waves` of the same orbits."""
-    values = base + rows @ (_admissible(kernels, xp) + 0j)[:, None] @ columns
-    if values.shape[1] == 8:
-        return gram_schmidt(values, xp)
-    return polar(values.swapaxes(0, 3).swapaxes(1, 2), 1e-5, xp).swapaxes(1, 2).swapaxes(0, 3)
+    """Filters (7, n, R, C) that are `base` plus `kernels`, given the `waves` of the same orbits. They are not exact."""
+    return base + rows @ (_admissible(kernels, xp) + 0j)[:, None] @ columns
 
 
 def _admissible(kernels: Array, xp: Any) -> Array:

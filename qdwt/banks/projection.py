@@ -11,29 +11,47 @@ import numpy as np
 
 Array = Any  # an ndarray or a Tensor, to match `xp`
 
+LIKELY_FLOOR, LEAST_FLOOR = 0.3, 1e-5  # a least singular value over the Frobenius norm: of most orbits, and of any
+_BOLDEST_FLOOR = 0.1  # a step made for a lower floor sends large singular values so near 0 that they lose digits
+
 
 def polar(a: Array, floor: float, xp: Any = np) -> Array:
     """The nearest matrices with orthonormal rows to a (..., m, n), by scaled Newton-Schulz steps.
 
-    It converges to double precision where the least singular value is at least `floor` times the Frobenius norm.
+    It converges to the precision of `a` where the least singular value is at least `floor` times the Frobenius norm.
     """
-    a = a / xp.sqrt((a * a.conj()).real.sum((-2, -1)))[..., None, None]
-    while floor < 1 - 1e-15:
-        scale = math.sqrt(3 / (1 + floor + floor**2))  # sends both ends of [floor, 1] to the same new floor
+    a = a / xp.sqrt(_energy(a))[..., None, None]
+    while floor < 1 - _rounding(a):
+        aim = max(floor, _BOLDEST_FLOOR)
+        scale = math.sqrt(3 / (1 + aim + aim**2))  # sends both ends of [aim, 1] to the same value
         a = 1.5 * scale * a - (0.5 * scale**3 * (a @ a.conj().mT)) @ a
         floor = 1.5 * scale * floor - 0.5 * (scale * floor) ** 3
     return a
 
 
+def unconverged(q: Array) -> Array:
+    """Which results (P, m, n) of `polar` do not have orthonormal rows."""
+    return ~(abs(_energy(q) - q.shape[1]) < 10 * _rounding(q))
+
+
 def nearest_tight(a: np.ndarray) -> np.ndarray:
     """`polar` of matrices (P, m, n), with few steps for the many that are well conditioned."""
     result, todo = np.empty_like(a), np.arange(len(a))
-    for floor in (0.3, 1e-5):
+    for floor in (LIKELY_FLOOR, LEAST_FLOOR):
         result[todo] = q = polar(a[todo], floor)
-        todo = todo[~(abs((q * q.conj()).real.sum((-2, -1)) - a.shape[1]) < 1e-14)]
+        todo = todo[unconverged(q)]
         if not len(todo):
             return result
     raise ValueError("these filters are singular at some frequencies; choose widths nearer to the defaults")
+
+
+def _energy(a: Array) -> Array:
+    return (a * a.conj()).real.sum((-2, -1))
+
+
+def _rounding(a: Array) -> float:
+    """A few units in the last place of 1."""
+    return 1e-15 if a.real.dtype.itemsize == 8 else 2e-7
 
 
 def gram_schmidt(values: Array, xp: Any = np) -> Array:

@@ -3,57 +3,108 @@
 import os
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import torch
+from torch import Tensor
 
-from qdwt.banks.geometry import Shape
-from qdwt.transform.plan import Plan, build_plan
-from qdwt.transform.settings import Wavelet
-from qdwt.transform.tracing import constant
+from qdwt.transform.engines import cpu
+from qdwt.transform.torch_private import pytree
 
 MAX_PLANS = 32  # on each device
 MAX_BYTES = 1 << 30  # on each device; the newest plan is kept whatever its size
 
-_plans: dict[torch.device, OrderedDict[tuple, tuple[Plan, int]]] = {}
+T = TypeVar("T")
+
+
+@dataclass
+class _Entry:
+    plan: Any
+    tensors: set[Tensor]
+    streams: set[torch.cuda.Stream] = field(default_factory=set)  # those that the allocator knows to use the tensors
+
+    @property
+    def nbytes(self) -> int:
+        return sum(tensor.nbytes for tensor in self.tensors)
+
+
+_plans: dict[torch.device, OrderedDict[Hashable, _Entry]] = {}
+_captured: dict[tuple[torch.device, Hashable], _Entry] = {}  # a CUDA graph replays bare addresses, so these must stay
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit the lock from a thread that it does not have
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def clear_cache() -> None:
-    """Free the filters that the layers have worked out for the image sizes seen so far.
+    """Free the filters that the layers have worked out for the image sizes seen so far, and the kernel's scratch.
+
+    Filters that a captured CUDA graph reads are kept.
 
     >>> clear_cache()
     """
     with _lock:
         _plans.clear()
+    cpu.release()
 
 
-@constant
-def get_plan(shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet) -> Plan:
-    """The plan for these arguments, built if it is not at hand."""
-    # A design that cannot be hashed may change, so it is known by what it prints.
-    key = tuple(w if isinstance(w, Hashable) else (type(w), repr(w)) for w in wavelets), shape, decimate, dtype
+def cached(key: Hashable, device: torch.device, build: Callable[[], T]) -> T:
+    """The plan under `key`, from `build` if it is not at hand. It is safe to use on the current stream."""
+    capturing = device.type == "cuda" and torch.cuda.is_current_stream_capturing()
     with _lock:
         plans = _plans.setdefault(device, OrderedDict())
         if key in plans:
             plans.move_to_end(key)
-            return plans[key][0]
-    # Inference mode, fake tensors, torch.func and the tracers all belong to the calling thread. A fresh thread makes
-    # ordinary tensors, which any later call can use.
-    with ThreadPoolExecutor(1) as thread:
-        entry = thread.submit(_build, wavelets, shape, decimate, dtype, device).result()
+        entry = plans.get(key) or _captured.get((device, key))
+    if entry is None:
+        if capturing:
+            raise RuntimeError(
+                "qdwt has no filters for this size yet, and cannot make them while a CUDA graph is captured; "
+                "call the layer once on an input of the same size before the capture"
+            )
+        entry = _add(plans, key, _undisturbed(build))
+    if capturing:
+        _captured[device, key] = entry
+    elif device.type == "cuda":
+        _record_stream(entry, torch.cuda.current_stream(device))
+    return entry.plan
+
+
+def _add(plans: OrderedDict[Hashable, _Entry], key: Hashable, plan: Any) -> _Entry:
     with _lock:
-        plans[key] = entry
-        while len(plans) > 1 and (len(plans) > MAX_PLANS or sum(size for _, size in plans.values()) > MAX_BYTES):
+        entry = plans.setdefault(key, _Entry(plan, set(pytree.tree_leaves(plan))))
+        plans.move_to_end(key)
+        while len(plans) > 1 and (len(plans) > MAX_PLANS or sum(e.nbytes for e in plans.values()) > MAX_BYTES):
             plans.popitem(last=False)
-    return entry[0]
+    return entry
 
 
-def _build(
-    wavelets: tuple[Wavelet, ...], shape: Shape, decimate: bool, dtype: torch.dtype, device: torch.device
-) -> tuple[Plan, int]:
-    plan = build_plan(wavelets, shape, decimate, dtype, device)
-    return plan, sum({id(tensor): tensor.nbytes for level in plan for tensor in level if tensor is not None}.values())
+def _record_stream(entry: _Entry, stream: torch.cuda.Stream) -> None:
+    """Keep the plan's memory from being reused, once it leaves the cache, before `stream` has finished with it."""
+    if stream not in entry.streams:
+        for tensor in entry.tensors:
+            tensor.record_stream(stream)
+        entry.streams.add(stream)
+
+
+def _undisturbed(build: Callable[[], T]) -> T:
+    """Call `build` in a fresh thread, where it makes ordinary tensors that any later call can use.
+
+    Inference mode, fake tensors, torch.func and the tracers all belong to the calling thread.
+    """
+    result: Future[T] = Future()
+
+    def work() -> None:
+        try:
+            with torch.inference_mode(False):
+                result.set_result(build())
+        except BaseException as error:
+            result.set_exception(error)
+
+    try:
+        threading.Thread(target=work).start()
+    except RuntimeError:  # Python starts no thread while it shuts down
+        work()
+    return result.result()

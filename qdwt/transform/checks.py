@@ -13,11 +13,14 @@ from qdwt.transform.settings import Settings
 Pair = tuple[Tensor, Sequence[Tensor]]
 
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
+_STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"
 
 
-def check_image(x: Tensor) -> Shape:
+def check_image(x: Tensor, settings: Settings) -> Shape:
     """The size of a batch of images."""
     _check_float(x, "x")
+    if x.is_complex() and any(settings.paired()):
+        raise TypeError(f"a complex wavelet takes real images, got {x.dtype}; {_STACK_THE_PARTS}")
     if x.ndim < 2 or x.shape[-2] == 0 or x.shape[-1] == 0:
         raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
     return operator.index(x.shape[-2]), operator.index(x.shape[-1])  # filters are made for one size: fix it if traced
@@ -44,9 +47,15 @@ def check_coefficients(
     low_shape, band_shapes = settings.shapes(size)
     batch = tuple(low.shape[:-2])
     expected = [("low", low, (*batch, *low_shape))]
-    expected += [(f"bands[{i}]", band, (*batch, 6, *band_shapes[i])) for i, band in enumerate(bands)]
-    for name, part, shape in expected:
+    expected += [(f"bands[{i}]", band, (*batch, *band_shapes[i])) for i, band in enumerate(bands)]
+    paired = settings.paired()
+    for (name, part, shape), is_paired in zip(expected, (False, *paired), strict=True):
         _check_float(part, name)
+        if part.is_complex() and any(paired) and not is_paired:
+            raise TypeError(
+                f"{name} must be real, since a complex wavelet gives real images, got {part.dtype}; "
+                f"for a complex image x, {_STACK_THE_PARTS}"
+            )
         if tuple(part.shape) != shape:
             raise ValueError(f"{name} has shape {tuple(part.shape)}, but an image of size {size} needs {shape}")
         if part.device != low.device:
@@ -68,6 +77,5 @@ def _check_float(x: Tensor, name: str) -> None:
     if not isinstance(x, Tensor):
         remedy = "torch.zeros_like gives an empty band" if x is None else "torch.as_tensor converts an array"
         raise TypeError(f"{name} must be a torch.Tensor, got {type(x).__name__}; {remedy}")
-    if x.dtype not in _FLOATS:
-        remedy = "transform its real and imaginary parts apart" if x.is_complex() else "convert it with .float()"
-        raise TypeError(f"{name} must be a real floating-point tensor, got {x.dtype}; {remedy}")
+    if x.dtype not in _FLOATS and not x.is_complex():
+        raise TypeError(f"{name} must be a floating-point or complex tensor, got {x.dtype}; convert it with .float()")

@@ -1,22 +1,21 @@
-"""The transform of any batch at any size: checks, precision, borders, and the choice of path."""
+"""The transform of any batch at any size: checks, precision, complex images and borders."""
 
+import functools
 import math
-from collections.abc import Sequence
-from types import ModuleType
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
 from qdwt.banks.geometry import Shape
-from qdwt.banks.learned import perturb
-from qdwt.transform import eager, pyramid, undecimated
+from qdwt.transform import routes
 from qdwt.transform.borders import extend, extend_adjoint
-from qdwt.transform.cache import get_plan
 from qdwt.transform.checks import Pair, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.plan import Plan
+from qdwt.transform.filters import Filters
+from qdwt.transform.pairs import COMPLEX, REAL, pair, unpair
 from qdwt.transform.settings import Mode, Settings, Wavelet, make_settings
-from qdwt.transform.tracing import is_tracing
+from qdwt.transform.tracing import is_portable_graph
 
 
 def decompose(
@@ -49,73 +48,96 @@ def reconstruct(coeffs: Coefficients) -> Tensor:
         )
     if coeffs._settings.learnable:
         raise ValueError("these coefficients come from a learnable layer, which holds the filters; use layer.inverse")
-    return synthesise(coeffs, None, coeffs._settings, None, inverse=True)
+    return invert(coeffs, None, coeffs._settings, None)
 
 
 def analyse(x: Tensor, settings: Settings, kernels: Tensor | None) -> Coefficients:
     """`QDWT.forward`."""
-    size = check_image(x)
-    images = extend(_as_batch(x, 2, x.dtype), settings.padded(size))
-    plan = _plan(settings, size, images, kernels)
-    parts = _path(settings).analyse(images, plan)
-    *bands, low = (_from_batch(part, x.shape[:-2], x.dtype) for part in parts)
+    size, paired = check_image(x, settings), settings.paired()
+    if any(paired) and is_portable_graph():  # ONNX has no complex type, so make one as late as possible
+        *bands, low = real_parts(x, settings, kernels)
+        bands = [pair(band) if is_paired else band for band, is_paired in zip(bands, paired, strict=True)]
+    else:
+        *bands, low = _analyse(_widened(x, settings), Filters(settings, size, "analysis", kernels), paired)
     return Coefficients((low, bands), size, settings)
 
 
-def synthesise(
-    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, kernels: Tensor | None, inverse: bool
+def real_parts(x: Tensor, settings: Settings, kernels: Tensor | None) -> list[Tensor]:
+    """`QDWT._real_parts`."""
+    filters = Filters(settings, check_image(x, settings), "analysis", kernels)
+    return _analyse(_widened(x, settings), filters, [False] * len(settings.wavelets))
+
+
+def lowpass(x: Tensor, settings: Settings, kernels: Tensor | None) -> Tensor:
+    """`QDWT._lowpass`."""
+    filters = Filters(settings, check_image(x, settings), "lowpass", kernels)
+    return _analyse(x, filters, [False] * len(settings.wavelets))[-1]
+
+
+def invert(
+    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, kernels: Tensor | None
 ) -> Tensor:
-    """`QDWT.inverse`, or else `QDWT.adjoint`."""
-    (*bands, low), size = check_coefficients(coeffs, size, settings)
-    dtype = low.dtype
-    for band in bands:
-        dtype = torch.promote_types(dtype, band.dtype)
-    parts = [*(_as_batch(band, 3, dtype) for band in bands), _as_batch(low, 2, dtype)]
-    plan = _plan(settings, size, parts[-1], kernels)
-    images = _path(settings).synthesise(parts, plan, dual=inverse)
-    images = images[:, : size[0], : size[1]] if inverse else extend_adjoint(images, size)
-    return _from_batch(images, low.shape[:-2], dtype)
+    """`QDWT.inverse`."""
+    parts, size = check_coefficients(coeffs, size, settings)
+    return _synthesise(parts, Filters(settings, size, "synthesis", kernels), _crop)
 
 
-def noise_gains(size: Shape, settings: Settings, kernels: Tensor | None) -> Tensor:
-    """`QDWT.noise_gains`. A wavelet's energy is the value at the origin of an impulse filtered by |m|²."""
-    impulse = torch.zeros(1, *settings.padded(size), dtype=torch.float32, device="cpu")
-    impulse[0, 0, 0] = 1
-    plan = tuple(
-        level.with_filters(undecimated.with_gains(level.analysis * level.analysis.conj()))
-        for level in _plan(settings, size, impulse, None if kernels is None else kernels.detach().cpu())
-    )
-    return torch.stack([bands[0, :, 0, 0] for bands in pyramid.analyse(impulse, plan)[:-1]]).sqrt()
+def transpose(
+    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, kernels: Tensor | None
+) -> Tensor:
+    """`QDWT.adjoint`."""
+    parts, size = check_coefficients(coeffs, size, settings)
+    return _synthesise(parts, Filters(settings, size, "analysis", kernels), extend_adjoint)
 
 
-def _path(settings: Settings) -> ModuleType:
-    """The module whose `analyse` and `synthesise` do the work. Learning and tracing must see each step."""
-    if not settings.decimate:
-        return undecimated
-    return pyramid if settings.learnable or is_tracing() else eager
+def _analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+    if x.is_complex():
+        return [torch.complex(part[0], part[1]) for part in _analyse(_split(x), filters, paired)]
+    images = extend(_as_batch(x, 2, x.dtype), filters.shape)
+    return [_from_batch(part, x.shape[:-2], x.dtype) for part in routes.analyse(images, filters, paired)]
 
 
-def _plan(settings: Settings, size: Shape, like: Tensor, kernels: Tensor | None) -> Plan:
-    """The cached plan, or for a learnable layer one with its filters of the moment."""
-    dtype = like.dtype if kernels is None else torch.float64  # the projection can be badly conditioned
-    plan = get_plan(settings.padded(size), settings.decimate, dtype, like.device, *settings.wavelets)
-    if kernels is None:
-        return plan
-    if kernels.device != like.device:
-        raise ValueError(f"the layer is on {kernels.device} and its input on {like.device}; move one with .to()")
-    complex_type = torch.complex128 if like.dtype == torch.float64 else torch.complex64
-    return tuple(
-        level.with_filters(perturb(level.analysis, kernels.double(), level.rows, level.columns, torch).to(complex_type))
-        for level in plan
-    )
+def _synthesise(parts: Sequence[Tensor], filters: Filters, trim: Callable[[Tensor, Shape], Tensor]) -> Tensor:
+    if not any(filters.settings.paired()) and any(part.is_complex() for part in parts):
+        images = _synthesise([_split(part) for part in parts], filters, trim)
+        return torch.complex(images[0], images[1])
+    *bands, low = parts
+    dtype = functools.reduce(torch.promote_types, [REAL.get(part.dtype, part.dtype) for part in parts])
+    for level, is_paired in enumerate(filters.settings.paired()):
+        if is_paired and not bands[level].is_complex():
+            bands[level] = bands[level].to(COMPLEX[_working(dtype)])
+        if is_portable_graph():
+            bands[level] = unpair(bands[level])
+    batches = [*(_as_batch(band, 3, dtype) for band in bands), _as_batch(low, 2, dtype)]
+    return _from_batch(trim(routes.synthesise(batches, filters), filters.size), low.shape[:-2], dtype)
+
+
+def _crop(images: Tensor, size: Shape) -> Tensor:
+    return images[:, : size[0], : size[1]]
+
+
+def _split(x: Tensor) -> Tensor:
+    """The real and the imaginary part of `x`, along a new first dimension."""
+    parts = torch.stack([x.real, x.imag] if x.is_complex() else [x, torch.zeros_like(x)])
+    return parts.to(_working(parts.dtype))
+
+
+def _working(dtype: torch.dtype) -> torch.dtype:
+    """At least float32: half precision has neither a general FFT nor a usable complex type."""
+    return torch.promote_types(dtype, torch.float32)
+
+
+def _widened(x: Tensor, settings: Settings) -> Tensor:
+    return x.to(_working(x.dtype)) if any(settings.paired()) else x
 
 
 def _as_batch(x: Tensor, dims: int, dtype: torch.dtype) -> Tensor:
-    """`x` with one dimension before its last `dims`, in at least float32: half precision has no general FFT."""
-    x = x.reshape(math.prod(x.shape[:-dims]), *x.shape[-dims:]).to(torch.promote_types(dtype, torch.float32))
-    return torch.cat([x, x.new_zeros(1, *x.shape[1:])]) if x.shape[0] == 0 else x  # nor has an empty batch
+    """`x` with one dimension before its last `dims`, in the working precision of `dtype`."""
+    x = x.reshape(math.prod(x.shape[:-dims]), *x.shape[-dims:])
+    x = x.to(COMPLEX[_working(dtype)] if x.is_complex() else _working(dtype))
+    return torch.cat([x, x.new_zeros(1, *x.shape[1:])]) if x.shape[0] == 0 else x  # an empty batch has no FFT
 
 
 def _from_batch(x: Tensor, leading: Sequence[int], dtype: torch.dtype) -> Tensor:
     x = x[:0] if math.prod(leading) == 0 else x
-    return x.to(dtype).reshape(*leading, *x.shape[1:]).contiguous()
+    return (x if x.is_complex() else x.to(dtype)).reshape(*leading, *x.shape[1:]).contiguous()

@@ -9,7 +9,7 @@ from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_c
 from qdwt.banks.catalog import as_design
 from qdwt.banks.geometry import Lattice, Shape, period
 from qdwt.transform.borders import padded_length
-from qdwt.transform.tracing import constant
+from qdwt.transform.torch_private import constant
 
 Mode = Literal["periodic", "symmetric"]
 Wavelet = str | Design | FilterBank
@@ -36,13 +36,23 @@ class Settings(NamedTuple):
         margin = 4 << levels if self.mode == "symmetric" else 0
         return padded_length(size[0], unit, margin), padded_length(size[1], unit, margin)
 
-    def shapes(self, size: Shape) -> tuple[Shape, list[Shape]]:
-        """The last two dimensions of the lowpass, and of the bands at each level."""
-        (height, width), levels = self.padded(size), len(self.wavelets)
+    def shapes(self, size: Shape) -> tuple[Shape, list[tuple[int, int, int]]]:
+        """The last two dimensions of the lowpass, and the last three of the bands at each level."""
+        (height, width), levels, directions = self.padded(size), len(self.wavelets), _directions(*self.wavelets)
         if not self.decimate:
-            return (height, width), [(height, width)] * levels
-        bands = [(height // 2 >> level, width // period(self.lattice) >> level) for level in range(levels)]
+            return (height, width), [(count, height, width) for count in directions]
+        rows, columns = height // 2, width // period(self.lattice)
+        bands = [(count, rows >> level, columns >> level) for level, count in enumerate(directions)]
         return (height >> levels, width >> levels), bands
+
+    def paired(self) -> tuple[bool, ...]:
+        """For each level, whether its bands are complex: pairs of real ones."""
+        return _paired(*self.wavelets)
+
+
+def as_source(wavelet: Wavelet) -> Design | FilterBank:
+    """What knows a wavelet's filters, lattice and directions."""
+    return wavelet if isinstance(wavelet, FilterBank) else as_design(wavelet)
 
 
 def make_settings(
@@ -80,8 +90,18 @@ def _with_coarser_banks(bank: FilterBank, levels: int) -> tuple[FilterBank, ...]
         raise ValueError(f"levels={levels} needs a bank whose size is a multiple of {unit}, got {bank.shape}")
     banks = [bank]
     for _ in range(levels - 1):
-        banks.append(FilterBank(banks[-1].analysis[:, ::2, ::2], banks[-1].synthesis[:, ::2, ::2], bank.lattice))
+        banks.append(banks[-1].coarser())
     return tuple(banks)
+
+
+@constant
+def _directions(*wavelets: Wavelet) -> tuple[int, ...]:
+    return tuple(as_source(wavelet).directions for wavelet in wavelets)
+
+
+@constant
+def _paired(*wavelets: Wavelet) -> tuple[bool, ...]:
+    return tuple(as_source(wavelet).is_complex for wavelet in wavelets)
 
 
 @constant

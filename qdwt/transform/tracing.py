@@ -1,34 +1,21 @@
-"""Telling ordinary execution from torch's tracers, which must see every operation as a torch operation."""
-
-from collections.abc import Callable
-from typing import TypeVar
+"""Telling who is recording the operations, if anyone."""
 
 import torch
-from torch import Tensor
 
-F = TypeVar("F", bound=Callable)
-
-
-def constant(function: F) -> F:
-    """Have `torch.compile` call `function` while it traces, and build the result into the graph."""
-    # What torch.compiler.assume_constant_result does, without the second that importing the compiler takes.
-    function._dynamo_marked_constant = True  # type: ignore[attr-defined]
-    return function
+from qdwt.transform.torch_private import is_fx_recording
 
 
-def static(tensor: Tensor) -> Tensor:
-    """Keep the shape of a constant fixed, even under `torch.compile(dynamic=True)`."""
-    tensor._dynamo_static_indices = set(range(tensor.ndim))  # type: ignore[attr-defined]
-    return tensor
+def is_recording() -> bool:
+    """Whether `torch.compile`, `torch.export`, `torch.jit.trace` or `make_fx` is making a graph."""
+    return torch.compiler.is_compiling() or torch.jit.is_tracing() or is_fx_recording()
 
 
-def is_tracing() -> bool:
-    """Whether `torch.compile`, `torch.export` or `torch.jit.trace` is recording."""
-    return torch.compiler.is_compiling() or torch.jit.is_tracing()
+def stays_in_process() -> bool:
+    """Whether that graph is `torch.compile`'s, which may call qdwt. Any other may be run where there is no qdwt."""
+    can_tell = hasattr(torch.compiler, "is_exporting")  # from torch 2.7
+    return can_tell and torch.compiler.is_dynamo_compiling() and not torch.compiler.is_exporting()
 
 
-def is_plain_cpu(*tensors: Tensor) -> bool:
-    """Whether these are ordinary tensors in main memory, with no mode watching what is done to them."""
-    return not torch._C._len_torch_dispatch_stack() and all(
-        type(t) is Tensor and t.is_cpu and torch._C._has_storage(t) for t in tensors
-    )
+def is_portable_graph() -> bool:
+    """Whether a graph is being made that must hold standard operators only."""
+    return is_recording() and not stays_in_process()

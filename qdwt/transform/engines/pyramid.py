@@ -1,0 +1,54 @@
+"""The loop over the levels, for the engines that use torch's FFTs.
+
+One FFT; at each level a fold, and inverse FFTs at the size of the bands. The lowpass stays a spectrum throughout.
+Every FFT keeps torch's default `norm`: with another, a large image can be scaled twice (pytorch/pytorch#169670).
+"""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from qdwt.transform.pairs import pair, unpair
+
+Fold = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+Unfold = Callable[[Tensor, Tensor, Tensor, int], Tensor]
+
+
+def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: Fold) -> list[Tensor]:
+    """`Engine.analyse`, with a function like `portable.fold`."""
+    spectrum, width, parts = to_frequency(x), x.shape[2], []
+    for level, is_paired in zip(filters, paired, strict=True):
+        spectrum, spectra = fold(spectrum, level)
+        bands = to_space(spectra, band_width(width, level))
+        parts.append(pair(bands) if is_paired else bands)
+        width //= 2
+    return [*parts, to_space(spectrum, width)]
+
+
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], unfold: Unfold) -> Tensor:
+    """`Engine.synthesise`, with a function like `portable.unfold`."""
+    spectrum, width = to_frequency(parts[-1]), parts[-1].shape[2]
+    for level, bands in zip(filters[::-1], parts[-2::-1], strict=True):
+        width *= 2
+        spectrum = unfold(spectrum, to_frequency(unpair(bands)), level, width)
+    return to_space(spectrum, width)
+
+
+def band_width(width: int, filters: Tensor) -> int:
+    """How many samples a row of a band has, in a level of this width."""
+    return 2 * width // filters.shape[1]
+
+
+def to_frequency(samples: Tensor) -> Tensor:
+    """`rfft2`, also of no bands at all."""
+    if samples.shape[1] == 0:
+        return samples[..., : samples.shape[-1] // 2 + 1] + 0j
+    return torch.fft.rfft2(samples)
+
+
+def to_space(spectrum: Tensor, width: int) -> Tensor:
+    """The inverse of `to_frequency`."""
+    if spectrum.shape[1] == 0:
+        return spectrum.real.new_empty(*spectrum.shape[:-1], width)
+    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width))

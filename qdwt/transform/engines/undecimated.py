@@ -1,0 +1,53 @@
+"""The shift-invariant transform (à trous): the same filters and gains as the pyramid's, with no subsampling.
+
+Two real bands go through each FFT as one complex band, which is quicker than two real FFTs. The inverse FFTs are the
+unscaled ones: a large complex image can otherwise be scaled twice (pytorch/pytorch#169670).
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from qdwt.transform.engines.spectra import mirror, scatter
+from qdwt.transform.pairs import pair, unpair
+
+
+def with_gains(filters: Tensor, power: int = 1) -> Tensor:
+    """Filters (1 + J, n, R, C) times a power of the gains that make up for subsampling: 2, and √n for the bands."""
+    return torch.cat([filters[:1] * 2.0**power, filters[1:] * filters.shape[1] ** (power / 2)])
+
+
+def prepare(filters: Tensor, width: int) -> Tensor:
+    """What a whole spectrum is multiplied by, (1 + J/2, H, W), for the lowpass and for each pair of bands."""
+    half = scatter(with_gains(filters), width)
+    m = torch.cat([half, mirror(half[..., 1:-1])], 2).conj()
+    return torch.cat([m[:1], m[1::2] + 1j * m[2::2]])
+
+
+def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
+    spectrum, parts = torch.fft.fft2(x[:, None]) / (x.shape[1] * x.shape[2]), []
+    for level, is_paired in zip(filters, paired, strict=True):
+        bands = _filtered(spectrum, level[1:])
+        bands = torch.fft.ifft2(bands, norm="forward") if len(level) > 1 else bands
+        parts.append(bands if is_paired else unpair(bands))
+        spectrum = _filtered(spectrum, level[:1])
+    return [*parts, torch.fft.ifft2(spectrum[:, 0], norm="forward").real.clone()]
+
+
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
+    *bands, low = parts
+    spectrum = torch.fft.fft2(low[:, None]).conj()  # conjugate until the end, which spares a copy of the filters
+    for level, band in zip(filters[::-1], bands[::-1], strict=True):
+        spectrum = _filtered(spectrum, level[:1])
+        if len(level) > 1:
+            spectra = torch.fft.fft2(band if band.is_complex() else pair(band)).conj()
+            spectrum = spectrum + _filtered(spectra, level[1:]).sum(1, keepdim=True)
+    return torch.fft.fft2(spectrum[:, 0]).real / (low.shape[1] * low.shape[2])
+
+
+def _filtered(spectra: Tensor, m: Tensor) -> Tensor:
+    """Spectra (B, K, H, W) times m(2^depth ω): the filters of a coarser level, repeated to fill the grid."""
+    (batch, count, height, width), (_, rows, columns) = spectra.shape, m.shape
+    tiles = spectra.reshape(batch, count, height // rows, rows, width // columns, columns)
+    return (tiles * m[:, None, :, None]).reshape(batch, len(m), height, width)

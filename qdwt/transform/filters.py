@@ -1,0 +1,92 @@
+"""The filters that one call needs, for whichever engine comes to run it."""
+
+import functools
+from collections.abc import Hashable, Sequence
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+from qdwt.banks.geometry import Shape
+from qdwt.transform.cache import cached
+from qdwt.transform.engines import ENGINES
+from qdwt.transform.engines.undecimated import with_gains
+from qdwt.transform.plan import Plan, Start, build_plan, build_start
+from qdwt.transform.projection import project
+from qdwt.transform.settings import Settings, Wavelet
+from qdwt.transform.torch_private import constant
+
+#: "lowpass" is the analysis side without its bands.
+Side = Literal["analysis", "synthesis", "lowpass"]
+
+
+class Filters:
+    """One side of a transform, for images of one size. A learnable layer's depend on its `kernels`."""
+
+    def __init__(self, settings: Settings, size: Shape, side: Side, kernels: Tensor | None) -> None:
+        self.settings, self.size, self.side, self.kernels = settings, size, side, kernels
+        self.shape = settings.padded(size)
+
+    def prepared(self, engine: str, like: Tensor) -> list[Tensor]:
+        """Each level's filters as `engine` reads them, for real images with the dtype and device of `like`."""
+        if self.kernels is not None:
+            return self.prepare(engine, self.learnt(like))
+        settings, has_bands = self.settings, self.side != "lowpass"
+        plan = _plan(engine, self.shape, settings.decimate, has_bands, like.dtype, like.device, *settings.wavelets)
+        return list(plan.synthesis if self.side == "synthesis" else plan.analysis)
+
+    def learnt(self, like: Tensor) -> list[Tensor]:
+        """Each level's filters on the orbits, as the kernels make them now. They are their own synthesis filters."""
+        assert self.kernels is not None
+        if self.kernels.device != like.device:
+            raise ValueError(
+                f"the layer is on {self.kernels.device} and its input on {like.device}; move one with .to()"
+            )
+        start = _start(self.shape, like.dtype, like.device, self.settings.wavelets[0])
+        finest = project(start, self.kernels.to(like.dtype))
+        finest = finest[:1] if self.side == "lowpass" else finest
+        return [finest[..., :: 1 << depth, :: 1 << depth] for depth in range(len(self.settings.wavelets))]
+
+    def prepare(self, engine: str, levels: Sequence[Tensor]) -> list[Tensor]:
+        """`prepared`, from the result of `learnt`."""
+        decimate, width = self.settings.decimate, self.shape[1]
+        return [_prepare(engine, self.side, decimate, m, width >> depth) for depth, m in enumerate(levels)]
+
+
+def _prepare(engine: str, side: Side, decimate: bool, filters: Tensor, width: int) -> Tensor:
+    if side == "lowpass":
+        filters = filters[:1].clone()
+    if side == "synthesis" and not decimate:  # the inverse is the mean over all the shifts of a lattice
+        filters = with_gains(filters, -2)
+    return ENGINES[engine].prepare(filters.contiguous(), width)
+
+
+@constant
+def _plan(
+    engine: str,
+    shape: Shape,
+    decimate: bool,
+    has_bands: bool,
+    dtype: torch.dtype,
+    device: torch.device,
+    *wavelets: Wavelet,
+) -> Plan:
+    def build() -> Plan:
+        analysis = functools.partial(_prepare, engine, "analysis" if has_bands else "lowpass", decimate)
+        synthesis = (
+            analysis if decimate or not has_bands else functools.partial(_prepare, engine, "synthesis", decimate)
+        )
+        return build_plan(wavelets, shape, dtype, device, (analysis, synthesis))
+
+    # Engines that prepare alike share their plans.
+    return cached((ENGINES[engine].prepare, shape, has_bands, dtype, *map(_identity, wavelets)), device, build)
+
+
+@constant
+def _start(shape: Shape, dtype: torch.dtype, device: torch.device, wavelet: Wavelet) -> Start:
+    return cached((shape, dtype, _identity(wavelet)), device, lambda: build_start(wavelet, shape, dtype, device))
+
+
+def _identity(wavelet: Wavelet) -> Hashable:
+    """A design that cannot be hashed may change, so it is known by what it prints."""
+    return wavelet if isinstance(wavelet, Hashable) else (type(wavelet), repr(wavelet))

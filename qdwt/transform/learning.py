@@ -1,0 +1,72 @@
+"""The decimated transform with filters that need a gradient, on the fastest engine for its tensors.
+
+The number ⟨parts, analyse(x, filters)⟩ is linear in x, in the parts and in each level's filters. Its three derivatives
+are `synthesise`, `analyse` and `_filter_gradients`, and each backward pass is two of them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from qdwt.transform import engines, execution
+from qdwt.transform.engines import portable
+from qdwt.transform.filters import Filters
+
+
+def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+    return list(_Analysis.apply(filters, _kept(x, filters), *filters.learnt(x)))
+
+
+def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
+    return _Synthesis.apply(filters, *(_kept(part, filters) for part in parts), *filters.learnt(parts[-1]))
+
+
+def _kept(x: Tensor, filters: Filters) -> Tensor:
+    """A copy for the backward pass, since the caller may change `x` in place before it, as in `x += block(x)`."""
+    return x.clone() if torch.is_grad_enabled() and filters.kernels is not None and filters.kernels.requires_grad else x
+
+
+class _Analysis(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, filters: Filters, x: Tensor, *levels: Tensor) -> tuple[Tensor, ...]:
+        ctx.filters, ctx.learns = filters, levels[0].requires_grad
+        ctx.save_for_backward(x if ctx.learns else None, *levels)
+        engine = engines.for_tensors([x], decimate=True)
+        return tuple(execution.analyse(engine, x, filters.prepare(engine, levels), [False] * len(levels)))
+
+    @staticmethod
+    def backward(ctx: Any, *parts: Tensor) -> tuple[Tensor | None, ...]:
+        x, *levels = ctx.saved_tensors
+        for_x = _Synthesis.apply(ctx.filters, *parts, *levels) if ctx.needs_input_grad[1] else None
+        return None, for_x, *(_filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels))
+
+
+class _Synthesis(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, filters: Filters, *inputs: Tensor) -> Tensor:
+        parts, levels = _split(inputs)
+        ctx.filters, ctx.learns = filters, levels[0].requires_grad
+        ctx.save_for_backward(*(part if ctx.learns else None for part in parts), *levels)
+        engine = engines.for_tensors(parts, decimate=True)
+        return execution.synthesise(engine, parts, filters.prepare(engine, levels), filters.shape)
+
+    @staticmethod
+    def backward(ctx: Any, x: Tensor) -> tuple[Tensor | None, ...]:
+        parts, levels = _split(ctx.saved_tensors)
+        for_levels = _filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels)
+        return None, *_Analysis.apply(ctx.filters, x, *levels), *for_levels
+
+
+def _split(inputs: Sequence[Tensor]) -> tuple[Sequence[Tensor], Sequence[Tensor]]:
+    """The L + 1 parts, and the filters of the L levels."""
+    return inputs[: len(inputs) // 2 + 1], inputs[len(inputs) // 2 + 1 :]
+
+
+def _filter_gradients(x: Tensor, parts: Sequence[Tensor], levels: Sequence[Tensor]) -> list[Tensor]:
+    total: list[Tensor] = []
+    for images, *pieces in execution.chunks("portable", [x, *parts], x.shape[1] * x.shape[2]):
+        gradients = portable.filter_gradients(images, pieces, levels)
+        total = [a + b for a, b in zip(total, gradients, strict=True)] if total else gradients
+    return total

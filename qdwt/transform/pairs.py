@@ -1,0 +1,20 @@
+"""Complex bands as pairs of real ones: band d has the real part 2d and the imaginary part 2d + 1."""
+
+import torch
+from torch import Tensor
+
+COMPLEX = {torch.float32: torch.complex64, torch.float64: torch.complex128}
+REAL = {torch.complex32: torch.float32, torch.complex64: torch.float32, torch.complex128: torch.float64}
+
+
+def pair(bands: Tensor) -> Tensor:
+    """Real bands (..., 2D, h, w) as complex ones (..., D, h, w)."""
+    return torch.complex(*bands.unflatten(-3, (bands.shape[-3] // 2, 2)).unbind(-3))
+
+
+def unpair(bands: Tensor) -> Tensor:
+    """The reverse of `pair`. Real bands stay as they are."""
+    if not bands.is_complex():
+        return bands
+    *leading, directions, height, width = bands.shape
+    return torch.stack([bands.real, bands.imag], -3).reshape(*leading, 2 * directions, height, width)

@@ -1,0 +1,63 @@
+"""Every use of a private part of torch, each with its reason. The tests notice when one of them changes."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+from torch.autograd import forward_ad
+from torch.utils import _pytree as pytree  # the only registry of containers that torch.func and torch.export read
+
+__all__ = [
+    "constant",
+    "has_plain_memory",
+    "is_functionalising",
+    "is_fx_recording",
+    "is_transformed",
+    "is_watched",
+    "pytree",
+    "static",
+]
+
+F = TypeVar("F", bound=Callable)
+
+
+def constant(function: F) -> F:
+    """Have `torch.compile` call `function` while it traces, and build the result into the graph.
+
+    The public `torch.compiler.assume_constant_result` does the same, but imports the compiler, which takes a second.
+    """
+    function._dynamo_marked_constant = True  # type: ignore[attr-defined]
+    return function
+
+
+def static(tensor: Tensor) -> Tensor:
+    """Keep the shape of a constant fixed under `torch.compile(dynamic=True)`, without importing the compiler."""
+    tensor._dynamo_static_indices = set(range(tensor.ndim))  # type: ignore[attr-defined]
+    return tensor
+
+
+def is_watched() -> bool:
+    """Whether a `TorchDispatchMode` expects to see each operation. It would miss the work of the CPU kernel."""
+    return torch._C._len_torch_dispatch_stack() > 0
+
+
+def is_fx_recording() -> bool:
+    """Whether `make_fx` is recording, which no public function tells."""
+    return torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is not None
+
+
+def is_transformed() -> bool:
+    """Whether `torch.func` or forward-mode differentiation is at work. Both need rules that some operations lack."""
+    return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
+
+
+def has_plain_memory(tensor: Tensor) -> bool:
+    """Whether a kernel can read this tensor at its address. Batched gradients and lazy zeros have none."""
+    return torch._C._has_storage(tensor) and not (tensor._is_zerotensor() or torch._is_functional_tensor(tensor))
+
+
+def is_functionalising() -> bool:
+    """Whether `torch.func.functionalize` is at work, which has no rule for an autograd function."""
+    stack = torch._C._functorch.get_interpreter_stack() or []
+    return any(level.key() == torch._C._functorch.TransformType.Functionalize for level in stack)
