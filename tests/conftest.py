@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from qdwt.banks.catalog import WAVELETS
-from qdwt.transform import fused
+from qdwt.transform import engines
 
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 
@@ -24,11 +24,11 @@ def mode(request):
 
 @pytest.fixture(params=["kernel", "plain"])
 def path(request, monkeypatch):
-    """Run a test with the fused CPU kernel, and as an install without it would."""
+    """Run a test with the CPU kernel, and as an install without it would."""
     if request.param == "plain":
-        monkeypatch.setattr(fused, "kernel", None)
-    elif fused.kernel is None:
-        pytest.skip("the fused kernel is not built")
+        monkeypatch.setenv(engines.VARIABLE, "portable")
+    elif not engines.cpu.available:
+        pytest.skip("the CPU kernel is not built")
 
 
 @pytest.fixture(autouse=True)

@@ -13,29 +13,34 @@ def sample_points(shape, lattice):
     return np.broadcast_arrays(rows, np.arange(0, shape[1], 4) + rows % 4)
 
 
-def atoms(response, lattice):
+def atoms(response, lattice, is_complex=False):
     """A filter's wavelet at each point of the lattice, (h, w, H, W)."""
-    wavelet = np.fft.ifft2(response).real * np.sqrt(4 if lattice == "dyadic" else 8)
+    wavelet = np.fft.ifft2(response) * np.sqrt(4 if lattice == "dyadic" else 8)
+    wavelet = wavelet if is_complex else wavelet.real
     (height, width), (rows, columns) = wavelet.shape, sample_points(wavelet.shape, lattice)
     down, across = np.arange(height)[:, None] - rows[..., None, None], np.arange(width) - columns[..., None, None]
     return wavelet[down % height, across % width]
 
 
 def decompose(x, levels, wavelet):
-    """(H, W) -> low, bands."""
+    """(H, W) -> low, bands. `wavelet` may be a list with one for each level."""
     bands = []
-    for _ in range(levels):
-        bank = qdwt.filter_bank(wavelet, x.shape)
-        bands.append(np.stack([np.tensordot(atoms(m, bank.lattice), x) for m in bank.analysis[1:]]))
+    for name in wavelet if isinstance(wavelet, list) else [wavelet] * levels:
+        bank = qdwt.filter_bank(name, x.shape)
+        wavelets = [atoms(m, bank.lattice, bank.is_complex) for m in bank.analysis[1:]]
+        bands.append(np.stack([np.tensordot(psi.conj(), x) for psi in wavelets]))
         x = np.tensordot(atoms(bank.analysis[0], "dyadic"), x)
     return x, bands
 
 
 def reconstruct(low, bands, wavelet):
-    for level in reversed(bands):
-        bank = qdwt.filter_bank(wavelet, (2 * low.shape[0], 2 * low.shape[1]))
+    names = wavelet if isinstance(wavelet, list) else [wavelet] * len(bands)
+    for level, name in zip(bands[::-1], names[::-1], strict=True):
+        bank = qdwt.filter_bank(name, (2 * low.shape[0], 2 * low.shape[1]))
         low = np.tensordot(low, atoms(bank.synthesis[0], "dyadic"))
-        low += sum(np.tensordot(c, atoms(m, bank.lattice)) for c, m in zip(level, bank.synthesis[1:], strict=True))
+        wavelets = [atoms(m, bank.lattice, bank.is_complex) for m in bank.synthesis[1:]]
+        detail = sum(np.tensordot(c, psi) for c, psi in zip(level, wavelets, strict=True))
+        low = low + (detail.real if bank.is_complex else detail)
     return low
 
 

@@ -38,6 +38,11 @@ class Filters:
     def learnt(self, like: Tensor) -> list[Tensor]:
         """Each level's filters on the orbits, as the kernels make them now. They are their own synthesis filters."""
         assert self.kernels is not None
+        if hasattr(self.kernels, "device_mesh") and not hasattr(like, "device_mesh"):
+            raise RuntimeError(
+                "this layer's kernels are sharded, and FSDP gathers them only around the methods that it knows; "
+                "call torch.distributed.fsdp.register_fsdp_forward_method(layer, 'inverse'), or 'adjoint'"
+            )
         if self.kernels.device != like.device:
             raise ValueError(
                 f"the layer is on {self.kernels.device} and its input on {like.device}; move one with .to()"

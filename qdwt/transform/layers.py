@@ -68,8 +68,7 @@ class QDWT(VersionedModule):
         if learnable:
             start = _as_learned(wavelet)
             wavelet = start.base if start.kernels.any() else wavelet  # a name stays a name: export can store it
-            self._keep_version(STATE_VERSION)
-            self.to(device)
+            self._keep_version(STATE_VERSION, device=device, dtype=dtype)
             self.kernels = nn.Parameter(torch.empty(KERNEL_SHAPE, device=device, dtype=dtype))
             self.reset_parameters()
         self._settings = make_settings(levels, wavelet, mode, decimate, learnable)
@@ -84,8 +83,11 @@ class QDWT(VersionedModule):
         """
         if self.kernels is not None:
             with torch.no_grad():
-                self.kernels.copy_(torch.tensor(_as_learned(self._wavelet).kernels, device="cpu"))
-                self.get_buffer("version").fill_(STATE_VERSION)
+                start = _as_learned(self._wavelet).kernels
+                self.kernels.zero_()  # which a sharded parameter allows too
+                if start.any():
+                    self.kernels.copy_(torch.tensor(start, device="cpu"))
+            self._keep_version(STATE_VERSION)
 
     @property
     def levels(self) -> int:

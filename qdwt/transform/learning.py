@@ -31,7 +31,7 @@ def _kept(x: Tensor, filters: Filters) -> Tensor:
 class _Analysis(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, filters: Filters, x: Tensor, *levels: Tensor) -> tuple[Tensor, ...]:
-        ctx.filters, ctx.learns = filters, levels[0].requires_grad
+        ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(x if ctx.learns else None, *levels)
         engine = engines.for_tensors([x], decimate=True)
         return tuple(execution.analyse(engine, x, filters.prepare(engine, levels), [False] * len(levels)))
@@ -47,7 +47,7 @@ class _Synthesis(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, filters: Filters, *inputs: Tensor) -> Tensor:
         parts, levels = _split(inputs)
-        ctx.filters, ctx.learns = filters, levels[0].requires_grad
+        ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(*(part if ctx.learns else None for part in parts), *levels)
         engine = engines.for_tensors(parts, decimate=True)
         return execution.synthesise(engine, parts, filters.prepare(engine, levels), filters.shape)

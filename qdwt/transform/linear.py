@@ -64,7 +64,7 @@ class _Synthesis(_Map):
 class _Differentiable(torch.autograd.Function):
     @staticmethod
     def forward(linear: _Map, *inputs: Tensor) -> tuple[Tensor, ...]:
-        return tuple(linear.compute(inputs))
+        return tuple(y.detach() for y in linear.compute(inputs))  # autograd would forbid changing a view in place
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple, output: Any) -> None:

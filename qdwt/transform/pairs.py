@@ -9,7 +9,7 @@ REAL = {torch.complex32: torch.float32, torch.complex64: torch.float32, torch.co
 
 def pair(bands: Tensor) -> Tensor:
     """Real bands (..., 2D, h, w) as complex ones (..., D, h, w)."""
-    return torch.complex(*bands.unflatten(-3, (bands.shape[-3] // 2, 2)).unbind(-3))
+    return torch.complex(bands[..., ::2, :, :], bands[..., 1::2, :, :])
 
 
 def unpair(bands: Tensor) -> Tensor:

@@ -18,7 +18,7 @@ def project(start: Start, kernels: Tensor) -> Tensor:
 
 
 def _orthonormal(values: Tensor) -> Tensor:
-    """A second pass restores what rounding cost badly conditioned orbits. It moves nothing else, so needs no gradient."""
+    """A second pass undoes the rounding of badly conditioned orbits. It moves nothing else, so needs no gradient."""
     once = gram_schmidt(values, torch)
     return once + (gram_schmidt(once.detach(), torch) - once.detach())
 

@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 from torch.utils import _pytree as pytree  # the only registry of containers that torch.func and torch.export read
+from torch.utils.data._utils.collate import default_collate_fn_map  # `default_collate` documents it, but hides it
 
 __all__ = [
     "constant",
+    "default_collate_fn_map",
     "has_plain_memory",
     "is_functionalising",
     "is_fx_recording",

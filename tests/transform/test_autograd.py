@@ -34,7 +34,7 @@ def test_one_band_alone_gets_its_gradient(layer, device):
 def test_a_loss_on_one_band(layer, device):
     x = torch.rand(12, 16, device=device, requires_grad=True)
     coeffs = layer(x)
-    coeffs.bands[0][2].sum().backward()
+    coeffs.bands[0][2].real.sum().backward()
     assert_close(x.grad, layer.adjoint(coeffs.map(torch.ones_like).select(levels=0, directions=2)))
 
 
@@ -83,6 +83,6 @@ def test_activation_checkpointing(layer, reentrant, device):
 @pytest.mark.parametrize("shape", [(16, 16), (1, 16, 16), (2, 3, 16, 16)])
 def test_outputs_can_be_changed_in_place(layer, shape, device):
     x = torch.randn(shape, device=device, requires_grad=True)
-    (expected,) = torch.autograd.grad(layer.inverse(layer(x).map(torch.relu)).relu().sum(), x)
-    layer.inverse(layer(x).map(torch.relu_)).relu_().sum().backward()
+    (expected,) = torch.autograd.grad(layer.inverse(layer(x).map(torch.tanh)).relu().sum(), x)
+    layer.inverse(layer(x).map(torch.tanh_)).relu_().sum().backward()
     assert_close(x.grad, expected)

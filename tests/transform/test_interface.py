@@ -104,7 +104,13 @@ def test_a_users_design_may_change():
     ("call", "error", "message"),
     [
         (lambda: LAYER(X.long()), TypeError, r"int64.*\.float\(\)"),
-        (lambda: LAYER(X * 1j), TypeError, "real and imaginary"),
+        (lambda: QDWT(2, "complex")(X * 1j), TypeError, r"real images.*stack\(\[x.real, x.imag"),
+        (
+            lambda: QDWT(2, "complex").inverse((COEFFS.low * 1j, COEFFS.bands), size=(25, 31)),
+            TypeError,
+            "low must be real",
+        ),
+        (lambda: QDWT(2, "complex", learnable=True), ValueError, "real tight frame"),
         (lambda: LAYER(X.numpy()), TypeError, "ndarray.*as_tensor"),
         (lambda: LAYER(X[0, 0]), ValueError, r"\(\.\.\., H, W\).*\(31,\)"),
         (lambda: LAYER(X[:, :0]), ValueError, "at least 1"),

@@ -9,7 +9,7 @@ from torch.testing import assert_close
 import qdwt
 from datasets.synthetic import grating
 from qdwt import QDWT
-from qdwt.transform import eager
+from qdwt.transform import execution
 
 
 @pytest.mark.parametrize(("size", "levels"), [((16, 16), 3), ((24, 40), 2), ((12, 20), 1)])
@@ -42,7 +42,8 @@ def test_adjoint(wavelet, mode, decimate, size, device):
     x = torch.randn(2, *size, dtype=torch.float64, device=device)
     coeffs = layer(x)
     y = torch.randn_like(coeffs.flatten())
-    assert_close((coeffs.flatten() * y).sum(), (x * layer.adjoint(coeffs.unflatten(y))).sum(), atol=1e-9, rtol=0)
+    product = (coeffs.flatten() * y.conj()).real.sum()
+    assert_close(product, (x * layer.adjoint(coeffs.unflatten(y))).sum(), atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize("name", ["shannon", "orthonormal", "tuned", "frame"])
@@ -59,9 +60,9 @@ def test_a_grating_lands_in_the_band_of_its_angle(wavelet, level, band):
     layer = QDWT(3, wavelet)
     angle = np.radians(layer.angles[band])
     direction = np.array([np.cos(angle), np.sin(angle)])
-    cycles = np.round(48 / 2**level * direction / abs(direction).max())
+    cycles = np.round((36 if wavelet == "complex" else 48) / 2**level * direction / abs(direction).max())
     coeffs = layer(torch.tensor(grating((128, 128), tuple(cycles * 2 * np.pi / 128))))
-    energy = torch.stack([bands.square().sum((1, 2)) for bands in coeffs.bands])
+    energy = torch.stack([bands.abs().square().sum((1, 2)) for bands in coeffs.bands])
     assert divmod(int(energy.argmax()), 6) == (level, band)
 
 
@@ -97,7 +98,7 @@ def test_undecimated_holds_the_decimated_coefficients_and_follows_shifts(wavelet
     assert_close(full.low[..., ::8, ::8], sparse.low)
     assert_close(full.low.roll((3, -5), (-2, -1)), moved.low)
     for level in range(3):
-        lattice = "dyadic" if wavelet == "frame" else "quincunx"
+        lattice = "dyadic" if wavelet in ("frame", "complex") else "quincunx"
         rows, columns = (torch.tensor(i << level) for i in reference.sample_points((32 >> level, 48 >> level), lattice))
         assert_close(full.bands[level][..., rows, columns], sparse.bands[level])
         assert_close(full.bands[level].roll((3, -5), (-2, -1)), moved.bands[level])
@@ -127,10 +128,11 @@ def test_a_nan_stays_in_its_image(mode, path, device):
     assert_close(y[::2], x[::2])
 
 
-def test_chunks_give_the_same_result(monkeypatch, path):
-    layer, x = QDWT(2, "orthonormal"), torch.rand(75, 16, 16)
+@pytest.mark.parametrize("decimate", [True, False])
+def test_chunks_give_the_same_result(monkeypatch, decimate, path):
+    layer, x = QDWT(2, "orthonormal", decimate=decimate), torch.rand(75, 16, 16)
     whole = layer(x)
-    monkeypatch.setattr(eager, "CHUNK", 2000)
+    monkeypatch.setattr(execution, "CHUNKS", dict.fromkeys(execution.CHUNKS, 2000))
     assert_close(layer(x).flatten(), whole.flatten())
     assert_close(layer.inverse(whole), x)
 
@@ -142,7 +144,7 @@ def test_one_large_image_escapes_the_fft_scaling_fault(name, monkeypatch):
     torch.set_num_threads(2)
     try:
         for traced in (False, True):  # the second takes the path that autograd differentiates step by step
-            monkeypatch.setattr("qdwt.transform.functional.is_tracing", lambda traced=traced: traced)
+            monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda traced=traced: traced)
             x = torch.rand(2048, 2048, requires_grad=True)
             coeffs = layer(x)
             y = layer.inverse(coeffs)

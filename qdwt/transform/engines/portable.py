@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from qdwt.transform.engines import pyramid
-from qdwt.transform.engines.spectra import gather, scatter
+from qdwt.transform.engines.spectra import conjugate, gather, scatter
 
 QUINCUNX = 8  # the members of an orbit; the dyadic lattice has 4
 
@@ -31,15 +31,15 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
 def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:
     """From a half spectrum (B, H, W/2 + 1) to those of the lowpass and of the bands (B, J, R, C)."""
     (_, n, rows, columns), width = filters.shape, 2 * (spectrum.shape[2] - 1)
-    x = gather(spectrum, n, columns).conj().resolve_conj()  # conjugating here spares a copy of the filters
+    x = conjugate(gather(spectrum, n, columns))  # conjugating here spares a copy of the filters
     x, m = x.reshape(-1, 1, 4, n // 4, rows, columns), filters.reshape(-1, 4, n // 4, rows, columns)
     y = x[:, :, 0] * m[:, 0]
     for k in range(1, 4):
         y = torch.addcmul(y, x[:, :, k], m[:, k])
-    low = scatter(y[:, 0].conj() / 2, width // 2)
+    low = scatter(conjugate(y[:, 0]) / 2, width // 2)
     if n == QUINCUNX:
-        return low, stagger((y[:, 1:, 0] + y[:, 1:, 1]).conj() / n**0.5, 4 * math.pi / width)
-    return low, y[:, 1:, 0].conj() / n**0.5
+        return low, stagger(conjugate(y[:, 1:, 0] + y[:, 1:, 1]) / n**0.5, 4 * math.pi / width)
+    return low, conjugate(y[:, 1:, 0]) / n**0.5
 
 
 def unfold(low: Tensor, bands: Tensor, filters: Tensor, width: int) -> Tensor:
@@ -71,7 +71,7 @@ def filter_gradients(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tenso
         band = stagger(band, -4 * math.pi / width) if n == QUINCUNX else band
         cosets = members.reshape(-1, 4, n // 4, rows, columns)
         for_low = (cosets * gather(low, n // 4, columns).conj()[:, None]).sum(0).reshape(n, rows, columns) * 2
-        for_bands = [(members * one[:, None]).sum(0) * n**0.5 for one in band.conj().resolve_conj().unbind(1)]
+        for_bands = [(members * one[:, None]).sum(0) * n**0.5 for one in conjugate(band).unbind(1)]
         column = torch.arange(
             columns, device=x.device
         )  # all but the first and a middle one stand for a mirror image too

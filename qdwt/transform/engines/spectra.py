@@ -39,19 +39,24 @@ def scatter(members: Tensor, width: int) -> Tensor:
     return torch.cat([left[..., :-1], right], 2)
 
 
+def conjugate(x: Tensor) -> Tensor:
+    """The conjugate, written out. Inside a registered operator torch may ignore the flag that `conj` merely sets."""
+    return x.conj().resolve_conj()
+
+
 def mirror(block: Tensor) -> Tensor:
     """The conjugate of some whole columns (..., H, C), with the rows negated and the columns reversed."""
-    return block.flip(-2, -1).roll(1, -2).conj()
+    return conjugate(block.flip(-2, -1).roll(1, -2))
 
 
 def _ends(block: Tensor, columns: int) -> tuple[Tensor, Tensor]:
     """The first columns, and the mirror image of the last."""
-    return block[..., :columns], mirror(block[..., -columns:])
+    return block.narrow(2, 0, columns), mirror(block.narrow(2, block.shape[2] - columns, columns))
 
 
 def _join(near: Tensor, far: Tensor, columns: int) -> Tensor:
     """The reverse of `_ends`. Where the two overlap they agree."""
-    return torch.cat([near, mirror(far[..., : columns - near.shape[2]])], 2)
+    return torch.cat([near, mirror(far.narrow(2, 0, columns - near.shape[2]))], 2)
 
 
 def _turn(block: Tensor, quarters: int) -> Tensor:

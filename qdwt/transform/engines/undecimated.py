@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines.spectra import mirror, scatter
+from qdwt.transform.engines.spectra import conjugate, mirror, scatter
 from qdwt.transform.pairs import pair, unpair
 
 
@@ -21,7 +21,7 @@ def with_gains(filters: Tensor, power: int = 1) -> Tensor:
 def prepare(filters: Tensor, width: int) -> Tensor:
     """What a whole spectrum is multiplied by, (1 + J/2, H, W), for the lowpass and for each pair of bands."""
     half = scatter(with_gains(filters), width)
-    m = torch.cat([half, mirror(half[..., 1:-1])], 2).conj()
+    m = conjugate(torch.cat([half, mirror(half[..., 1:-1])], 2))
     return torch.cat([m[:1], m[1::2] + 1j * m[2::2]])
 
 
@@ -37,11 +37,11 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
     *bands, low = parts
-    spectrum = torch.fft.fft2(low[:, None]).conj()  # conjugate until the end, which spares a copy of the filters
+    spectrum = conjugate(torch.fft.fft2(low[:, None]))  # conjugate until the end, which spares a copy of the filters
     for level, band in zip(filters[::-1], bands[::-1], strict=True):
         spectrum = _filtered(spectrum, level[:1])
         if len(level) > 1:
-            spectra = torch.fft.fft2(band if band.is_complex() else pair(band)).conj()
+            spectra = conjugate(torch.fft.fft2(band if band.is_complex() else pair(band)))
             spectrum = spectrum + _filtered(spectra, level[1:]).sum(1, keepdim=True)
     return torch.fft.fft2(spectrum[:, 0]).real / (low.shape[1] * low.shape[2])
 
