@@ -30,7 +30,7 @@ from qdwt._extras import require
 from qdwt.codec import DEFAULT_QUALITY, decode, encode, register_pillow
 from qdwt.codec.colour import ColourSpace
 from qdwt.codec.container import pack, unpack
-from qdwt.codec.margin import extend
+from qdwt.codec.margin import with_margin
 from qdwt.codec.pyramid import Pyramid, analyse, synthesise
 
 RATES = 0.25, 0.5, 1.0
@@ -182,7 +182,7 @@ def plain_curve(pixels: np.ndarray, separable: bool) -> Curve:
     """The codec's colours and canvas, then either wavelet, a dead zone, and the entropy under a simple context."""
     pywt = require("pywt", "benchmarks")
     space = ColourSpace.fit(pixels)
-    canvas, points = extend(space.from_pixels(pixels)), []
+    canvas, points = with_margin(space.from_pixels(pixels)), []
     if separable:
         low, *details = pywt.wavedec2(canvas, "bior4.4", "periodization", level=5)
         bands = [np.stack(level, 1) for level in details]

@@ -17,7 +17,7 @@ from torch.nn import functional as F
 from qdwt._files import atomic_write
 from qdwt.codec.cleanup import detail, network
 from qdwt.codec.decoder import reconstruct
-from qdwt.codec.margin import extend
+from qdwt.codec.margin import with_margin
 from qdwt.codec.pyramid import analyse
 from qdwt.codec.quantiser import quantise
 from scripts.train_codec_common import pictures, train
@@ -40,7 +40,7 @@ def collect(folder: Path, count: int) -> list[torch.Tensor]:
     pairs = []
     for colours in itertools.islice(pictures(folder, rng), count):
         step = 2 ** rng.uniform(2.3, 6.5)
-        decoded = torch.from_numpy(reconstruct(quantise(analyse(extend(colours)), step), colours.shape[1:]))
+        decoded = torch.from_numpy(reconstruct(quantise(analyse(with_margin(colours)), step), colours.shape[1:]))
         pair = torch.stack([detail(decoded[None])[0], torch.from_numpy(colours) / step - decoded])
         pairs.append(F.pad(pair, (0, 0, 0, 0, 0, 3 - len(colours))).half())
     return pairs

@@ -20,9 +20,9 @@ from torch import nn
 
 from qdwt._files import atomic_write
 from qdwt.codec import entropy
-from qdwt.codec.context import AFTER, BEFORE, KERNEL_ONE, PLANES, Batch, Level
-from qdwt.codec.margin import extend
-from qdwt.codec.model import MAX_ACTIVATION, ONE, WEIGHT_ONE
+from qdwt.codec.context import AFTER, BEFORE, KERNEL_ONE, Batch, LevelContext
+from qdwt.codec.margin import with_margin
+from qdwt.codec.model import MAX_ACTIVATION, ONE, PLANES, WEIGHT_ONE
 from qdwt.codec.pyramid import analyse, synthesise_level
 from qdwt.codec.quantiser import quantise
 from scripts.train_codec_common import pictures, train
@@ -63,7 +63,7 @@ def collect(folder: Path, count: int, kernel: np.ndarray) -> dict[str, Examples]
     for colours in itertools.islice(pictures(folder, rng), count):
         octaves = rng.choice([(2.5, 6.5), (0, 2.5), (-9, 0)], p=[0.87, 0.1, 0.03])
         step = 2 ** rng.uniform(*octaves)
-        symbols = quantise(analyse(extend(colours)), step)
+        symbols = quantise(analyse(with_margin(colours)), step)
         share = CELLS_A_PICTURE / (1 + sum(band.any(1).sum() for band in symbols.bands))
         for level in entropy.levels(symbols, colours.shape[1:], kernel):
             for colour, values in enumerate(symbols.bands[level.number]):
@@ -78,7 +78,7 @@ def collect(folder: Path, count: int, kernel: np.ndarray) -> dict[str, Examples]
 
 
 def _examples(
-    level: Level, colour: int, values: np.ndarray, share: float, rng: np.random.Generator
+    level: LevelContext, colour: int, values: np.ndarray, share: float, rng: np.random.Generator
 ) -> list[tuple[str, np.ndarray, np.ndarray]]:
     examples, kind, active = [], min(colour, 1), np.count_nonzero(values, 0) > 0
     for phase in range(4):

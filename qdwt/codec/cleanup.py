@@ -9,8 +9,10 @@ import torch
 from safetensors.numpy import load_file
 from torch.nn import functional as F
 
+from qdwt.codec import native
 from qdwt.codec.model import WEIGHTS
 
+_FILE = WEIGHTS / "cleanup-1.safetensors"
 _FULL_STRENGTH = 128
 _WINDOW, _HALO = 768, 32  # an output depends on inputs up to 30 pixels away
 
@@ -41,6 +43,8 @@ def network(x: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tenso
 
 def estimate_error(colours: np.ndarray) -> np.ndarray:
     """float32 (colours, H, W) in steps -> what to add to it."""
+    if native.instruction_set:
+        return native.estimate_error(colours, _packed_weights())
     n, height, width = colours.shape
     error = np.empty_like(colours)
     # If the user has let float32 products round to fewer bits, the pixels must not follow.
@@ -73,5 +77,9 @@ def corrected(colours: np.ndarray, error: np.ndarray, strength: int) -> np.ndarr
 
 @cache
 def _weights(dtype: torch.dtype) -> dict[str, torch.Tensor]:
-    arrays = load_file(WEIGHTS / "cleanup-1.safetensors")
-    return {name: torch.from_numpy(array).to(dtype) for name, array in arrays.items()}
+    return {name: torch.from_numpy(array).to(dtype) for name, array in load_file(_FILE).items()}
+
+
+@cache
+def _packed_weights() -> list[np.ndarray]:
+    return native.packed_cleanup(load_file(_FILE))

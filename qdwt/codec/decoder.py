@@ -5,10 +5,9 @@ import numpy as np
 from qdwt.codec.alpha import unpack_alpha
 from qdwt.codec.cleanup import corrected, estimate_error
 from qdwt.codec.container import Bytes, DecodeError, unpack
-from qdwt.codec.entropy import code_pyramid
+from qdwt.codec.entropy import read_pyramid
 from qdwt.codec.pyramid import Pyramid, synthesise, zeros
 from qdwt.codec.quantiser import step_size
-from qdwt.codec.rangecoder import Reader
 from qdwt.images import MAX_PIXELS
 
 
@@ -42,7 +41,7 @@ def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS)
 
     shapes = zeros(1 if header.channels < 3 else 3, size)
     skip = min(reduce, len(shapes.bands))
-    symbols = code_pyramid(Reader(contents.stream), shapes, size, skip=skip)
+    symbols = read_pyramid(contents.stream, shapes, size, skip=skip)
     colours = reconstruct(symbols, (-(-size[0] >> skip), -(-size[1] >> skip)))
     del symbols
     if reduce:

@@ -11,11 +11,10 @@ from qdwt.codec.cleanup import best_strength, corrected, estimate_error
 from qdwt.codec.colour import ColourSpace
 from qdwt.codec.container import MAX_METADATA, MAX_SIDE, Bytes, Contents, Header, pack
 from qdwt.codec.decoder import reconstruct
-from qdwt.codec.entropy import code_pyramid
-from qdwt.codec.margin import extend
+from qdwt.codec.entropy import write_pyramid
+from qdwt.codec.margin import with_margin
 from qdwt.codec.pyramid import analyse
 from qdwt.codec.quantiser import MAX_INDEX, quantise, step_index, step_size
-from qdwt.codec.rangecoder import Writer
 from qdwt.codec.rate import search
 
 DEFAULT_QUALITY = 75
@@ -71,7 +70,7 @@ class _Encoder:
         self.pixels = pixels[..., : 1 if header.channels < 3 else 3]
         self.alpha = pack_alpha(pixels[..., -1]) if header.channels in (2, 4) else b""
         self.space = ColourSpace.fit(self.pixels)
-        self.pyramid = analyse(extend(self.space.from_pixels(self.pixels)))
+        self.pyramid = analyse(with_margin(self.space.from_pixels(self.pixels)))
         self.peak = np.iinfo(pixels.dtype).max
         self.ends = step_index(255 / self.peak / 4), MAX_INDEX  # a quarter of a level loses nothing
 
@@ -109,9 +108,7 @@ class _Encoder:
         return self._file(index, restore(index)[0], self._stream(index))
 
     def _stream(self, index: int) -> bytes:
-        writer = Writer()
-        code_pyramid(writer, quantise(self.pyramid, step_size(index)), self.size)
-        return writer.finish()
+        return write_pyramid(quantise(self.pyramid, step_size(index)), self.size)
 
     def _restore(self, index: int) -> tuple[int, float]:
         """Do what the decoder will. Returns the best strength for its clean-up, and the PSNR with that."""

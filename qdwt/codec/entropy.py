@@ -9,12 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qdwt.codec import native
 from qdwt.codec.blas import single_threaded_blas
 from qdwt.codec.container import DecodeError
-from qdwt.codec.context import AFTER, BEFORE, FINE, PLANES, Batch, Level
-from qdwt.codec.model import MAX_ACTIVATION, Model, load_model
+from qdwt.codec.context import AFTER, BEFORE, FINE, Batch, LevelContext
+from qdwt.codec.model import MAX_ACTIVATION, PLANES, Model, load_model
 from qdwt.codec.pyramid import Pyramid
-from qdwt.codec.rangecoder import Coder
+from qdwt.codec.rangecoder import Coder, Reader, Writer
 
 PHASES = (0, 0), (1, 1), (0, 1), (1, 0)
 BLOCK = 128  # cells a side
@@ -28,8 +29,19 @@ TAIL_STARTS = np.cumsum(1 << TAIL_BITS) - (1 << TAIL_BITS)
 _CHUNK = 1 << 12  # flags computed at once
 
 
+def write_pyramid(symbols: Pyramid, size: tuple[int, int]) -> bytes:
+    writer = native.NativeCoder() if native.instruction_set else Writer()
+    _code_pyramid(writer, symbols, size, skip=0)
+    return writer.finish()
+
+
+def read_pyramid(stream: bytes, zeros: Pyramid, size: tuple[int, int], *, skip: int = 0) -> Pyramid:
+    """Read a pyramid of the shape of `zeros`, but for its `skip` finest levels."""
+    return _code_pyramid(native.NativeCoder(stream) if native.instruction_set else Reader(stream), zeros, size, skip)
+
+
 @single_threaded_blas()
-def code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], *, skip: int = 0) -> Pyramid:
+def _code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], skip: int) -> Pyramid:
     """Code the lowpass and then the levels, coarsest first, leaving out the `skip` finest."""
     model = load_model()
     coarsest = np.stack([_code_low(coder, model, plane) for plane in source.low])
@@ -37,25 +49,21 @@ def code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], *, skip: 
     bands: list[np.ndarray] = []
     for level in levels(Pyramid(coarsest, source.bands), size, model.synthesis, skip):
         for colour, values in enumerate(source.bands[level.number]):
-            active = values.any(0)
-            if coder.number(int(active.any()), 1):
-                _code_flags(coder, model, level, colour, active)
-                for cells in _blocks(level.flags[colour] > 0):
-                    _code_batch(coder, model, Batch(level, colour, cells), values[:, *cells])
-                level.finish_colour(colour)
+            if coder.number(int(values.any()), 1):
+                _code_colour(coder, model, level, colour, values)
         _code_check(coder, level.values)
         bands.insert(0, level.values)
     return Pyramid(coarsest, bands)
 
 
-def levels(pyramid: Pyramid, size: tuple[int, int], kernel: np.ndarray, skip: int = 0) -> Iterator[Level]:
+def levels(pyramid: Pyramid, size: tuple[int, int], kernel: np.ndarray, skip: int = 0) -> Iterator[LevelContext]:
     """Empty levels, coarsest first. Each must be filled in before the next is asked for."""
     level = None
     for number in reversed(range(skip, len(pyramid.bands))):
         h, w = pyramid.bands[number].shape[2:]
-        low = level.finer_low(kernel) if level else FINE * pyramid.low
+        low = native.finer_low(level, kernel) if level else FINE * pyramid.low
         inside = -(-size[0] >> number + 2), -(-size[1] >> number + 2)
-        level = Level(number, inside, low[:, : 2 * h, : 2 * w], level)
+        level = LevelContext(number, inside, low[:, : 2 * h, : 2 * w], level)
         yield level
 
 
@@ -92,7 +100,16 @@ def _code_low(coder: Coder, model: Model, low: np.ndarray) -> np.ndarray:
     return low
 
 
-def _code_flags(coder: Coder, model: Model, level: Level, colour: int, active: np.ndarray) -> None:
+def _code_colour(coder: Coder, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
+    if isinstance(coder, native.NativeCoder):
+        return coder.colour(model, level, colour, values)
+    _code_flags(coder, model, level, colour, values.any(0))
+    for cells in _blocks(level.flags[colour] > 0):
+        _code_batch(coder, model, Batch(level, colour, cells), values[:, *cells])
+    level.finish_colour(colour)
+
+
+def _code_flags(coder: Coder, model: Model, level: LevelContext, colour: int, active: np.ndarray) -> None:
     """Which cells hold anything but zeros. The others cost no further time."""
     for phase, network in enumerate(model.flags[colour > 0]):
         cells = phase_cells(level.grid, phase)

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter1d
 from qdwt.codec.pyramid import canvas_size
 
 
-def extend(colours: np.ndarray) -> np.ndarray:
+def with_margin(colours: np.ndarray) -> np.ndarray:
     """(colours, H, W) -> the canvas, in whose margin each edge blurs and fades into the opposite one."""
     height, width = colours.shape[1:]
     canvas = np.empty((len(colours), *canvas_size((height, width))), np.float32)

@@ -16,9 +16,11 @@ WEIGHTS = Path(__file__).with_name("weights")
 ONE = 32  # an input, activation or output of 1.0
 WEIGHT_ONE = 256
 MAX_ACTIVATION = 1023
+PLANES = 12  # coefficients of one colour in a cell
+SUMMARY = 48  # outputs of the network whose result all the planes share
 
 
-class Network:
+class IntegerNetwork:
     """Dense layers on columns: (inputs, n) -> (outputs, n)."""
 
     def __init__(self, tensors: Mapping[str, np.ndarray], name: str) -> None:
@@ -42,16 +44,18 @@ class Model:
     """The networks come in pairs: for the first colour, and for the other two."""
 
     def __init__(self, tensors: Mapping[str, np.ndarray]) -> None:
-        self.flags = [[Network(tensors, f"flag.{kind}.{phase}") for phase in range(4)] for kind in range(2)]
-        self.summaries = [Network(tensors, f"summary.{kind}") for kind in range(2)]
-        self.planes = [[Network(tensors, f"plane.{kind}.{plane}") for plane in range(12)] for kind in range(2)]
+        self.flags = [[IntegerNetwork(tensors, f"flag.{kind}.{phase}") for phase in range(4)] for kind in range(2)]
+        self.summaries = [IntegerNetwork(tensors, f"summary.{kind}") for kind in range(2)]
+        self.planes = [
+            [IntegerNetwork(tensors, f"plane.{kind}.{plane}") for plane in range(PLANES)] for kind in range(2)
+        ]
         self.synthesis = tensors["synthesis"].astype(np.float64)
-        self._powers = tensors["powers"].astype(np.float64)
+        self.powers = tensors["powers"].astype(np.float64)
         self.tails = tensors["tails"].T.astype(np.float64)  # (classes, scales)
 
     def softmax(self, logits: np.ndarray) -> np.ndarray:
         """Integer weights for columns of logits in 32nds of a bit."""
-        return self._powers.take((logits.max(0) - logits).astype(np.intp), mode="clip")
+        return self.powers.take((logits.max(0) - logits).astype(np.intp), mode="clip")
 
 
 @cache

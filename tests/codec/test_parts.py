@@ -47,7 +47,7 @@ def test_strips_change_nothing(photo, monkeypatch):
 
 def test_the_margin_changes_no_pixel_and_makes_coefficients_sparser(photo):
     colours = photo[None, ..., 1] - np.float32(128)
-    sparse = pyramid.analyse(margin.extend(colours))
+    sparse = pyramid.analyse(margin.with_margin(colours))
     plain = pyramid.analyse(np.pad(colours, [(0, 0), (0, 19), (0, 34)], "edge"))
     np.testing.assert_allclose(pyramid.synthesise(sparse)[:, :141, :190], colours, atol=1e-3)
     assert sum((abs(b) > 10).sum() for b in sparse.bands) < sum((abs(b) > 10).sum() for b in plain.bands)

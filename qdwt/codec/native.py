@@ -1,0 +1,146 @@
+"""The optional compiled kernel (kernel/): the context model with its range coder, and the clean-up.
+
+It writes and reads the same bytes as entropy.py, and its clean-up differs from cleanup.py's by float32's rounding.
+"""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+
+from qdwt.codec.container import DecodeError
+from qdwt.codec.context import AFTER, AROUND, BEFORE, FINE, KERNEL_ONE, LevelContext
+from qdwt.codec.model import SUMMARY, WEIGHT_ONE, IntegerNetwork, Model
+from qdwt.codec.rangecoder import LOST, Coder, words
+
+try:
+    _kernel: Any = importlib.import_module("qdwt.codec._kernel")
+except ImportError:
+    _kernel = None
+
+INSTRUCTION_SETS: tuple[str, ...] = _kernel.list_instruction_sets() if _kernel and sys.byteorder == "little" else ()
+instruction_set = INSTRUCTION_SETS[-1] if INSTRUCTION_SETS else None  # the one in use; None for no kernel
+
+_LANES = 8
+
+# Winograd's G for the points 0, ±1, ±2 and infinity. kernel/convolutions.h has the other two matrices.
+_WINOGRAD = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+
+
+class NativeCoder(Coder):
+    """A reader of `stream`, or without one a writer."""
+
+    def __init__(self, stream: bytes | None = None) -> None:
+        self._writing = stream is None
+        self._stream = _kernel.new_writer() if stream is None else _kernel.new_reader(words(stream))
+
+    def colour(self, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
+        """Code the flags and the planes of one colour, and fill in `level`."""
+        family = [_arrays(member) for member in (level, level.parent, level.parent and level.parent.parent)]
+        source = np.ascontiguousarray(values, np.int32) if self._writing else None
+        _check(_kernel.code_colour(*_machine(), self._stream, _packed_model(model), family, colour, source))
+
+    def finish(self) -> bytes:
+        return _kernel.finish(self._stream)
+
+    def _symbols(self, symbols: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        edges = np.zeros((len(shares), shares.shape[1] + 1), np.uint32)
+        edges[:, 1:] = np.cumsum(shares + 1, 1)
+        _check(_kernel.code_symbols(self._stream, symbols, edges))
+        return symbols
+
+    def _bits(self, numbers: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        _check(_kernel.code_bits(self._stream, numbers, widths))
+        return numbers
+
+
+def finer_low(level: LevelContext, kernel: np.ndarray) -> np.ndarray:
+    """`level.finer_low(kernel)`. The kernel takes the levels whose numbers fit 16 bits, as most large ones do."""
+    largest = max(int(np.abs(level.low).max()), FINE * int(np.abs(level.values).max()))
+    if not instruction_set or largest > np.iinfo(np.int16).max:
+        return level.finer_low(kernel)
+    colours, (h, w), reach = len(level.low), level.grid, kernel.shape[1] // 2
+    low = level.low.astype(np.int16).reshape(colours, h, 2, w, 2).swapaxes(2, 3).reshape(colours, h, w, 4)
+    cells = np.concatenate([low, FINE * level.values.astype(np.int16).transpose(0, 2, 3, 1)], 3)
+    cells = np.ascontiguousarray(np.pad(cells, [(0, 0), (reach, reach), (reach, reach), (0, 0)], "wrap"))
+    layer = _packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2))
+    image = np.empty((colours, 4 * h, 4 * w), np.int64)
+    _kernel.finer_low(*_machine(), layer, (colours, h, w), cells, image)
+    return image
+
+
+def estimate_error(colours: np.ndarray, layers: list[np.ndarray]) -> np.ndarray:
+    """`cleanup.estimate_error`, with the result of `packed_cleanup`."""
+    error = np.empty(colours.shape, np.float32)
+    _kernel.estimate_error(*_machine(), layers, colours.shape, np.ascontiguousarray(colours, np.float32), error)
+    return error
+
+
+def packed_cleanup(weights: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    """Each layer's weights as (taps, inputs, outputs), and its biases, in the order in which they are used."""
+    layers = []
+    for name in ("head", "down", "block0.0", "block0.1", "block1.0", "block1.1", "up", "merge", "tail"):
+        weight, bias = weights[f"{name}.weight"].T.swapaxes(0, 1), weights[f"{name}.bias"]  # (y, x, inputs, outputs)
+        if name == "up":  # its outputs are (channel, row, column), and the kernel makes one row at a time
+            weight, bias = weight.reshape(weight.shape[2], -1, 2, 2).transpose(2, 0, 3, 1), bias.reshape(-1, 4).T
+        elif name != "down":
+            weight = np.einsum("ay,bx,yxio->abio", _WINOGRAD, _WINOGRAD, _padded(weight, 2 * _LANES))
+            bias = _padded(bias, 2 * _LANES)
+        layers += [np.ascontiguousarray(weight, np.float32), np.ascontiguousarray(bias, np.float32)]
+    return layers
+
+
+@cache
+def _packed_model(model: Model) -> object:
+    layers = []
+    for flags, summary, planes in zip(model.flags, model.summaries, model.planes, strict=True):
+        for network in (*flags, summary):
+            layers += _packed_network(network, np.arange(network.inputs))
+        for network in planes:
+            layers += _packed_network(network, _neighbours_beside_sizes(network.inputs))
+    return _kernel.new_model(layers, model.powers, np.ascontiguousarray(model.tails.T))
+
+
+def _packed_network(network: IntegerNetwork, order: np.ndarray) -> list[np.ndarray]:
+    """The first layer takes its inputs in `order`."""
+    layers = []
+    for number, (weight, bias) in enumerate(network.layers):
+        layers += _packed_layer(WEIGHT_ONE * (weight if number else weight[:, order]), WEIGHT_ONE * bias)
+    return layers
+
+
+def _packed_layer(weight: np.ndarray, bias: np.ndarray) -> list[np.ndarray]:
+    """Integer weights (outputs, inputs) as (pairs of inputs, outputs, 2), and the biases."""
+    pairs = _padded(weight.T, _LANES).reshape(weight.shape[1] // 2, 2, -1).swapaxes(1, 2)
+    return [np.ascontiguousarray(pairs, np.int16), _padded(bias, _LANES).astype(np.int32)]
+
+
+def _neighbours_beside_sizes(inputs: int) -> np.ndarray:
+    """An order for a plane network's inputs in which a neighbour that is 0 is a whole pair to skip."""
+    order = np.arange(inputs)
+    for start in range(SUMMARY + BEFORE, inputs, AFTER + BEFORE):
+        order[start : start + AFTER] = start + np.arange(AFTER).reshape(2, AROUND).T.ravel()
+    return order
+
+
+def _padded(array: np.ndarray, multiple: int) -> np.ndarray:
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % multiple)])
+
+
+def _arrays(level: LevelContext | None) -> tuple | None:
+    if level is None:
+        return None
+    return level.number, level.grid, level.inside, level.low, level.values, level.companded, level.flags, level.energy
+
+
+def _machine() -> tuple[str | None, int]:
+    return instruction_set, torch.get_num_threads()
+
+
+def _check(valid: bool) -> None:
+    if not valid:
+        raise DecodeError(LOST)
