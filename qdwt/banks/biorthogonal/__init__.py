@@ -1,7 +1,8 @@
 """Biorthogonal bases by the paper's Algorithm 1, step by step, with its appendices. `docs/paper.md` is the guide.
 
-The designed filters m̃_j are the *duals*, and the filters m_j that are solved for are the *primals*. All are arrays on
-the `numpy.fft.fft2` grid.
+The designed filters m̃_j are the *duals*, and the filters m_j that are solved for are the *primals*. The two words say
+where a filter came from, and are used in this package alone. What it does is `analysis` or `synthesis`, and the duals
+do the analysis unless you choose otherwise. All filters are arrays on the `numpy.fft.fft2` grid.
 """
 
 from qdwt.banks.biorthogonal.algorithm import algorithm_1, rescale

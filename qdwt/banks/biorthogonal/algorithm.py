@@ -33,7 +33,7 @@ def algorithm_1(duals: np.ndarray, *, dual_lowpass: np.ndarray | None = None) ->
 def rescale(bank: FilterBank, factors: np.ndarray) -> FilterBank:
     """Multiply each synthesis filter by c_j(ω) and divide its analysis filter by conj(c_j(ω)).
 
-    `factors` are c_0 .. c_6, of shape (7, H, W) or one that broadcasts to it. Reconstruction stays perfect because
+    `factors` are c_0, c_1 and so on, in a shape that broadcasts to the filters'. Reconstruction stays perfect because
     none may vanish and each must repeat under its filter's shifts. The wavelets stay real if c_j(-ω) = conj(c_j(ω)).
 
     >>> from qdwt.banks import filter_bank, frame_bounds
@@ -52,4 +52,4 @@ def rescale(bank: FilterBank, factors: np.ndarray) -> FilterBank:
         for k in shifts(bank.lattice if j else "dyadic"):
             if not np.allclose(shifted(factor, k), factor, rtol=1e-11, atol=0):
                 raise ValueError(f"c_{j} must repeat under its filter's shifts, but c_{j}(ω + π_{k}) ≠ c_{j}(ω)")
-    return FilterBank(bank.analysis / c.conj(), bank.synthesis * c, bank.lattice)
+    return FilterBank(bank.analysis / c.conj(), bank.synthesis * c, bank.lattice, is_complex=bank.is_complex)

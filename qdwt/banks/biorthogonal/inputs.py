@@ -91,7 +91,7 @@ def tensor_lowpass(shape: Sequence[int], *, ring: float = RING, narrow: bool = F
 def ring_wedges(orbits: Orbits, slope: float, diagonal: float) -> np.ndarray:
     """The wedges outside C_0. They stay sharp at the edge of the square, or M̃ would be singular near (π/2, π)."""
     w1, w2 = orbits.nudged(orbits.side())  # on a jump, take the limit from one side
-    return wedges(w1, w2, slope=slope, diagonal=diagonal, outer=0) * ~inside_c0(w1, w2, closed=False)
+    return wedges(w1, w2, slope=slope, diagonal=diagonal, outer=0) * ~inside_c0(w1, w2)
 
 
 def check_parameters(**values: float) -> None:

@@ -79,7 +79,8 @@ def smoothest_dual_lowpass(m0: np.ndarray, *, penalty: float | np.ndarray = 0.0,
     energy = roughness(m0.shape) + sparse.diags_array(np.broadcast_to(weights, m0.shape).ravel().astype(float))
 
     # Each row of A x = 1 fixes the entry of x with the largest coefficient, which leaves x = start + basis z.
-    a, free = constraint(m0, pinned)
+    free = off_edges(m0.shape) if pinned else np.ones(m0.size, bool)
+    a = constraint(m0, free)
     pivots = abs(a).argmax(axis=1)
     rows = np.arange(len(pivots))
     lift = sparse.csr_array((1 / a[rows, pivots], (pivots, rows)), shape=a.shape[::-1])
@@ -105,23 +106,25 @@ def quadruples(shape: tuple[int, ...]) -> np.ndarray:
     return np.stack(parts, -1)
 
 
-def constraint(m0: np.ndarray, pinned: bool) -> tuple[Sparse, np.ndarray]:
-    """The paper's A, a row for each quadruple, and which entries of x are not pinned to 0. A is real if it can be."""
+def off_edges(shape: tuple[int, ...]) -> np.ndarray:
+    """Which points of the flattened grid lie on none of the lines ω_i = ±π."""
+    return np.all([index != n // 2 for index, n in zip(np.indices(shape), shape, strict=True)], 0).ravel()
+
+
+def constraint(m0: np.ndarray, free: np.ndarray) -> Sparse:
+    """The paper's A, a row for each quadruple, for an x that is 0 unless `free`. It is real if it can be."""
     from scipy import sparse
 
-    free = np.ones(m0.shape, bool)
-    for axis, n in enumerate(m0.shape):
-        free.swapaxes(0, axis)[n // 2] = not pinned
     index = quadruples(m0.shape)
-    values = np.real_if_close((m0 * free).flat[index])
+    values = np.real_if_close((m0.ravel() * free)[index])
     used = abs(values) > 1e-13 * abs(m0.flat[index]).max(-1, keepdims=True)  # rounding errors would fill the factors
-    if not used.any(-1).all():
+    if (empty := ~used.any(-1)).any():
+        fault = "zero" if free.all() else "zero or pinned"
         raise ValueError(
-            f"no dual lowpass exists: m0 is zero{' or pinned' * pinned} at {where(~used.any(-1), m0.shape)}, "
-            "and at all their shifts by π"
+            f"no dual lowpass exists: m0 is {fault} at {where(empty, m0.shape)}, and at all their shifts by π"
         )
     rows = np.nonzero(used.reshape(-1, index.shape[-1]))[0]
-    return sparse.csr_array((values[used], (rows, index[used])), shape=(rows[-1] + 1, m0.size)), free.ravel()
+    return sparse.csr_array((values[used], (rows, index[used])), shape=(rows[-1] + 1, m0.size))
 
 
 def roughness(shape: tuple[int, ...]) -> Sparse:

@@ -61,9 +61,14 @@ def where(failing: np.ndarray, shape: tuple[int, ...], origin: int = 0) -> str:
     return f"ω = {', '.join(f'({point})' for point in points)}{more}"
 
 
-def inside_c0(w1: np.ndarray, w2: np.ndarray, *, closed: bool) -> np.ndarray:
-    """Which frequencies lie in the central square, with or without its edges."""
-    return np.maximum(abs(w1), abs(w2)) < pi / 2 + (ZERO if closed else -ZERO)
+def inside_c0(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
+    """Which frequencies lie in the central square, and not on its edges."""
+    return np.maximum(abs(w1), abs(w2)) < pi / 2 - ZERO
+
+
+def outside_c0(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
+    """Which frequencies lie beyond the central square, and not on its edges."""
+    return np.maximum(abs(w1), abs(w2)) > pi / 2 + ZERO
 
 
 def _radians(index: int, n: int) -> str:

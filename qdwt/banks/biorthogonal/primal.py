@@ -12,8 +12,8 @@ def primal_filters(duals: np.ndarray, *, lattice: Lattice = "quincunx") -> np.nd
     """Step 5: solve M̃(ω) m(ω) = (1, 0, .., 0) for m_0 .. m_6, given m̃_0 .. m̃_6. Both are complex (7, H, W).
 
     The m_0 that comes back is the one of step 3, since the solution is unique. On the dyadic lattice four filters
-    make a basis too, and seven make a frame, of whose many duals this is the least. Where there is no exact solution
-    a `ValueError` names the frequencies.
+    make a basis too, and seven make a frame, which has many solutions: this is the least. Where there is no exact
+    one a `ValueError` names the frequencies.
 
     >>> from qdwt import filter_bank
     >>> duals = filter_bank("orthonormal", (16, 16)).analysis
@@ -28,10 +28,10 @@ def primal_filters(duals: np.ndarray, *, lattice: Lattice = "quincunx") -> np.nd
 
 
 def dual_frame(filters: np.ndarray) -> FilterBank:
-    """A pair of frames on the dyadic lattice: `filters` (7, H, W) for the analysis, and their canonical dual.
+    """A pair of frames on the dyadic lattice: `filters` (7, H, W) as the duals, and the least primals to match.
 
-    The dual is as smooth as the filters are. `qdwt.banks.frame_bounds` gives the bounds of the result, and the layers
-    accept it if the filters are those of real wavelets.
+    The duals do the analysis, and the primals are as smooth as they are. `qdwt.banks.frame_bounds` gives the bounds of
+    the result, and the layers accept it if the filters are those of real wavelets.
 
     >>> from qdwt.banks import filter_bank, frame_bounds
     >>> bank = dual_frame(2 * filter_bank("frame", (16, 16)).analysis)

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdwt.banks.biorthogonal.matrices import ZERO, EveryOrbit, as_filters, from_matrices, inside_c0, to_matrices, where
+from qdwt.banks.biorthogonal.matrices import ZERO, EveryOrbit, as_filters, from_matrices, outside_c0, to_matrices, where
 from qdwt.banks.orbits import Orbits
 from qdwt.banks.windows import phase_factors
 
 #: A repair raises singular values to this share of the largest amplitude. The default input has 0.54 off the lines.
 FLOOR = 0.5
+
+_LOST = 1e-3  # a singular value below this share of the floor has no direction worth keeping
+_USABLE = 0.1  # a null vector with less of the indicator of C_0 in it would make no lowpass
+_FALLING = 0.6  # one grid step from a zero, a linear fall has half the height that it has at two
 
 #: Six real filters of no special form, one tap on each coset of the lattice. They settle the sign of a direction
 #: that a repair has to add from nothing, in a way that keeps the wavelets real and does not depend on LAPACK.
@@ -87,24 +91,44 @@ def repair_lines(matrices: np.ndarray, orbits: Orbits, scale: float, floor: floa
 
     Each becomes the nearest matrix that leaves room for a lowpass on C_0 and has no singular value below `floor`.
     """
-    changed = on_lines(orbits)
-    changed[changed] = np.logical_or(*_rank_failures(matrices[changed], scale)[1].values())
-    w1, w2 = (np.broadcast_to(w, orbits.layout)[:, changed].T for w in orbits.frequencies())
-    bands = matrices[changed]
+    failing = on_lines(orbits)
+    failing[failing] = np.logical_or(*_rank_failures(matrices[failing], scale)[1].values())
+    w1, w2 = (np.broadcast_to(w, orbits.layout)[:, failing].T for w in orbits.frequencies())
 
-    free = np.zeros((len(bands), 8, 8), complex)  # projects on what the lowpass leaves to the bands
+    room = _room_beside_lowpass(matrices[failing], ~outside_c0(w1, w2), scale)
+    bands = room @ matrices[failing]
+    bands = _with_full_rank(bands, room, _generic_bands(w1, w2), floor)
+    matrices[failing] = room @ _with_floor(bands, floor)
+    return failing
+
+
+def _room_beside_lowpass(bands: np.ndarray, in_c0: np.ndarray, scale: float) -> np.ndarray:
+    """The projections (P, 8, 8) that take away a lowpass's direction, among the even rows and among the odd ones."""
+    room = np.zeros((len(bands), 8, 8), complex)
     for rows in (slice(0, 8, 2), slice(1, 8, 2)):
-        low = _lowpass_direction(bands[:, rows], inside_c0(w1, w2, closed=True)[:, rows, None], scale)
-        free[:, rows, rows] = np.eye(4) - low @ low.conj().mT
-    bands = free @ bands
+        low = _lowpass_direction(bands[:, rows], in_c0[:, rows, None], scale)
+        room[:, rows, rows] = np.eye(4) - low @ low.conj().mT
+    return room
 
+
+def _generic_bands(w1: np.ndarray, w2: np.ndarray) -> np.ndarray:
+    """The matrices (P, 8, 6) of the tie-breaking filters, on orbits with the frequencies (P, 8)."""
+    return phase_factors(w1, w2, _COSETS).transpose(1, 2, 0) @ _TIE_BREAK
+
+
+def _with_full_rank(bands: np.ndarray, room: np.ndarray, generic: np.ndarray, floor: float) -> np.ndarray:
+    """Send the combinations of bands that vanish into the part of the `room` that no band uses, as `generic` does."""
     u, sigma, vh = np.linalg.svd(bands, full_matrices=False)
-    lost = sigma[:, None] < 1e-3 * floor
-    guess = phase_factors(w1, w2, _COSETS).transpose(1, 2, 0) @ _TIE_BREAK
-    bands += floor * (free - (u * ~lost) @ u.conj().mT) @ guess @ (vh.conj().mT * lost) @ vh
+    lost = sigma[:, None] < _LOST * floor
+    vanishing = (vh.conj().mT * lost) @ vh
+    unused = room - (u * ~lost) @ u.conj().mT
+    return bands + floor * unused @ generic @ vanishing
+
+
+def _with_floor(bands: np.ndarray, floor: float) -> np.ndarray:
+    """The nearest matrices that have no singular value below `floor`."""
     u, sigma, vh = np.linalg.svd(bands, full_matrices=False)
-    matrices[changed] = free @ (u * np.maximum(sigma, floor)[:, None]) @ vh
-    return changed
+    return (u * np.maximum(sigma, floor)[:, None]) @ vh
 
 
 def _rank_failures(matrices: np.ndarray, scale: float) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -120,7 +144,7 @@ def _lowpass_direction(rows: np.ndarray, in_c0: np.ndarray, scale: float) -> np.
     u, sigma, _ = np.linalg.svd(rows, full_matrices=False)
     indicator = in_c0 / np.linalg.norm(in_c0, axis=1, keepdims=True)
     null = (u * (sigma[:, None] <= ZERO * scale)) @ u.conj().mT @ indicator
-    low = np.where(np.linalg.norm(null, axis=1, keepdims=True) > 0.1, null, indicator)
+    low = np.where(np.linalg.norm(null, axis=1, keepdims=True) > _USABLE, null, indicator)
     return low / np.linalg.norm(low, axis=1, keepdims=True)
 
 
@@ -131,7 +155,7 @@ def _check_corners(duals: np.ndarray) -> None:
         ends = np.array([[1], [-1]])
         rows, columns = ends * (height // 4 + np.arange(3)), ends * (width // 4 + np.arange(3))
         at, near, far = abs(duals[:, rows % height, sign * columns % width][np.subtract(pair, 1)]).max((0, 1))
-        if at <= ZERO * abs(duals).max() and near < 0.6 * far:
+        if at <= ZERO * abs(duals).max() and near < _FALLING * far:
             raise ValueError(
                 f"m̃_{pair[0]} and m̃_{pair[1]} fall continuously to zero at ±{corner}, so rank M̃ = 6 fails at the "
                 "origin and the primal filters are unbounded near it (the paper's main theorem): they must jump there"
