@@ -9,7 +9,8 @@ from PIL import Image
 
 from qdwt.banks import cascade, filter_bank
 from qdwt.images import to_float, to_integer
-from qdwt.plot import COLOURS, draw_directions, sheet
+from qdwt.plot import draw_directions, sheet
+from qdwt.plot.bands import hues
 from qdwt.transform import decompose
 
 MARGIN = 32
@@ -27,7 +28,7 @@ def wavelets(side: int) -> np.ndarray:
     start = 256 - side // 2
     psi = cascade(filter_bank("frame", (512, 512)), levels=4)[1:, start : start + side, start : start + side]
     tiles = [
-        to_integer(COLOURS[j, :, None, None] * (abs(psi[j]) / abs(psi[j]).max()) ** 0.7) for j in (1, 0, 5, 4, 3, 2)
+        to_integer(hues(6)[j, :, None, None] * (abs(psi[j]) / abs(psi[j]).max()) ** 0.7) for j in (1, 0, 5, 4, 3, 2)
     ]
     return np.hstack([np.vstack(tiles[:3]), np.vstack(tiles[3:])])
 

@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from qdwt import plot
 from qdwt.banks import (
     FilterBank,
     filter_bank,
@@ -12,7 +15,6 @@ from qdwt.banks import (
     shift_cancellation,
 )
 from qdwt.images import Picture, write_picture
-from qdwt.plot import draw_bank
 
 _DEFAULT_SIZE = (256, 256)
 _TOLERANCE = 1e-10
@@ -25,15 +27,9 @@ def bank(*, wavelet: str, size: list[int] | None, output: Path | None) -> int:
         raise ValueError("a saved bank has its own size; leave out --size")
     filters = FilterBank.load(wavelet) if stored else filter_bank(wavelet, size or _DEFAULT_SIZE)
     height, width = filters.shape
-
-    conditions = [identity_summation, shift_cancellation, realness]
-    if filters.lattice == "quincunx":
-        conditions.append(lowpass_condition)
-    residuals = {condition.__name__.replace("_", " "): condition(filters) for condition in conditions}
-    print(f"{wavelet}: height {height}, width {width}, bands on the {filters.lattice} lattice")
-    for name, residual in residuals.items():
-        print(f"  {name:<20}{residual:.1e}  {'holds' if residual < _TOLERANCE else 'FAILS'}")
-    print("  {:<20}{:.4f} and {:.4f}".format("frame bounds", *frame_bounds(filters)))
+    bands = f"{filters.directions} complex bands" if filters.is_complex else "bands"
+    print(f"{wavelet}: height {height}, width {width}, {bands} on the {filters.lattice} lattice")
+    sound = _report_conditions(filters)
 
     if output is not None:
         output.mkdir(parents=True, exist_ok=True)
@@ -41,6 +37,18 @@ def bank(*, wavelet: str, size: list[int] | None, output: Path | None) -> int:
         if not stored:
             filters.save(f"{stem}.npz")
             print(f"wrote {stem}.npz")
-        write_picture(f"{stem}.png", Picture(colour=draw_bank(filters)))
+        write_picture(f"{stem}.png", Picture(colour=np.vstack([plot.filters(filters), plot.wavelets(filters)])))
         print(f"wrote {stem}.png")
-    return int(not all(residual < _TOLERANCE for residual in residuals.values()))
+    return int(not sound)
+
+
+def _report_conditions(filters: FilterBank) -> bool:
+    """Print each residual and the frame bounds, and return whether all the conditions hold."""
+    conditions = [identity_summation, shift_cancellation, realness]
+    if filters.lattice == "quincunx":
+        conditions.append(lowpass_condition)
+    residuals = {condition.__name__.replace("_", " "): condition(filters) for condition in conditions}
+    for name, residual in residuals.items():
+        print(f"  {name:<20}{residual:.1e}  {'holds' if residual < _TOLERANCE else 'FAILS'}")
+    print("  {:<20}{:.4f} and {:.4f}".format("frame bounds", *frame_bounds(filters)))
+    return all(residual < _TOLERANCE for residual in residuals.values())

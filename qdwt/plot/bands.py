@@ -1,0 +1,126 @@
+"""Pictures of coefficients. A band's hue tells its direction, and its brightness the magnitude."""
+
+import colorsys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from qdwt.banks.geometry import BAND_ANGLES, Shape
+from qdwt.plot.sheets import Panel, band_rows, resize, scaled, sheet, to_pixels
+
+if TYPE_CHECKING:  # pictures of banks should not wait for torch
+    from qdwt.transform import Coefficients
+
+_TILE, _SATURATION = 256, 0.7
+_BRIGHTEST = 0.99  # the quantile of a level's magnitudes that is drawn at full brightness
+_FAINTEST = 1e-4  # as a share of the lowpass. Rounding errors lie far below this, and stay dark
+
+
+class _Magnitudes(NamedTuple):
+    """What is drawn of one image's coefficients."""
+
+    low: np.ndarray  # (h, w), with its sign if it is real
+    bands: list[np.ndarray]  # (directions, h, w) for each level
+    size: Shape
+    padded: Shape
+
+    def at(self, plane: np.ndarray, tile: Shape) -> np.ndarray:
+        """The part of a plane that covers the image, at the size `tile`, with each sample over its own pixel."""
+        spacing = np.divide(self.padded, plane.shape)
+        (top, left), (bottom, right) = (1.5 + (np.array(edge) - 0.5) / spacing for edge in ((0, 0), self.size))
+        return resize(np.pad(plane, 1, "wrap"), tile, Image.Resampling.BILINEAR, (left, top, right, bottom))
+
+    def brightness(self, level: int, tile: Shape) -> np.ndarray:
+        """One level's bands in [0, 1]. It is their energy that is resized, so that thin lines do not fade."""
+        magnitudes = np.sqrt([self.at(band**2, tile) for band in self.bands[level]])
+        brightest = max(np.quantile(magnitudes, _BRIGHTEST), _FAINTEST * abs(self.low).max())
+        return (magnitudes / (brightest or magnitudes.max() or 1)).clip(max=1)
+
+
+def coefficients(coeffs: "Coefficients") -> Image.Image:
+    """The magnitude of every band, real or complex, a level at a time from the finest, and last the lowpass.
+
+    `coeffs` are those of one image, (H, W) or (C, H, W), whose channels are drawn together. Each level has its own
+    brightness, and the padding is left out.
+
+    >>> import torch
+    >>> from qdwt import decompose
+    >>> coefficients(decompose(torch.rand(3, 64, 128), levels=2)).size
+    (1592, 464)
+    """
+    magnitudes = _magnitudes(coeffs)
+    low = magnitudes.at(magnitudes.low, scaled(magnitudes.size, _TILE))
+    black, white = min(low.min(), 0), max(low.max(), 0)
+    lowpass = "lowpass", to_pixels((low - black) / (white - black or 1))
+    return Image.fromarray(sheet([*_rows(magnitudes), [lowpass]]))
+
+
+def directions(coeffs: "Coefficients") -> Image.Image:
+    """All the bands in one picture of the image's size: the hue is the direction, and the brightness the magnitude.
+
+    It takes what `coefficients` takes. One or two levels give the sharpest picture.
+
+    >>> import torch
+    >>> from qdwt import decompose
+    >>> directions(decompose(torch.rand(50, 70), levels=2)).size
+    (70, 50)
+    """
+    return Image.fromarray(_mixture(_magnitudes(coeffs)))
+
+
+def hues(count: int) -> np.ndarray:
+    """The RGB colour (count, 3) of each direction. Half a turn goes once round the colour circle."""
+    return np.array([colorsys.hsv_to_rgb(angle / 180, _SATURATION, 1) for angle in BAND_ANGLES[count]], np.float32)
+
+
+def draw_bands(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
+    return sheet(_rows(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, size)))
+
+
+def draw_directions(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
+    return _mixture(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, size))
+
+
+def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:
+    rows = []
+    for level, bands in enumerate(magnitudes.bands):
+        pictures = (
+            magnitudes.brightness(level, scaled(magnitudes.size, _TILE))[..., None] * hues(len(bands))[:, None, None]
+        )
+        captions = (f"level {level}, band {j} ({angle:.0f}°)" for j, angle in enumerate(BAND_ANGLES[len(bands)]))
+        rows += band_rows(list(zip(captions, map(to_pixels, pictures), strict=True)))
+    return rows
+
+
+def _mixture(magnitudes: _Magnitudes) -> np.ndarray:
+    """At each pixel, the strongest bands' hues at the root mean square of each level's strongest magnitude."""
+    colour, energy = np.zeros((*magnitudes.size, 3), np.float32), np.zeros(magnitudes.size, np.float32)
+    for level in range(len(magnitudes.bands)):
+        energies = magnitudes.brightness(level, magnitudes.size) ** 2
+        colour += np.einsum("jhw,jc->hwc", energies**2, hues(len(energies)))
+        energy += energies.max(0) / len(magnitudes.bands)
+    return to_pixels(colour / colour.max(-1, keepdims=True).clip(min=1e-20) * np.sqrt(energy)[..., None])
+
+
+def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
+    """The root mean square of the channels, in numpy and scaled to at most 1."""
+    from qdwt.transform import Coefficients
+
+    if not isinstance(coeffs, Coefficients):
+        raise TypeError(f"coeffs must be Coefficients, such as qdwt.decompose(image), got {type(coeffs).__name__}")
+    leading = coeffs.low.shape[:-2]
+    if leading[:-1].numel() != 1 or not leading.numel():
+        raise ValueError(
+            f"coeffs must be those of one image, (H, W) or (C, H, W), got a batch of shape {(*leading, *coeffs.size)}; "
+            "transform x[0] instead"
+        )
+    parts = [part.detach().cpu() for part in (coeffs.low, *coeffs.bands)]
+    low, *bands = ((part.abs() if part.is_complex() else part).double().numpy() for part in parts)
+    largest = np.max([abs(part).max() for part in (low, *bands)])
+    if not np.isfinite(largest):
+        raise ValueError("coeffs must be finite to be drawn, got NaN or infinity")
+    low, *bands = (part.reshape(-1, *part.shape[len(leading) :]) / (largest or 1) for part in (low, *bands))
+    bands = [np.sqrt((band**2).mean(0)) for band in bands]
+    return _Magnitudes(low.mean(0), bands, coeffs.size, coeffs._settings.padded(coeffs.size))
