@@ -7,6 +7,7 @@ The codec's basis came from the same with `--share 0`.
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,10 @@ from qdwt.denoising.borders import make_periodic
 
 CROP, LEVELS, BATCH = 128, 4, 16
 WRAPPED = 5  # crops in a batch that keep their jumps across the borders, which whole images have in periodic mode
-KNEE, RATE, SPREAD = 10, 2e-3, 0.005
+KNEE = 10  # the size of a coefficient, in grey levels, beyond which its cost grows only slowly
+RATE = 2e-3
+SPREAD = 0.005  # the weight of a wavelet's tails
+START_TAPER, START_EXACTNESS, START_SPREAD = 50, 100, 0.1  # a Gaussian's 2σ², and two weights
 
 
 def starting_kernels(size: int = 48) -> np.ndarray:
@@ -41,14 +45,14 @@ def starting_kernels(size: int = 48) -> np.ndarray:
     radius = torch.tensor(np.hypot(taps[:, None], taps))
     cosets = (torch.arange(8) % 2 == torch.arange(2)[:, None])[..., None, None]
     responses = np.fft.ifft2(filter_bank("orthonormal", (128, 128)).analysis).real[:, taps][:, :, taps]
-    kernels = (torch.tensor(responses) * torch.exp(-(radius**2) / 50)).contiguous().requires_grad_()
+    kernels = (torch.tensor(responses) * torch.exp(-(radius**2) / START_TAPER)).contiguous().requires_grad_()
     optimiser = torch.optim.LBFGS([kernels], max_iter=250, history_size=12, line_search_fn="strong_wolfe")
 
     def cost() -> Tensor:
         m = rows @ (kernels + 0j)[:, None] @ columns
         u = torch.cat([m[:1] * cosets, m[1:]]).permute(2, 3, 0, 1)
         error, stray = (torch.view_as_real(t).square().sum() for t in (u @ u.mH - torch.eye(8), m * outside))
-        total = (100 * error + stray) / m[0, 0].numel() + 0.1 * (kernels * radius).square().sum()
+        total = (START_EXACTNESS * error + stray) / m[0, 0].numel() + START_SPREAD * (kernels * radius).square().sum()
         optimiser.zero_grad()
         total.backward()
         return total
@@ -98,14 +102,14 @@ def train(images: list[np.ndarray], steps: int, seed: int, share: float) -> np.n
     return layer.state_dict()["kernels"].numpy()
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("photos", type=Path, help="a folder of training images")
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=2500)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--share", type=float, default=0.5, help="of its region that each band must keep")
-    args = parser.parse_args()
+    args = parser.parse_args(argv)
     photos = [Image.fromarray(photo) for photo in load_folder(args.photos, grey=True).values()]
     images = [np.asarray(ImageOps.scale(photo, s, Image.Resampling.LANCZOS)) for photo in photos for s in (0.5, 0.75)]
     kernels = train([image for image in images if min(image.shape) >= CROP], args.steps, args.seed, args.share)

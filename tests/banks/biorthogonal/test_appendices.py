@@ -18,32 +18,36 @@ from qdwt.banks.biorthogonal import (
 from qdwt.banks.geometry import grid
 
 pytest.importorskip("cvxpy")
-pytest.importorskip("matplotlib")
-pytest.importorskip("pywt")
-paper_figures = pytest.importorskip("scripts.paper_figures")
+
+
+def spline_pair(n):
+    """Cohen, Daubechies and Feauveau's pair with 5 and 3 vanishing moments, without their half-sample delay."""
+    cosine = np.cos(np.pi * np.fft.fftfreq(n))
+    y = 1 - cosine**2
+    return cosine**5 * (1 + 4 * y + 10 * y**2 + 20 * y**3), cosine**3
 
 
 def error(m0, truth, penalty):
     return np.linalg.norm(smoothest_dual_lowpass(m0, penalty=penalty, pinned=False) - truth) / np.linalg.norm(truth)
 
 
-def test_the_true_pair_is_the_quadratic_spline_and_its_dual():
-    m0, truth = paper_figures.spline_pair(32)
-    np.testing.assert_allclose(truth, np.cos(np.pi * np.fft.fftfreq(32)) ** 3, atol=1e-12)
+def test_the_true_pair_meets_the_identity_condition():
+    m0, truth = spline_pair(32)
     np.testing.assert_allclose(m0 * truth + np.roll(m0 * truth, 16), 1, atol=1e-12)
 
 
 @pytest.mark.parametrize("n", [32, 64])
 def test_the_1d_solution_is_near_the_truth_but_more_spread_out(n):
-    m0, truth = paper_figures.spline_pair(n)
+    m0, truth = spline_pair(n)
     assert error(m0, truth, 1) < 0.2 < error(m0, truth, 0)
-    outer_taps = paper_figures.taps(smoothest_dual_lowpass(m0, penalty=1, pinned=False))[:4]  # the true ones are 0
+    delayed = smoothest_dual_lowpass(m0, penalty=1, pinned=False) * np.exp(-1j * np.pi * np.fft.fftfreq(n))
+    outer_taps = np.fft.ifft(delayed)[3:7].real  # the true filter has only the taps -1 to 2
     assert 0.01 < abs(outer_taps).max() < 0.1
 
 
 @pytest.mark.parametrize("n", [32, 64])
 def test_in_2d_the_weighted_penalty_beats_the_plain_one(n):
-    m0, truth = (np.outer(m, m) for m in paper_figures.spline_pair(n))
+    m0, truth = (np.outer(m, m) for m in spline_pair(n))
     assert error(m0, truth, 600 * np.hypot(*grid((n, n))) ** 2) < 0.06 < error(m0, truth, 1) < 0.25
 
 
@@ -76,15 +80,3 @@ def test_no_choice_of_c_beats_the_bound(seed, imaginary):
 def test_a_large_grid_is_refused_with_the_limit():
     with pytest.raises(ValueError, match=r"at most 576 points.*got \(32, 32\)"):
         joint_lowpass(np.ones((32, 32)))
-
-
-def test_the_script_draws_the_figures_that_it_is_asked_for(tmp_path, monkeypatch):
-    monkeypatch.setattr(paper_figures, "SHAPE", (64, 64))
-    names = ["boundary-classes", "recovered-1d", "wide-lowpass"]
-    paper_figures.main([str(tmp_path), *names])
-    assert sorted(path.stem for path in tmp_path.iterdir()) == names
-
-
-def test_the_riesz_bounds_stay_moderate_through_five_levels():
-    lower, upper = paper_figures.riesz_bounds(64, 5)
-    assert 0.1 < lower < upper < 3

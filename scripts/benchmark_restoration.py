@@ -1,0 +1,54 @@
+"""How well each transform restores grey images by shrinkage, and how much its bands swing when an impulse moves.
+
+    python -m scripts.benchmark_restoration IMAGES [--side 256]
+
+The PSNR of the dual tree is in dB, and those of the others are gains over it. docs/wavelets.md gives the method.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from datasets.folders import load_folder
+from qdwt.banks import ComplexFrame
+from scripts.restoration.tasks import TASKS, judge
+from scripts.restoration.transforms import PERIOD, dual_tree, ours, separable
+
+
+def middle(image: np.ndarray, side: int) -> np.ndarray:
+    top, left = ((n - side) // 2 for n in image.shape)
+    return image[top : top + side, left : left + side]
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("images", type=Path, help="a folder, such as Set12")
+    parser.add_argument("--side", type=int, default=256, help="of the crop from the middle of each image")
+    args = parser.parse_args(argv)
+    images = list(load_folder(args.images, grey=True).values())
+    most = min(min(image.shape) for image in images)
+    if args.side % PERIOD or not 2 * PERIOD <= args.side <= most:
+        parser.error(f"--side must be a multiple of {PERIOD} from {2 * PERIOD} to {most}, got {args.side}")
+    clean = torch.tensor(np.stack([middle(image, args.side) for image in images])) / 255
+
+    twelve = ComplexFrame(directions=12)
+    rivals = {
+        "separable sym4": separable(),
+        "frame": ours("frame"),
+        "complex": ours("complex"),
+        "complex, 12 12 6 6": ours([twelve, twelve, "complex", "complex"]),
+    }
+    print(f"{'':20}", *(f"{name:>6}" for name in [*(task.__name__ for task in TASKS), "mean", "swing"]))
+    baseline, swing = judge(dual_tree(), clean)
+    print(f"{'dual tree':20}", *(f"{db:6.2f}" for db in [*baseline, baseline.mean()]), f"{swing:6.1%}")
+    for name, transform in rivals.items():
+        scores, swing = judge(transform, clean)
+        gains = scores - baseline
+        print(f"{name:20}", *(f"{db:+6.2f}" for db in [*gains, gains.mean()]), f"{swing:6.1%}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Restoring pictures by shrinking their coefficients: the measure by which the complex frame is chosen and judged."""

@@ -1,0 +1,70 @@
+"""Search for the widths of `ComplexFrame` that restore photographs best, among those that swing by at most 3%.
+
+    python -m scripts.tune_complex PHOTOS [--crops 24] [--side 128]
+
+From the defaults, it moves one width at a time while that gains 0.01 dB, and prints every try. The score is the mean
+over the tasks of `benchmark_restoration`, with six directions and with twelve at the two finest levels.
+"""
+
+import argparse
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from PIL import Image, ImageOps
+from torch import Tensor
+
+from datasets.folders import load_folder
+from qdwt.banks import ComplexFrame
+from scripts.restoration.tasks import judge
+from scripts.restoration.transforms import ours
+
+STEPS = {"cutoff": 0.03, "flatness": 0.25, "overlap": 0.03, "outer": 0.1}
+MOST_SWING, LEAST_GAIN = 0.03, 0.01
+SHORT_SIDE = 384  # photos are scaled down to this, since at full size a small crop has little in it
+LEAST_CONTRAST = 20  # grey levels. A flat crop's PSNR is huge, and would swamp the mean
+
+
+def crops(photos: list[np.ndarray], count: int, side: int) -> Tensor:
+    """Up to `count` seeded crops that are not flat, each from another photo."""
+    rng, found = np.random.default_rng(0), []
+    for index in rng.permutation(len(photos)):
+        photo = np.asarray(ImageOps.cover(Image.fromarray(photos[index]), (max(side, SHORT_SIDE),) * 2))
+        top, left = (rng.integers(n - side + 1) for n in photo.shape)
+        if (crop := photo[top : top + side, left : left + side]).std() > LEAST_CONTRAST:
+            found.append(crop)
+    return torch.tensor(np.stack(found[:count])) / 255
+
+
+def score(clean: Tensor, six: ComplexFrame) -> float:
+    twelve = replace(six, directions=12)
+    scores, swings = zip(*(judge(ours(w), clean) for w in (six, [twelve, twelve, six, six])), strict=True)
+    print(f"{six}: {np.mean(scores):.3f} dB, swing {max(swings):.1%}", flush=True)
+    return float(np.mean(scores)) if max(swings) <= MOST_SWING else -np.inf
+
+
+def climb(design: ComplexFrame, score: Callable[[ComplexFrame], float]) -> ComplexFrame:
+    """The first design on the way up from `design` that no neighbour beats by `LEAST_GAIN`."""
+    while True:
+        moves = [{name: round(getattr(design, name) + s * step, 6)} for name, step in STEPS.items() for s in (-1, 1)]
+        best = max((replace(design, **move) for move in moves), key=score)
+        if score(best) <= score(design) + LEAST_GAIN:
+            return design
+        design = best
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("photos", type=Path, help="a folder of training images")
+    parser.add_argument("--crops", type=int, default=24)
+    parser.add_argument("--side", type=int, default=128, help="of a crop: a multiple of 16")
+    args = parser.parse_args(argv)
+    clean = crops(list(load_folder(args.photos, grey=True).values()), args.crops, args.side)
+    print("chosen:", climb(ComplexFrame(), cache(partial(score, clean))))
+
+
+if __name__ == "__main__":
+    main()
