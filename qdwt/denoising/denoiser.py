@@ -41,10 +41,14 @@ class Denoiser(VersionedModule):
         self.requires_grad_(False)
         self._keep_version(VERSION)
 
-    def forward(self, x: Tensor, sigma: Sigma | None = None) -> Tensor:
+    def forward(self, x: Tensor, sigma: Sigma | None = None, *, strength: float = 1.0) -> Tensor:
         """The denoised `x`, in its shape and dtype. `denoise` describes the arguments."""
+        if not 0 <= strength < float("inf"):
+            raise ValueError(f"strength must be finite and at least 0, not {strength}")
+        if strength < 1:
+            return torch.lerp(x, self(x, sigma), strength)
         batch = as_batch(x)
-        sigma = estimate_sigma(batch) if sigma is None else one_per_image(sigma, batch)
+        sigma = strength * (estimate_sigma(batch) if sigma is None else one_per_image(sigma, batch))
         with torch.autocast(x.device.type, enabled=False):
             if batch.shape[1] != 3:
                 return self._denoise_channels(batch, sigma).reshape(x.shape)
@@ -65,7 +69,7 @@ class Denoiser(VersionedModule):
         return f"method={self.method!r}"
 
 
-def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned") -> Tensor:
+def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned", *, strength: float = 1.0) -> Tensor:
     """Remove white Gaussian noise. Differentiable in `x` and `sigma`; large images go in overlapping tiles.
 
     Args:
@@ -74,6 +78,7 @@ def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned") -
         sigma: the noise's standard deviation on the scale of `x`: one number, one per image, or None to estimate it
             for each image. With 0 the result equals `x`.
         method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights.
+        strength: below 1, the share of the noise that is removed; above 1, a factor on the noise level.
 
     Returns:
         A tensor with the shape, dtype and device of `x`.
@@ -83,7 +88,7 @@ def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned") -
     True
     """
     _check_method(method)
-    return _shared(method)(x, sigma)
+    return _shared(method)(x, sigma, strength=strength)
 
 
 @cache
