@@ -1,21 +1,38 @@
 """The optional CPU kernel. Where it cannot be compiled, qdwt installs without it and uses plain torch."""
 
 import sys
+import sysconfig
+from pathlib import Path
 
 from setuptools import Extension, setup
 
-OPENMP = ["-fopenmp"] if sys.platform == "linux" else []  # where torch's own runtime is the compiler's, and is shared
+KERNEL = Path("qdwt/transform/engines/kernel")
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")  # free-threaded Python has no limited API
+
+if sys.platform == "win32":
+    COMPILE, LINK = ["/std:c++17", "/utf-8", "/permissive-"], []
+else:  # Python's own flags ask for -fwrapv, which slows index arithmetic
+    COMPILE = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast", "-pthread"]
+    COMPILE += ["-fvisibility=hidden"]
+    LINK = ["-pthread"]
+
+
+def files(folder: Path, pattern: str) -> list[str]:
+    return sorted(path.as_posix() for path in folder.glob(pattern))
+
 
 setup(
     ext_modules=[
         Extension(
             "qdwt.transform._fused",
-            ["qdwt/transform/_fused.cpp"],
-            extra_compile_args=["/std:c++17"] if sys.platform == "win32" else ["-std=c++17", "-O3", "-g0", *OPENMP],
-            extra_link_args=OPENMP,
-            py_limited_api=True,
+            files(KERNEL, "*.cpp"),
+            depends=files(KERNEL, "*.h"),
+            define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+            extra_compile_args=COMPILE,
+            extra_link_args=LINK,
+            py_limited_api=STABLE_ABI,
             optional=True,
         )
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

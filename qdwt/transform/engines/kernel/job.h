@@ -1,0 +1,43 @@
+// What Python asks of the kernel, and what each instruction set's variant offers.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
+#define QDWT_X86
+#endif
+
+namespace qdwt {
+
+using Index = std::ptrdiff_t;
+class Workspace;
+
+constexpr Index divide_up(Index a, Index b) { return (a + b - 1) / b; }
+
+struct Level {
+  const void* filters;  // as `arrange` left them
+  void* coefficients;   // (batch, bands, h, w), or (batch, bands / 2, h, w, 2) if paired
+  Index bands;
+  bool paired;
+};
+
+struct Job {
+  void *image, *low;  // (batch, height, width), and the same at the size of the last lowpass
+  Index batch, height, width;
+  Index members;              // of an orbit: 4 on the dyadic lattice, 8 on the quincunx
+  std::vector<Level> levels;  // finest first
+  Index threads;
+};
+
+using Transform = void (*)(const Job&, Workspace&);
+
+struct Variant {
+  const char* name;
+  Index vector_bytes;
+  Transform analyse[2], synthesise[2];  // for float and for double
+};
+
+extern const Variant avx512, avx2, baseline;
+
+}  // namespace qdwt

@@ -1,0 +1,183 @@
+// The FFTs along the rows: between real planes in a tensor and their half spectra in the scratch memory.
+//
+// Two planes of one image, such as two bands or its upper and lower half, go through one complex FFT as its real and
+// imaginary part. Two images never do, so that a NaN or a large value cannot pass from one to another.
+#pragma once
+
+#include "fft.h"
+
+namespace qdwt {
+namespace {
+
+// What the lanes of a vector hold.
+enum Lanes {
+  IMAGES,     // the same point of several images: for batches of small ones
+  NEIGHBOURS  // neighbouring rows of one image, and in the scratch memory neighbouring columns
+};
+
+// The columns in a strip. A strip is an array of complex vectors, one for each row.
+template <class V, Lanes LAYOUT>
+constexpr Index STRIP = LAYOUT == IMAGES ? 1 : LANES<V>;
+
+template <class V>
+struct Strips {
+  Complex<V>* data;
+  Index step;
+  INLINE Complex<V>* operator[](Index strip) const { return data + strip * step; }
+  INLINE Strips from_row(Index row) const { return {data + row, step}; }
+};
+
+// Two real planes, and the place of their spectra.
+//
+// Of a row's frequencies, `sets` runs are kept: the first halves of as many equal periods. That puts the members of an
+// orbit into the same lane of the same strip of each set. The other halves are their mirror images.
+template <class V>
+struct Pair {
+  Scalar<V>*first, *second;  // if `second` is null, `first` holds both, as complex numbers
+  Index rows, second_rows;   // a missing last row of the second plane counts as zero
+  Index images, image_step;
+  const Plan<Scalar<V>>* plan;
+  Scalar<V> gain;
+  Index sets;
+  Strips<V> spectra[4];  // of each set; the second plane's rows follow the first's
+};
+
+template <class V, Lanes LAYOUT>
+class RowTile {
+  using C = Complex<V>;
+  using T = Scalar<V>;
+  static constexpr Index L = LANES<V>;
+
+ public:
+  // The rows in a tile, and the elements of the buffer that holds their lines.
+  static Index height(Index width) { return LAYOUT == IMAGES ? std::max<Index>(1, L1_BYTES / sizeof(C) / width) : L; }
+  static Index room(Index width) { return LAYOUT == IMAGES ? height(width) * width : width; }
+
+  RowTile(const Pair<V>& pair, Index tile, C* lines, C* spare)
+      : pair_(pair),
+        width_(pair.plan->length),
+        top_(tile * height(width_)),
+        rows_(std::min(height(width_), pair.rows - top_)),
+        count_(LAYOUT == IMAGES ? rows_ : 1),
+        lines_(lines),
+        fft_(*pair.plan, spare) {}
+
+  NOINLINE void to_frequency() const {
+    if (!pair_.second) {
+      runs(pair_.first, rows_, 2 * width_).read(&lines_->re, 1);
+    } else {
+      const Runs<V> second = runs(pair_.second, std::min(rows_, pair_.second_rows - top_), width_);
+      runs(pair_.first, rows_, width_).read(&lines_->re, 2);
+      second.read(&lines_->im, 2);
+      for (Index i = second.length; i < count_ * width_; i++) lines_[i].im = V::splat(0);
+    }
+    fft_.forward(lines_, lines_, count_);
+    for (Index set = 0; set < pair_.sets; set++) separate(set);
+  }
+
+  NOINLINE void to_space() const {
+    for (Index set = 0; set < pair_.sets; set++) combine(set);
+    fft_.inverse(lines_, lines_, count_);
+    if (!pair_.second) return runs(pair_.first, rows_, 2 * width_).write(&lines_->re, 1);
+    runs(pair_.first, rows_, width_).write(&lines_->re, 2);
+    runs(pair_.second, std::min(rows_, pair_.second_rows - top_), width_).write(&lines_->im, 2);
+  }
+
+ private:
+  Runs<V> runs(T* plane, Index rows, Index width) const {
+    if (LAYOUT == IMAGES) return {plane + top_ * width, pair_.images, pair_.image_step, rows * width};
+    return {plane + top_ * width, rows, width, width};
+  }
+
+  // From Z = A + iB at the frequencies f and -f to twice A and B at f.
+  static INLINE void separate(C here, C opposite, V gain, C& a, C& b) {
+    here = here * gain;
+    a.set({here.re.plus(opposite.re, gain), here.im.minus(opposite.im, gain)});
+    b.set({here.im.plus(opposite.im, gain), (opposite.re * gain) - here.re});
+  }
+
+  // From A and B at f to Z at f and -f.
+  static INLINE void combine(C a, C b, V gain, C& here, C& opposite) {
+    a = a * gain;
+    opposite.set({a.re.plus(b.im, gain), (b.re * gain) - a.im});
+    here.set({a.re.minus(b.im, gain), a.im.plus(b.re, gain)});
+  }
+
+  INLINE void separate(Index set) const {
+    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_, below = pair_.rows;
+    const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
+    const Strips<V> spectra = pair_.spectra[set].from_row(top_);
+    const V gain = V::splat(pair_.gain);
+    C* const lines = lines_;
+    if constexpr (LAYOUT == IMAGES) {
+      for (Index c = 0; c < columns; c++) {
+        const C *here = lines + place[c], *there = lines + opposite[place[c]];
+        C* to = spectra[c];
+        for (Index r = 0; r < rows; r++) separate(here[r * width].get(), there[r * width].get(), gain, to[r], to[below + r]);
+      }
+    } else {
+      for (Index first = 0; first < columns; first += L) {
+        C a[L], b[L];
+        const Index count = std::min(L, columns - first);
+        for (Index c = 0; c < count; c++) {
+          const Index at = place[first + c];
+          separate(lines[at].get(), lines[opposite[at]].get(), gain, a[c], b[c]);
+        }
+        for (Index c = count; c < L; c++) a[c].set(C::zero()), b[c].set(C::zero());
+        turn_out(a, spectra[first / L], rows), turn_out(b, spectra[first / L] + below, rows);
+      }
+    }
+  }
+
+  INLINE void combine(Index set) const {
+    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_, below = pair_.rows;
+    const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
+    const Strips<V> spectra = pair_.spectra[set].from_row(top_);
+    const V gain = V::splat(pair_.gain);
+    C* const lines = lines_;
+    if constexpr (LAYOUT == IMAGES) {
+      for (Index c = 0; c < columns; c++) {
+        C *here = lines + place[c], *there = lines + opposite[place[c]];
+        const C* from = spectra[c];
+        for (Index r = 0; r < rows; r++) combine(from[r].get(), from[below + r].get(), gain, here[r * width], there[r * width]);
+      }
+    } else {
+      for (Index first = 0; first < columns; first += L) {
+        C a[L], b[L];
+        turn_in(spectra[first / L], a, rows), turn_in(spectra[first / L] + below, b, rows);
+        for (Index c = 0; c < std::min(L, columns - first); c++) {
+          const Index at = place[first + c];
+          combine(a[c].get(), b[c].get(), gain, lines[at], lines[opposite[at]]);
+        }
+      }
+    }
+  }
+
+  static INLINE void turn(C* from, C* to) {
+    transpose<V>(scalars(&from->re), 2 * L, scalars(&to->re), 2 * L);
+    transpose<V>(scalars(&from->im), 2 * L, scalars(&to->im), 2 * L);
+  }
+
+  // From L columns to some rows of a strip.
+  static INLINE void turn_out(C* columns, C* strip, Index rows) {
+    C square[L];
+    turn(columns, rows == L ? strip : square);
+    if (rows < L)
+      for (Index r = 0; r < rows; r++) strip[r].set(square[r].get());
+  }
+
+  static INLINE void turn_in(C* strip, C* columns, Index rows) {
+    C square[L];
+    if (rows < L)
+      for (Index r = 0; r < L; r++) square[r].set(r < rows ? strip[r].get() : C::zero());
+    turn(rows == L ? strip : square, columns);
+  }
+
+  const Pair<V>& pair_;
+  Index width_, top_, rows_, count_;
+  C* lines_;
+  Fft<V> fft_;
+};
+
+}  // namespace
+}  // namespace qdwt
