@@ -67,12 +67,20 @@ def release() -> int:
     return _kernel.release() if _kernel else 0
 
 
+def empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
+    """A tensor that is about to be filled. On Linux a large one gets huge pages, which are far quicker to touch."""
+    x = torch.empty(shape, dtype=dtype, device="cpu")
+    if _kernel and x.nbytes >= _HUGE_PAGE:
+        _kernel.prefer_huge_pages(x.data_ptr(), x.nbytes)
+    return x
+
+
 def prepare(filters: Tensor, width: int) -> Tensor:
     """The filters in the order of `kernel/filters.h`, and room for a last vector to be read whole."""
     count, members, rows, columns = filters.shape
     dtype = filters.real.dtype
     filters = _plain(filters, filters.shape, _COMPLEX[dtype])
-    strips = _empty(_prepared_shape(count - 1, members, rows, columns, dtype), dtype)
+    strips = empty(_prepared_shape(count - 1, members, rows, columns, dtype), dtype)
     strips.view(-1)[2 * filters.numel() :] = 0
     sizes = count * members, rows, columns
     _kernel.arrange(dtype == torch.float64, filters.data_ptr(), strips.data_ptr(), sizes, _lanes(dtype))
@@ -81,7 +89,7 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
     layouts = _part_layouts(x.shape, x.dtype, filters, paired)
-    parts = [_empty(*layout) for layout in layouts]
+    parts = [empty(*layout) for layout in layouts]
     _run(_kernel.analyse, _plain(x, x.shape, x.dtype), parts, filters)
     return parts
 
@@ -90,7 +98,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
     (batch, height, width), dtype = parts[-1].shape, parts[-1].dtype
     shape = batch, height << len(filters), width << len(filters)
     layouts = _part_layouts(shape, dtype, filters, [band.is_complex() for band in parts[:-1]])
-    x = _empty(shape, dtype)
+    x = empty(shape, dtype)
     _run(_kernel.synthesise, x, [_plain(part, *layout) for part, layout in zip(parts, layouts, strict=True)], filters)
     return x
 
@@ -135,13 +143,6 @@ def _plain(x: Tensor, shape: Sequence[int], dtype: torch.dtype) -> Tensor:
             f"got a {x.dtype} one of shape {tuple(x.shape)} on {x.device}"
         )
     return x.resolve_conj().resolve_neg().contiguous()
-
-
-def _empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
-    x = torch.empty(shape, dtype=dtype, device="cpu")
-    if x.nbytes >= _HUGE_PAGE:
-        _kernel.prefer_huge_pages(x.data_ptr(), x.nbytes)
-    return x
 
 
 def _run(direction: Any, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor]) -> None:
