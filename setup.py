@@ -1,4 +1,4 @@
-"""The optional CPU kernel. Where it cannot be compiled, qdwt installs without it and uses plain torch."""
+"""The optional native modules. Where they cannot be compiled, qdwt installs without them, and is only slower."""
 
 import sys
 import sysconfig
@@ -6,33 +6,34 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
-KERNEL = Path("qdwt/transform/engines/kernel")
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")  # free-threaded Python has no limited API
+OPENMP = ["-fopenmp"] if sys.platform == "linux" else []
 
 if sys.platform == "win32":
-    COMPILE, LINK = ["/std:c++17", "/utf-8", "/permissive-"], []
-else:  # Python's own flags ask for -fwrapv, which slows index arithmetic
-    COMPILE = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast", "-pthread"]
-    COMPILE += ["-fvisibility=hidden"]
-    LINK = ["-pthread"]
+    COMMON, TRANSFORM = ["/std:c++17", "/utf-8", "/permissive-"], []
+else:
+    COMMON = ["-std=c++17", "-O3", "-g0", "-fvisibility=hidden"]
+    TRANSFORM = ["-pthread", "-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast"]
 
 
-def files(folder: Path, pattern: str) -> list[str]:
-    return sorted(path.as_posix() for path in folder.glob(pattern))
+def extension(name: str, folder: str, flags: list[str]) -> Extension:
+    sources, headers = (sorted(path.as_posix() for path in Path(folder).glob(kind)) for kind in ("*.cpp", "*.h"))
+    return Extension(
+        name,
+        sources,
+        depends=headers,
+        define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
+        extra_compile_args=COMMON + flags,
+        extra_link_args=flags,
+        py_limited_api=STABLE_ABI,
+        optional=True,
+    )
 
 
 setup(
     ext_modules=[
-        Extension(
-            "qdwt.transform._fused",
-            files(KERNEL, "*.cpp"),
-            depends=files(KERNEL, "*.h"),
-            define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
-            extra_compile_args=COMPILE,
-            extra_link_args=LINK,
-            py_limited_api=STABLE_ABI,
-            optional=True,
-        )
+        extension("qdwt.transform._fused", "qdwt/transform/engines/kernel", TRANSFORM),
+        extension("qdwt.codec._kernel", "qdwt/codec/kernel", OPENMP),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )
