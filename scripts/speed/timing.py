@@ -1,0 +1,48 @@
+"""Timing in turns, and printing tables."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import torch
+
+Times = dict[str, float]
+
+HOPELESS = 15  # a task that takes this many times as long as the quickest is timed in few rounds
+FEW_ROUNDS = 3
+
+
+def time_once(task: Callable[[], Any]) -> float:
+    """In milliseconds."""
+    wait = torch.cuda.synchronize if torch.cuda.is_available() else lambda: None
+    wait()
+    start = time.perf_counter()
+    task()
+    wait()
+    return 1000 * (time.perf_counter() - start)
+
+
+def race(tasks: Mapping[str, Callable[[], Any]], rounds: int) -> Times:
+    """The median time of each task, after a round to warm up."""
+    times: dict[str, list[float]] = {name: [] for name in tasks}
+    for turn in range(rounds + 1):
+        for name, task in tasks.items():
+            if turn <= FEW_ROUNDS or min(times[name]) < HOPELESS * min(map(min, times.values())):
+                times[name].append(time_once(task))
+    return {name: statistics.median(values[1:]) for name, values in times.items()}
+
+
+def label(shape: Sequence[int]) -> str:
+    return "×".join(map(str, shape))
+
+
+def rounded(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def table(title: str, rows: Mapping[str, Sequence[float]], columns: Sequence[str]) -> None:
+    """Print in Markdown."""
+    print(f"\n| {title} | " + " | ".join(columns) + " |\n|---|" + "---:|" * len(columns))
+    for name, values in rows.items():
+        print(f"| {name} | " + " | ".join(map(rounded, values)) + " |", flush=True)
