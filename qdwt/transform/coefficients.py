@@ -9,14 +9,13 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.utils import _pytree as pytree
 from torch.utils.data import default_collate
-from torch.utils.data._utils.collate import default_collate_fn_map
 
 from qdwt._loading import load_coefficients
 from qdwt.banks.geometry import Shape
 from qdwt.transform.descriptions import describe, restore
 from qdwt.transform.settings import Settings
+from qdwt.transform.torch_private import default_collate_fn_map, pytree
 
 CONTEXT_VERSION = 1
 

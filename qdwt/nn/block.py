@@ -1,0 +1,52 @@
+"""What the blocks share: a transform, the check of their input, and the shape and layout of their output."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from qdwt.transform import QDWT
+
+
+class Block(nn.Module):
+    """A module on top of a fixed transform."""
+
+    transform: QDWT
+
+    def __repr__(self) -> str:
+        """One line, as for torch's own layers: `extra_repr` says all that the submodules would."""
+        return f"{type(self).__name__}({self.extra_repr()})"
+
+    def extra_repr(self) -> str:
+        return self.transform.extra_repr()
+
+    def _check_maps(self, x: Tensor) -> None:
+        name = type(self).__name__
+        check_tensor(x, f"{name}'s input")
+        if x.ndim < 3 or x.shape[-2] == 0 or x.shape[-1] == 0:
+            raise ValueError(f"{name} takes (B, C, H, W) or (C, H, W) with H and W at least 1, got {tuple(x.shape)}")
+
+
+def check_tensor(x: Tensor, name: str) -> None:
+    if not isinstance(x, Tensor):
+        raise TypeError(f"{name} must be a torch.Tensor, got {type(x).__name__}; torch.as_tensor converts an array")
+    if not (x.is_floating_point() or x.is_complex()):
+        raise TypeError(f"{name} must be a floating-point tensor, got {x.dtype}; convert it with .float()")
+
+
+def widened(x: Tensor) -> Tensor:
+    """`x` in at least float32."""
+    return x.to(torch.promote_types(x.dtype, torch.float32))
+
+
+def without_margin(low: Tensor, size: Sequence[int], levels: int) -> Tensor:
+    """The samples of a lowpass that lie inside an image of `size`: as many as a stride of 2^levels leaves."""
+    stride = 1 << levels
+    return low[..., : (size[0] + stride - 1) // stride, : (size[1] + stride - 1) // stride]
+
+
+def laid_out_like(y: Tensor, x: Tensor) -> Tensor:
+    """`y` channels-last if `x` is, and otherwise contiguous."""
+    if x.ndim == 4 and x.stride(1) == 1 and x.stride(2) > 1:
+        return y.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)  # `vmap` refuses a `memory_format`
+    return y.contiguous()

@@ -1,0 +1,118 @@
+"""A depthwise convolution with a large receptive field, after WTConv (Finder and others, 2024)."""
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from qdwt.nn.block import Block, laid_out_like
+from qdwt.transform import QDWT
+from qdwt.transform.settings import Mode, Wavelet
+from qdwt.transform.state import VersionedModule
+
+STATE_VERSION = 1
+_DIRECTIONS = 6
+_WAVELET_SHARE = 0.1  # the size of the coefficients' kernels at the start, beside the plain one's
+
+
+class WaveletConv2d(Block, VersionedModule):
+    """Stands in for a depthwise `Conv2d` that keeps the size, and reaches about 2^levels times as far.
+
+    It adds two terms. One is that convolution. The other transforms each channel, convolves each band and the lowpass
+    with a small kernel of its own, and inverts. Every kernel sees zeros beyond the edge of its map.
+
+    Args:
+        channels: the number of channels, in and out.
+        kernel_size: the side of every kernel, or its height and width.
+        levels: how many levels the transform has.
+        wavelet: any real one. A basis such as "orthonormal" has fewer coefficients to convolve than the frame.
+        bias: whether a number is learnt for each channel, and added.
+        mode: "periodic" wraps the maps round. "symmetric" mirrors them, so that opposite edges do not mix.
+        device: where the parameters are made.
+        dtype: their type.
+
+    Attributes:
+        weight: the plain kernels (C, 1, k, k), as in a depthwise `Conv2d`.
+        bias: (C,), or None.
+        band_weights: kernels (6C, 1, k, k) for each level, finest first. Row 6c + d is for direction d of channel c.
+        low_weight: the kernels (C, 1, k, k) for the lowpass.
+
+    >>> WaveletConv2d(8, kernel_size=5, levels=2)(torch.rand(2, 8, 30, 45)).shape
+    torch.Size([2, 8, 30, 45])
+    """
+
+    bias: nn.Parameter | None
+
+    def __init__(
+        self,
+        channels: int,
+        kernel_size: int | Sequence[int] = 5,
+        levels: int = 2,
+        wavelet: Wavelet | Sequence[Wavelet] = "frame",
+        *,
+        bias: bool = True,
+        mode: Mode = "periodic",
+        device: Any = None,
+        dtype: torch.dtype | None = None,
+    ) -> None:
+        super().__init__()
+        sides = kernel_size if isinstance(kernel_size, Sequence) and len(kernel_size) == 2 else [kernel_size] * 2
+        self.channels = _positive(channels, "channels")
+        self.kernel_size = tuple(_positive(side, "kernel_size") for side in sides)
+        self.transform = QDWT(levels, wavelet, mode=mode)
+        if any(self.transform._settings.paired()):
+            raise ValueError(f"WaveletConv2d needs real bands, got {wavelet!r}; use 'frame' or 'orthonormal'")
+
+        def kernels(count: int) -> nn.Parameter:
+            return nn.Parameter(torch.empty(count, 1, *self.kernel_size, device=device, dtype=dtype))
+
+        self.weight, self.low_weight = kernels(self.channels), kernels(self.channels)
+        self.band_weights = nn.ParameterList(kernels(_DIRECTIONS * self.channels) for _ in range(levels))
+        self.register_parameter("bias", nn.Parameter(self.weight.new_empty(self.channels)) if bias else None)
+        self._keep_version(STATE_VERSION, device=device, dtype=dtype)
+        self.reset_parameters()
+
+    def reset_parameters(self) -> None:
+        """Draw `weight` and `bias` as `Conv2d` does, and the other kernels a tenth as large."""
+        bound = 1 / math.sqrt(math.prod(self.kernel_size))
+        for plain in (self.weight, self.bias):
+            if plain is not None:
+                nn.init.uniform_(plain, -bound, bound)
+        for kernels in (self.low_weight, *self.band_weights):
+            nn.init.uniform_(kernels, -_WAVELET_SHARE * bound, _WAVELET_SHARE * bound)
+        self._keep_version(STATE_VERSION)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The convolved `x`, (B, C, H, W) or (C, H, W)."""
+        self._check_maps(x)
+        if x.ndim > 4 or x.shape[-3] != self.channels:
+            raise ValueError(
+                f"this WaveletConv2d takes (B, {self.channels}, H, W) or ({self.channels}, H, W), got {tuple(x.shape)}"
+            )
+        low, bands = self.transform(x)
+        bands = [
+            _depthwise(band.flatten(-4, -3), kernels).reshape(band.shape)
+            for band, kernels in zip(bands, self.band_weights, strict=True)
+        ]
+        far = self.transform.inverse((_depthwise(low, self.low_weight), bands), size=x.shape[-2:])
+        return laid_out_like(_depthwise(x, self.weight, self.bias) + far, x)
+
+    def extra_repr(self) -> str:
+        bias = ", bias=False" if self.bias is None else ""
+        return f"{self.channels}, kernel_size={self.kernel_size}, {super().extra_repr()}{bias}"
+
+
+def _depthwise(x: Tensor, kernels: Tensor, bias: Tensor | None = None) -> Tensor:
+    return F.conv2d(x, kernels, bias, padding="same", groups=kernels.shape[0])
+
+
+def _positive(number: Any, name: str) -> int:
+    if isinstance(number, bool) or not hasattr(number, "__index__"):
+        raise TypeError(f"{name} must be an integer, got {number!r}")
+    if number < 1:
+        raise ValueError(f"{name} must be at least 1, got {number}")
+    return operator.index(number)

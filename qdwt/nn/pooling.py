@@ -1,0 +1,36 @@
+"""Pooling by the transform's lowpass."""
+
+from torch import Tensor
+
+from qdwt.nn.block import Block, laid_out_like, widened, without_margin
+from qdwt.transform import QDWT
+from qdwt.transform.settings import Mode, Wavelet
+
+
+class WaveletPool2d(Block):
+    """The lowpass alone, at the brightness of the input: (B, C, H, W) to (B, C, ⌈H/2⌉, ⌈W/2⌉).
+
+    Detail too fine for the smaller grid is removed, where max and average pooling turn it into false patterns. Output
+    [a, b] is centred on input [2a, 2b]. No band is computed.
+
+    Args:
+        levels: how many times the size is halved.
+        wavelet: whose lowpass to use. That of "complex" aliases least; that of "frame" is sharper.
+        mode: "periodic" wraps the maps round. "symmetric" mirrors them, so that opposite edges do not mix.
+
+    >>> import torch
+    >>> stripes = torch.tensor([0.0, 1.0]).repeat(1, 1, 2, 4)
+    >>> WaveletPool2d()(stripes).round(decimals=4)
+    tensor([[[[0.5000, 0.5000, 0.5000, 0.5000]]]])
+    """
+
+    def __init__(self, levels: int = 1, wavelet: Wavelet = "complex", *, mode: Mode = "periodic") -> None:
+        super().__init__()
+        self.transform = QDWT(levels, wavelet, mode=mode)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The pooled `x`."""
+        self._check_maps(x)
+        levels = self.transform.levels
+        low = without_margin(self.transform._lowpass(widened(x)), x.shape[-2:], levels)
+        return laid_out_like((low / 2**levels).to(x.dtype), x)

@@ -1,0 +1,87 @@
+"""Halving and doubling the resolution without losing anything."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from qdwt.banks.geometry import Shape, as_shape
+from qdwt.nn.block import Block, laid_out_like
+from qdwt.transform import QDWT
+from qdwt.transform.borders import extend
+from qdwt.transform.settings import Wavelet
+
+PARTS = 7  # of each channel: the lowpass and six bands
+
+
+class _Resampling(Block):
+    def __init__(self, wavelet: Wavelet = "frame") -> None:
+        super().__init__()
+        self.transform = QDWT(1, wavelet)
+        settings = self.transform._settings
+        if settings.lattice != "dyadic" or any(settings.paired()):
+            raise ValueError(
+                f"{type(self).__name__} needs real bands of the lowpass's shape, which {wavelet!r} does not have; "
+                "use 'frame' or a qdwt.banks.Frame"
+            )
+
+    def extra_repr(self) -> str:
+        return f"wavelet={self.transform.wavelet!r}"
+
+
+class Downsample(_Resampling):
+    """One level of the frame as channels: (B, C, H, W) to (B, 7C, ⌈H/2⌉, ⌈W/2⌉). `Upsample` undoes it exactly.
+
+    Channel 7c is the lowpass of channel c, at twice its brightness, and channels 7c + 1 to 7c + 6 are its bands, in the
+    order of `QDWT.angles`. Even sizes keep their energy. The image wraps round, and an odd side first gains one sample,
+    the mean of its two ends.
+
+    Args:
+        wavelet: "frame", or another real frame such as `qdwt.banks.Frame(ring=0.5)`.
+
+    >>> Downsample()(torch.rand(2, 3, 32, 45)).shape
+    torch.Size([2, 21, 16, 23])
+    """
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The lowpass and the bands of each channel of `x`."""
+        self._check_maps(x)
+        height, width = x.shape[-2:]
+        even = height + height % 2, width + width % 2  # the layer would go on to a fast length, which may be longer
+        low, (bands,) = self.transform(extend(x.flatten(0, -3), even).unflatten(0, x.shape[:-2]))
+        return laid_out_like(torch.cat([low.unsqueeze(-3), bands], -3).flatten(-4, -3), x)
+
+
+class Upsample(_Resampling):
+    """The inverse of `Downsample`: (B, 7C, h, w) to (B, C, 2h, 2w), or to the `size` that is given.
+
+    Args:
+        wavelet: that of the `Downsample`.
+
+    >>> x = torch.rand(2, 3, 32, 45)
+    >>> torch.allclose(Upsample()(Downsample()(x), size=(32, 45)), x, atol=1e-5)
+    True
+    """
+
+    def forward(self, y: Tensor, size: Sequence[int] | None = None) -> Tensor:
+        """The maps that `y` stands for. `size` is their (H, W) or their whole shape, and is needed for an odd side."""
+        self._check_maps(y)
+        if y.shape[-3] % PARTS:
+            raise ValueError(f"Upsample takes (B, {PARTS}C, h, w), as Downsample gives, got {tuple(y.shape)}")
+        even = 2 * y.shape[-2], 2 * y.shape[-1]
+        height, width = even if size is None else _checked_size(size, even, y)
+        low, bands = y.unflatten(-3, (y.shape[-3] // PARTS, PARTS)).split([1, PARTS - 1], -3)
+        x = self.transform.inverse((low.squeeze(-3), [bands]), size=even)
+        return laid_out_like(x[..., :height, :width], y)
+
+
+def _checked_size(size: Sequence[int], even: Shape, y: Tensor) -> Shape:
+    if isinstance(size, (tuple, list)) and len(size) == y.ndim:
+        size = size[-2:]
+    height, width = as_shape(size, "size")
+    if (height + height % 2, width + width % 2) != even:
+        raise ValueError(
+            f"an input of shape {tuple(y.shape)} upsamples to the size {even}, or to one less on either side, "
+            f"got size={(height, width)}"
+        )
+    return height, width

@@ -1,0 +1,99 @@
+"""Scattering features (Bruna and Mallat), from the complex frame."""
+
+import itertools
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from qdwt.nn.block import Block, laid_out_like, widened, without_margin
+from qdwt.nn.modulus import modulus
+from qdwt.transform import QDWT
+from qdwt.transform.settings import Mode, Wavelet, as_source
+
+Path = tuple[tuple[int, int], ...]  # the (level, direction) of each band on the way
+
+
+class Scattering(Block):
+    """Features that hardly change under shifts and small warps: (B, C, H, W) to (B, CK, ⌈H/2^levels⌉, ⌈W/2^levels⌉).
+
+    Order 0 is the local mean of the image, order 1 that of each band's magnitude, and order 2 that of the magnitude of
+    each coarser band of those magnitudes. Channel cK + k is path `paths[k]` of channel c. With three levels of six
+    directions K is 1 + 18 + 108. Order 0 has the brightness of the image, and the others are never negative.
+
+    Args:
+        levels: how many levels are used. The means are over about 2^levels pixels each way.
+        wavelet: "complex", a `qdwt.banks.ComplexFrame`, or a list with one for each level, finest first.
+        order: the highest order, from 0 to 2.
+        mode: "periodic" wraps the image round. "symmetric" mirrors it, so that opposite edges do not mix.
+
+    Attributes:
+        paths: for each of the K features, the (level, direction) of the bands that it went through. They are sorted by
+            their order, which is their length, and then as tuples.
+
+    >>> scattering = Scattering(levels=3)
+    >>> scattering(torch.rand(2, 1, 32, 45)).shape
+    torch.Size([2, 127, 4, 6])
+    >>> scattering.paths[0], scattering.paths[1], scattering.paths[20]
+    ((), ((0, 0),), ((0, 0), (1, 1)))
+    """
+
+    def __init__(
+        self,
+        levels: int = 3,
+        wavelet: Wavelet | Sequence[Wavelet] = "complex",
+        *,
+        order: int = 2,
+        mode: Mode = "periodic",
+    ) -> None:
+        super().__init__()
+        if isinstance(order, bool) or order not in (0, 1, 2):
+            raise ValueError(f"order must be 0, 1 or 2, got {order!r}")
+        self.transform, self.order = QDWT(levels, wavelet, mode=mode), int(order)
+        wavelets = self.transform._settings.wavelets
+        if not all(self.transform._settings.paired()):
+            raise ValueError(f"Scattering needs complex bands, got {wavelet!r}; use 'complex' or a ComplexFrame")
+        # Entry l holds the levels that are coarser than l, and so takes the magnitudes of level l to the output's size.
+        self.coarser = nn.ModuleList(QDWT(len(wavelets) - start, wavelets[start:]) for start in range(1, len(wavelets)))
+        self.paths = _paths([as_source(wavelet).directions for wavelet in wavelets], self.order)
+
+    def forward(self, x: Tensor) -> Tensor:
+        """The features of each channel of `x`."""
+        self._check_maps(x)
+        if x.is_complex():
+            raise TypeError(f"Scattering takes real images, got {x.dtype}; give the two parts as channels")
+        levels = self.transform.levels
+        features = without_margin(self._scatter(widened(x)), x.shape[-2:], levels) / 2**levels
+        return laid_out_like(features.to(x.dtype).flatten(-4, -3), x)
+
+    def extra_repr(self) -> str:
+        return f"{super().extra_repr()}, order={self.order}"
+
+    def _scatter(self, x: Tensor) -> Tensor:
+        """All paths (..., K, h, w), at the gain of the transform's lowpass."""
+        if self.order == 0:
+            return self.transform._lowpass(x).unsqueeze(-3)
+        *bands, low = self.transform._real_parts(x)
+        first, second = [], []
+        for level, band in enumerate(bands):
+            envelope = modulus(band)
+            if self.order == 1 or level == len(self.coarser):
+                first.append(self._average(envelope, level))
+                continue
+            *inner_bands, mean = self.coarser[level]._real_parts(envelope)
+            means = [self._average(modulus(inner), level + 1 + step) for step, inner in enumerate(inner_bands)]
+            first.append(mean)
+            second.append(torch.cat(means, -3).flatten(-4, -3))
+        magnitudes = [mean.relu() for mean in first + second]  # the lowpass rings, a little below zero too
+        return torch.cat([low.unsqueeze(-3), *magnitudes], -3)
+
+    def _average(self, envelope: Tensor, level: int) -> Tensor:
+        """The magnitudes of a level's bands, at the size of the output."""
+        return self.coarser[level]._lowpass(envelope) if level < len(self.coarser) else envelope
+
+
+def _paths(directions: Sequence[int], order: int) -> tuple[Path, ...]:
+    bands = [(level, direction) for level, count in enumerate(directions) for direction in range(count)]
+    first = [(band,) for band in bands]
+    second = [(fine, coarse) for fine, coarse in itertools.combinations(bands, 2) if fine[0] < coarse[0]]
+    return tuple(path for path in [(), *first, *second] if len(path) <= order)
