@@ -1,17 +1,24 @@
 """`qdwt denoise`."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from qdwt.cli.jobs import Naming
-from qdwt.cli.ranks import choose_device
-from qdwt.cli.runner import Task, run
-from qdwt.images import SUFFIXES, Picture, read_picture, to_float, to_integer, write_picture
+from qdwt.cli.runner import Task, run, windows
+from qdwt.cli.torchrun import rank_and_count
+from qdwt.images import READ_SUFFIXES, SUFFIXES, Picture, Stack, from_values, read_planes, to_values, write_planes
+
+_Denoise = Callable[[np.ndarray, float | None], np.ndarray]  # a batch (B, C, H, W), and sigma on its scale
+_SIGMA_OF_WHITE = 255
+# A result fits no palette and there is no encoder for HEIC. Under any other name may be a stack, which needs TIFF.
+_FALLBACKS = {"": ".tif", **{suffix: ".png" for suffix in READ_SUFFIXES if suffix not in SUFFIXES}}
 
 
 def denoise(
@@ -26,42 +33,82 @@ def denoise(
     weights: Path | None,
     device: str | None,
 ) -> int:
-    """Denoise the colour of each image, and keep all else."""
-    denoiser = cache(partial(_denoiser, method, weights, device, sigma, strength))
+    """Denoise all but the alpha of each image, or of each plane of a stack, and keep all else."""
+    denoiser = cache(partial(_denoiser, method, weights, device, strength))
     if weights or device:
         denoiser()  # a wrong name is then one error, not one for each file
 
-    def process(pictures: list[Picture]) -> list[Picture]:
-        clean = denoiser()(to_float(np.stack([picture.colour for picture in pictures])))
-        return [
-            replace(picture, colour=to_integer(planes, picture.colour.dtype))
-            for picture, planes in zip(pictures, clean, strict=True)
-        ]
+    def process(items: list[Any]) -> list[Any]:
+        if isinstance(stack := items[0], Stack):
+            return [replace(stack, edit=partial(_clean_planes, clean=process, count=len(stack)))]
+        return _clean(items, denoiser(), sigma)
 
     task = Task(
-        naming=Naming(reads=SUFFIXES, writes=SUFFIXES, keeps_format=True),
-        read=partial(read_picture, max_pixels=max_pixels),
-        pixels=lambda picture: picture.area,
-        batch_key=lambda picture: (picture.colour.shape, picture.colour.dtype),
+        naming=Naming(reads=READ_SUFFIXES, writes=SUFFIXES, keeps_format=True, fallbacks=_FALLBACKS),
+        read=partial(read_planes, max_pixels=max_pixels),
+        pixels=lambda item: 0 if isinstance(item, Stack) else _load(item),
+        batch_key=lambda item: id(item) if isinstance(item, Stack) else _batch_key(item),
         process=process,
-        write=write_picture,
+        write=write_planes,
+        is_lazy=lambda item: isinstance(item, Stack),
     )
     return run(task, inputs, output, overwrite=overwrite)
 
 
-def _denoiser(
-    method: Any, weights: Path | None, device_name: str | None, sigma: float | None, strength: float
-) -> Callable[[np.ndarray], np.ndarray]:
+def _clean_planes(
+    planes: Iterator[Picture], clean: Callable[[list[Picture]], list[Picture]], count: int
+) -> Iterator[Picture]:
+    """Denoise the planes of a stack, a few at a time."""
+    hidden = rank_and_count()[0] > 0 or None
+    with tqdm(total=count, unit="plane", leave=False, disable=hidden, delay=1) as bar:
+        for window in windows(planes, _load):
+            for _, batch in itertools.groupby(window, _batch_key):
+                results = clean(list(batch))
+                bar.update(len(results))
+                yield from results
+
+
+def _clean(pictures: list[Picture], denoiser: _Denoise, sigma: float | None) -> list[Picture]:
+    """Denoise pictures of one size and type: their colour together, and each other channel as a grey image."""
+    level = sigma if sigma is None or pictures[0].in_own_units else sigma / _SIGMA_OF_WHITE
+
+    def cleaned(samples: list[np.ndarray], missing: list[float | None]) -> list[np.ndarray]:
+        values = denoiser(np.stack(list(map(to_values, samples, missing))), level)
+        return list(map(from_values, values, samples, missing))
+
+    def cleaned_others(picture: Picture) -> np.ndarray | None:
+        if (others := picture.other_channels) is None:
+            return None
+        return np.dstack([cleaned([channel], [picture.missing])[0] for channel in np.dsplit(others, others.shape[2])])
+
+    colours = cleaned([picture.colour for picture in pictures], [picture.missing for picture in pictures])
+    return [
+        replace(picture, colour=colour, other_channels=cleaned_others(picture))
+        for picture, colour in zip(pictures, colours, strict=True)
+    ]
+
+
+def _batch_key(picture: Picture) -> Hashable:
+    return picture.colour.shape, picture.colour.dtype
+
+
+def _load(picture: Picture) -> int:
+    """Its pixels, counting those of each other channel as an image of their own."""
+    return picture.area + (0 if picture.other_channels is None else picture.other_channels.size)
+
+
+def _denoiser(method: Any, weights: Path | None, device_name: str | None, strength: float) -> _Denoise:
     import torch
 
+    from qdwt.cli.device import choose_device
     from qdwt.denoising import Denoiser
 
     device = choose_device(device_name)
     denoiser = Denoiser(method, weights=weights).to(device)
 
     @torch.inference_mode()
-    def apply(batch: np.ndarray) -> np.ndarray:
-        level, options = None if sigma is None else sigma / 255, {} if strength == 1 else {"strength": strength}
-        return denoiser(torch.from_numpy(batch).to(device), level, **options).cpu().numpy()
+    def apply(batch: np.ndarray, sigma: float | None) -> np.ndarray:
+        options = {} if strength == 1 else {"strength": strength}
+        return denoiser(torch.from_numpy(batch).to(device), sigma, **options).cpu().numpy()
 
     return apply

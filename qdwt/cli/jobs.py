@@ -7,9 +7,10 @@ import os
 import tempfile
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from qdwt.cli.report import describe
 
@@ -18,12 +19,19 @@ from qdwt.cli.report import describe
 class Naming:
     """The suffixes that a command looks for in folders, and those that it can write.
 
-    In a folder, outputs get the first of `writes`, unless `keeps_format`.
+    In a folder, outputs get the first of `writes`, unless `keeps_format`. Then an input whose suffix cannot be
+    written gets the one that `fallbacks` has for it, or else the one that it has for "".
     """
 
     reads: tuple[str, ...]
     writes: tuple[str, ...]
     keeps_format: bool = False
+    fallbacks: Mapping[str, str] = field(default_factory=dict)
+
+    def suffix_for(self, source: Path) -> str:
+        if self.keeps_format and source.suffix.lower() in self.writes:
+            return source.suffix
+        return self.fallbacks.get(source.suffix.lower()) or self.fallbacks.get("", self.writes[0])
 
 
 @dataclass(frozen=True)
@@ -33,36 +41,51 @@ class Job:
     source: Path
     target: Path
     refusal: str | None = None
+    notes: tuple[str, ...] = ()
 
 
-def find(inputs: Sequence[Path], suffixes: tuple[str, ...], *, output: Path | None = None) -> list[Job]:
+class Listing(NamedTuple):
+    """The jobs, and for each thing in the folders that is none, its suffix or another word for its kind."""
+
+    jobs: list[Job]
+    passed_over: list[str]
+
+
+def search(inputs: Sequence[Path], suffixes: tuple[str, ...], *, output: Path | None = None) -> Listing:
     """The files named, and those with these suffixes in the folders named. Targets are the paths within the folders."""
     jobs: list[Job] = []
+    passed_over: list[str] = []
     for path in inputs:
         if not os.path.isdir(path):
             jobs.append(Job(path, Path(path.name), _unreadable(path)))
-        elif found := list(_search(path, suffixes, output)):
-            jobs += found
-        else:
-            jobs.append(Job(path, Path(), f"{path}: no files in this folder end in {', '.join(suffixes)}"))
-    return list({(_real(job.source), job.target): job for job in jobs}.values())
+            continue
+        found = list(_walk(path, suffixes, output))
+        passed_over += [kind for kind in found if isinstance(kind, str)]
+        empty = Job(path, Path(), f"{path}: no files in this folder end in {', '.join(suffixes)}")
+        jobs += [job for job in found if isinstance(job, Job)] or [empty]
+    return Listing(list({(_real(job.source), job.target): job for job in jobs}.values()), passed_over)
 
 
-def plan(inputs: Sequence[Path], output: str, naming: Naming) -> list[Job]:
+def find(inputs: Sequence[Path], suffixes: tuple[str, ...]) -> list[Job]:
+    return search(inputs, suffixes).jobs
+
+
+def plan(inputs: Sequence[Path], output: str, naming: Naming) -> Listing:
     """Give every input an output of its own that is not an input, or a refusal."""
     destination = Path(output)
-    jobs = find(inputs, naming.reads, output=destination)
+    jobs, passed_over = search(inputs, naming.reads, output=destination)
     if _names_a_file(output, inputs, naming):
         jobs = [replace(job, target=destination) for job in jobs]
     else:
-        jobs = [replace(job, target=destination / job.target) for job in jobs]
-        if not naming.keeps_format:
-            jobs = _change_suffix(jobs, naming.writes[0], destination)
+        jobs = _with_suffixes([replace(job, target=destination / job.target) for job in jobs], naming, destination)
+    return Listing(_with_refusals(jobs, inputs, destination, naming), passed_over)
 
+
+def _with_refusals(jobs: list[Job], inputs: Sequence[Path], destination: Path, naming: Naming) -> list[Job]:
     sources = {_identity(job.source) for job in jobs} - {None}
     folders = [_real(path) for path in inputs if os.path.isdir(path)]
     searched = [folder for folder in folders if folder not in _real(destination).parents]
-    name = _name_on_disk(jobs, destination)
+    name = _name_on_disk((job.target for job in jobs), destination)
     claims = Counter(name(job.target) for job in jobs if not job.refusal)
 
     def refusal(job: Job) -> str | None:
@@ -82,21 +105,26 @@ def plan(inputs: Sequence[Path], output: str, naming: Naming) -> list[Job]:
     ]
 
 
-def _search(root: Path, suffixes: tuple[str, ...], output: Path | None, within: Path = Path()) -> Iterator[Job]:
-    """Walk in sorted order, past hidden names, links to folders and the output folder."""
+def _walk(root: Path, suffixes: tuple[str, ...], output: Path | None, within: Path = Path()) -> Iterator[Job | str]:
+    """A job for each input, in sorted order, and the kind of all else. The output folder is left out."""
     try:
         with os.scandir(root / within) as listing:
-            entries = sorted((entry for entry in listing if not entry.name.startswith(".")), key=lambda e: e.name)
+            entries = sorted(listing, key=lambda entry: entry.name)
     except OSError as error:
         yield Job(root / within, within, describe(error, root / within))
         return
     for entry in entries:
         path = Path(entry.path)
-        if entry.is_dir(follow_symlinks=False):
-            if output is None or _identity(path) != _identity(output):
-                yield from _search(root, suffixes, output, within / entry.name)
+        if entry.is_dir() and output is not None and _identity(path) == _identity(output):
+            continue
+        if entry.name.startswith("."):
+            yield "hidden"
+        elif entry.is_dir(follow_symlinks=False):
+            yield from _walk(root, suffixes, output, within / entry.name)
         elif path.suffix.lower() in suffixes:
             yield Job(path, within / entry.name, _unreadable(path))
+        else:
+            yield "linked folder" if entry.is_dir() else path.suffix.lower() or "without a suffix"
 
 
 def _unreadable(path: Path) -> str | None:
@@ -119,27 +147,38 @@ def _names_a_file(output: str, inputs: Sequence[Path], naming: Naming) -> bool:
     return False
 
 
-def _change_suffix(jobs: list[Job], suffix: str, output: Path) -> list[Job]:
+def _with_suffixes(jobs: list[Job], naming: Naming, output: Path) -> list[Job]:
     """Turn a.png into a.qdw; but if there is an a.jpg too, into a.png.qdw."""
-    short = [job if job.refusal else replace(job, target=job.target.with_suffix(suffix)) for job in jobs]
-    name = _name_on_disk(short, output)
-    claims = Counter(name(job.target) for job in short if not job.refusal)
-    return [
-        replace(old, target=Path(f"{old.target}{suffix}")) if claims[name(new.target)] > 1 else new
-        for old, new in zip(jobs, short, strict=True)
-    ]
+
+    def shortest(job: Job) -> Path:
+        return job.target.with_suffix(naming.suffix_for(job.source))
+
+    targets = [shortest(job) for job in jobs if not job.refusal]
+    name = _name_on_disk(targets, output)
+    claims = Counter(map(name, targets))
+
+    def renamed(job: Job) -> Job:
+        if job.refusal or (naming.keeps_format and shortest(job) == job.target):
+            return job
+        target = shortest(job)
+        if claims[name(target)] > 1:
+            target = Path(f"{job.target}{target.suffix}")
+        note = f"its format cannot be written, so the result is {target.name}"
+        return replace(job, target=target, notes=(note,) if naming.keeps_format else ())
+
+    return [renamed(job) for job in jobs]
 
 
-def _name_on_disk(jobs: Iterable[Job], output: Path) -> Callable[[Path], str]:
+def _name_on_disk(paths: Iterable[Path], output: Path) -> Callable[[Path], str]:
     """A function that gives equal names to the targets that would be one file."""
 
     def exact(path: Path) -> str:
         return os.path.join(_real(path.parent), path.name)
 
     def folded(path: Path) -> str:
-        return unicodedata.normalize("NFD", exact(path)).casefold()
+        return _folded(exact(path))
 
-    targets = {job.target for job in jobs}
+    targets = set(paths)
     matters = len(set(map(folded, targets))) < len(set(map(exact, targets)))
     return folded if matters and _ignores_case(output) else exact
 
@@ -154,10 +193,19 @@ def _real(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
-    """What all names of a file share, hard and symbolic links included."""
+def _identity(path: Path) -> Hashable | None:
+    """What all names of a file share, hard and symbolic links included.
+
+    Some network and virtual file systems number every file 0. They have no hard links, but may ignore letter case.
+    """
     try:
         status = path.stat()
     except OSError:
         return None
-    return status.st_dev, status.st_ino
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    return _folded(str(_real(path))), status.st_mtime_ns if os.path.isfile(path) else None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()

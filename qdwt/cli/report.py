@@ -1,10 +1,15 @@
 """What a run tells its user. All of it goes to standard error."""
 
 import sys
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tqdm import tqdm
+
+from qdwt.images import HEIC_SUFFIXES, READ_SUFFIXES
+
+_MOST_KINDS = 8
 
 
 def say(message: str) -> None:
@@ -24,16 +29,30 @@ def describe(error: BaseException, about: Path | None = None) -> str:
     return cause if about is None else f"{about}: {cause}"
 
 
+def describe_passed_over(kinds: list[str]) -> str:
+    """Count what a search of folders left out.
+
+    >>> describe_passed_over([".txt", "hidden", ".txt"])
+    '3 passed over (2 .txt, 1 hidden)'
+    """
+    counts = Counter(kinds).most_common()
+    named = [f"{count} {kind}" for kind, count in counts[:_MOST_KINDS]] + ["..."] * (len(counts) > _MOST_KINDS)
+    unread_heic = set(kinds).intersection(HEIC_SUFFIXES).difference(READ_SUFFIXES)
+    remedy = "; to read HEIC, run: pip install pillow-heif" if unread_heic else ""
+    return f"{len(kinds)} passed over ({', '.join(named)}{remedy})"
+
+
 @dataclass
 class Report:
-    """The outcome of a run."""
+    """The outcome of a run. `passed_over` has the kind of each thing in the folders that was not an input."""
 
     written: int = 0
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
+    passed_over: list[str] = field(default_factory=list)
 
     def __add__(self, other: "Report") -> "Report":
-        return Report(self.written + other.written, self.skipped + other.skipped, self.failures + other.failures)
+        return Report(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
     def print(self, label: str = "") -> None:
         """List the failures and count the outcomes. A run of one file that fails prints one line."""
@@ -44,5 +63,7 @@ class Report:
             counts.append(f"{self.skipped} skipped (the output exists; --overwrite replaces it)")
         if self.failures:
             counts.append(f"{len(self.failures)} failed")
-        if self.written or self.skipped or len(self.failures) != 1:
+        if self.passed_over:
+            counts.append(describe_passed_over(self.passed_over))
+        if self.written or self.skipped or self.passed_over or len(self.failures) != 1:
             say(label + ", ".join(counts))

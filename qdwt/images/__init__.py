@@ -1,20 +1,40 @@
-"""Image files to arrays and back, with everything that decides how they look."""
+"""Image files to arrays and back, with everything that decides how they look and what they measure."""
 
-from qdwt.images.exif import upright
-from qdwt.images.files import MAX_PIXELS, SUFFIXES, read_picture, write_picture
+from qdwt.images.files import (
+    HEIC_SUFFIXES,
+    READ_SUFFIXES,
+    SUFFIXES,
+    read_picture,
+    read_planes,
+    write_picture,
+    write_planes,
+)
 from qdwt.images.fitting import Feature, fit
-from qdwt.images.picture import Picture, check_size, to_float, to_integer
+from qdwt.images.limits import MAX_PIXELS, check_size
+from qdwt.images.orientation import upright
+from qdwt.images.picture import Picture
+from qdwt.images.samples import from_values, to_float, to_integer, to_values
+from qdwt.images.tiff import Stack, restore_tiff_tags, stow_tiff_tags
 
 __all__ = [
+    "HEIC_SUFFIXES",
     "MAX_PIXELS",
+    "READ_SUFFIXES",
     "SUFFIXES",
     "Feature",
     "Picture",
+    "Stack",
     "check_size",
     "fit",
+    "from_values",
     "read_picture",
+    "read_planes",
+    "restore_tiff_tags",
+    "stow_tiff_tags",
     "to_float",
     "to_integer",
+    "to_values",
     "upright",
     "write_picture",
+    "write_planes",
 ]

@@ -1,56 +1,52 @@
-"""Orientation, and the little of the TIFF structure that it takes to edit EXIF in place.
+"""The orientation in an EXIF block, edited in place.
 
 Parsing EXIF and writing it out again would break maker notes, which hold offsets that no library knows about.
 """
 
-import re
+import io
 import struct
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
+from PIL.ExifTags import Base
 
-from qdwt.images.picture import Picture
+from qdwt.images.directories import Encoding, Kind, Reader
 
 PREFIX = b"Exif\0\0"
-_ORIENTATION, _SHORT, _LONG = 274, 3, 4
-_ENTRY_SIZE = 12
 
 
-def first_directory(tiff: bytes | bytearray | memoryview) -> tuple[str, dict[int, slice], int]:
-    """The byte order of a TIFF structure, where each tag of its first directory lies, and where that directory ends."""
-    order = "<" if tiff[:2] == b"II" else ">"
-    (start,) = struct.unpack_from(f"{order}I", tiff, 4)
-    (count,) = struct.unpack_from(f"{order}H", tiff, start)
-    places = range(start + 2, start + 2 + count * _ENTRY_SIZE, _ENTRY_SIZE)
-    entries = {struct.unpack_from(f"{order}H", tiff, at)[0]: slice(at, at + _ENTRY_SIZE) for at in places}
-    return order, entries, places.stop
+class _Orientation(NamedTuple):
+    value: int
+    encoding: Encoding
+    row: int  # where it stands
+    link: int  # where the offset of the thumbnail's directory stands
 
 
-def upright(picture: Picture) -> Picture:
-    """Turn the pixels as the EXIF orientation asks, and reset it, so that every viewer and format shows the same."""
-    exif = bytearray(picture.exif or b"")
+def orientation(exif: bytes) -> int | None:
+    """The orientation from 1 to 8, if the block gives one."""
+    found = _find(exif)
+    return found.value if found and 1 <= found.value <= 8 else None
+
+
+def reset_orientation(exif: bytes) -> bytes:
+    """The block for a picture that has been turned upright. Its thumbnail has not been, and is unlinked."""
+    if (found := _find(exif)) is None:
+        return exif
+    encoding, edited = found.encoding, bytearray(exif)
+    encoding.row.pack_into(edited, found.row, Base.Orientation, Kind.SHORT, 1, struct.pack(f"{encoding.order}H", 1))
+    edited[found.link : found.link + encoding.offset.size] = encoding.offset.pack(0)
+    return bytes(edited)
+
+
+def _find(exif: bytes) -> _Orientation | None:
     try:
-        order, entries, end = first_directory(exif)
-        _, kind, _, value = struct.unpack(f"{order}HHI4s", exif[entries[_ORIENTATION]])
-    except (struct.error, KeyError):
-        return picture
-    (orientation,) = struct.unpack_from(order + ("I" if kind == _LONG else "H"), value)
-    if not 2 <= orientation <= 8:
-        return picture
-
-    exif[entries[_ORIENTATION]] = struct.pack(f"{order}HHIHH", _ORIENTATION, _SHORT, 1, 1, 0)
-    exif[end : end + 4] = bytes(4)  # unlink the thumbnail, which is not turned
-    return replace(
-        picture,
-        colour=_turn(picture.colour, orientation),
-        alpha=None if picture.alpha is None else _turn(picture.alpha, orientation),
-        exif=bytes(exif),
-        xmp=picture.xmp and re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", picture.xmp),
-        dpi=picture.dpi[::-1] if picture.dpi and orientation >= 5 else picture.dpi,
-    )
-
-
-def _turn(samples: np.ndarray, orientation: int) -> np.ndarray:
-    if orientation >= 5:
-        samples = samples.swapaxes(0, 1)
-    return np.flip(samples, [(), (1,), (0, 1), (0,)][(orientation - 1) % 4])
+        reader = Reader(io.BytesIO(exif))
+        table = reader.table(reader.first)
+    except ValueError:
+        return None
+    encoding = reader.encoding
+    for index, (tag, kind, _, field) in enumerate(table):
+        if tag == Base.Orientation:
+            (value,) = struct.unpack_from(encoding.order + ("I" if kind == Kind.LONG else "H"), field)
+            row, link = (encoding.row_position(reader.first, place) for place in (index, len(table)))
+            return _Orientation(value, encoding, row, link)
+    return None

@@ -1,14 +1,17 @@
 """Reducing a picture to what a format can hold, and saying what that costs."""
 
+import io
 from contextlib import suppress
 from dataclasses import replace
 from enum import Flag, auto
 from typing import Any
 
-import imagecodecs
 import numpy as np
+from PIL import Image, ImageCms
 
-from qdwt.images.picture import Picture, change_depth, to_float, to_integer
+from qdwt.images.optional import find_imagecodecs, lacking
+from qdwt.images.picture import METRES_PER_INCH, Picture
+from qdwt.images.samples import change_depth, to_float, to_integer
 
 
 class Feature(Flag):
@@ -16,9 +19,12 @@ class Feature(Flag):
 
     ALPHA = auto()
     SIXTEEN_BITS = auto()
+    OWN_UNITS = auto()  # float, signed and wider samples
+    OTHER_CHANNELS = auto()
     CMYK = auto()
     GREY = auto()
     ICC_PROFILE = auto()
+    CICP = auto()
     EXIF = auto()
     XMP = auto()
     DPI = auto()
@@ -27,20 +33,45 @@ class Feature(Flag):
 
 _METADATA = {
     Feature.ICC_PROFILE: ("icc_profile", "colour profile"),
+    Feature.CICP: ("cicp", "wide-gamut or HDR colour space (so the colours will look wrong)"),
     Feature.EXIF: ("exif", "EXIF data"),
     Feature.XMP: ("xmp", "XMP data"),
     Feature.DPI: ("dpi", "resolution"),
 }
 _SEGMENT_BYTES = {"exif": 65527, "xmp": 65504}  # what is left of one JPEG segment after its prefix
+# Resolutions that are stored as whole numbers: the step in dots per inch, and the most steps
+_DPI_STEPS = {"JPEG": (1.0, 2**16 - 1), **dict.fromkeys(["PNG", "BMP"], (METRES_PER_INCH, 2**31 - 1))}
+_DPI_TOLERANCE = 0.01
+_MOST_NAMED = 12
 
 
 def fit(picture: Picture, format: str, features: Feature) -> tuple[Picture, list[str]]:
     """Return the picture as a format with these features can hold it, and notes on all that its source loses.
 
+    Samples in their own units are refused if the format lacks them: no scaling could be undone.
+
     >>> fit(Picture(colour=np.zeros((1, 1, 3), np.uint16)), "BMP", Feature.ALPHA)[1]
     ['BMP cannot hold: 16 bits (rounded to 8)']
     """
+    if picture.in_own_units and Feature.OWN_UNITS not in features:
+        raise ValueError(
+            f"{format} cannot hold {picture.colour.dtype} samples; keep them in a .tif, "
+            "or convert them to unsigned integers of 8 or 16 bits first"
+        )
+    picture, lost_samples = _fit_samples(picture, features)
+    picture, lost_metadata = _fit_metadata(picture, format, features)
+    lost = lost_samples + lost_metadata
+    if len(lost) > _MOST_NAMED:
+        lost[_MOST_NAMED:] = [f"and {len(lost) - _MOST_NAMED} more"]
+    notes = [f"{format} cannot hold: {', '.join(lost)}"] if lost else []
+    return picture, [*picture.notes, *notes]
+
+
+def _fit_samples(picture: Picture, features: Feature) -> tuple[Picture, list[str]]:
     lost = []
+    if picture.other_channels is not None and Feature.OTHER_CHANNELS not in features:
+        lost.append(f"{picture.other_channels.shape[2]} of its channels, which are neither colour nor alpha")
+        picture = replace(picture, other_channels=None)
     if picture.channels == 4 and Feature.CMYK not in features:
         picture = replace(picture, colour=_cmyk_to_rgb(picture), icc_profile=None)
         lost.append("CMYK (converted to RGB)")
@@ -52,31 +83,62 @@ def fit(picture: Picture, format: str, features: Feature) -> tuple[Picture, list
         lost.append("alpha (laid on white)")
     if picture.bits > 8 and Feature.SIXTEEN_BITS not in features:
         lost.append(f"{picture.bits} bits (rounded to 8)")
-        alpha = None if picture.alpha is None else change_depth(picture.alpha, 16, 8)
-        picture = replace(picture, colour=change_depth(picture.colour, 16, 8), alpha=alpha, packed_bits=None)
+        picture = with_eight_bits(picture)
+    return picture, lost
 
+
+def with_eight_bits(picture: Picture) -> Picture:
+    """Round the colour and alpha of a 16-bit picture."""
+    alpha = None if picture.alpha is None else change_depth(picture.alpha, 16, 8)
+    return replace(picture, colour=change_depth(picture.colour, 16, 8), alpha=alpha, packed_bits=None)
+
+
+def _fit_metadata(picture: Picture, format: str, features: Feature) -> tuple[Picture, list[str]]:
+    lost = []
     dropped: dict[str, Any] = {}
     for feature, (field, name) in _METADATA.items():
-        value = getattr(picture, field)
-        if not value:
+        if not (value := getattr(picture, field)):
             continue
-        too_long = Feature.LONG_METADATA not in features and len(value) > _SEGMENT_BYTES.get(field, len(value))
-        if feature not in features or too_long:
-            dropped[field] = None
-            lost.append(f"{name} over 64 kB" if feature in features else name)
+        if feature not in features:
+            lost.append(name)
+        elif Feature.LONG_METADATA not in features and len(value) > _SEGMENT_BYTES.get(field, len(value)):
+            lost.append(f"{name} over 64 kB")
+        elif feature is Feature.DPI and not all(_holds_dpi(format, dots) for dots in value):
+            lost.append(f"a resolution of {value[0]:.6g} dpi")
+        else:
+            continue
+        dropped[field] = None
     lost += [f"{owner} {name}" for owner, extras in picture.extras.items() if owner != format for name in extras]
-    notes = [f"{format} cannot hold: {', '.join(lost)}"] if lost else []
-    return replace(picture, **dropped), [*picture.notes, *notes]
+    return replace(picture, **dropped), lost
+
+
+def _holds_dpi(format: str, dots: float) -> bool:
+    if format not in _DPI_STEPS:
+        return True
+    step, most = _DPI_STEPS[format]
+    return round(dots / step) <= most and abs(round(dots / step) * step - dots) <= _DPI_TOLERANCE * dots
 
 
 def _cmyk_to_rgb(picture: Picture) -> np.ndarray:
     """To sRGB through the picture's profile, or without a usable one as ideal inks."""
     cmyk = np.ascontiguousarray(picture.colour)
-    if picture.icc_profile:
-        with suppress(imagecodecs.CmsError):
-            srgb = imagecodecs.cms_profile("srgb")
-            return imagecodecs.cms_transform(cmyk, picture.icc_profile, srgb, colorspace="cmyk", outcolorspace="rgb")
-    return _multiply(~cmyk[..., :3], ~cmyk[..., 3])
+    rgb = _through_profile(cmyk, picture.icc_profile) if picture.icc_profile else None
+    return _multiply(~cmyk[..., :3], ~cmyk[..., 3]) if rgb is None else rgb
+
+
+def _through_profile(cmyk: np.ndarray, profile: bytes) -> np.ndarray | None:
+    if cmyk.itemsize == 1:
+        image = Image.frombuffer("CMYK", cmyk.shape[1::-1], cmyk, "raw", "CMYK", 0, 1)
+        with suppress(ImageCms.PyCMSError):
+            srgb = ImageCms.createProfile("sRGB")
+            return np.asarray(ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB"))
+        return None
+    if (imagecodecs := find_imagecodecs()) is None:
+        raise lacking("imagecodecs", "converting 16-bit CMYK through its profile")
+    with suppress(imagecodecs.CmsError):
+        srgb = imagecodecs.cms_profile("srgb")
+        return imagecodecs.cms_transform(cmyk, profile, srgb, colorspace="cmyk", outcolorspace="rgb")
+    return None
 
 
 def _on_white(colour: np.ndarray, alpha: np.ndarray) -> np.ndarray:

@@ -1,23 +1,32 @@
-"""An image in memory, and the conversions of its samples."""
+"""An image in memory."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import DTypeLike
+
+from qdwt.images.samples import has_full_scale
+
+METRES_PER_INCH = 0.0254
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Picture:
-    """The pixels and the metadata of an image file.
+    """The pixels and the metadata of an image file, or of one plane of a stack.
 
     Attributes:
-        colour: (H, W, C), uint8 or uint16, over the whole range of the dtype. C is 1 (grey), 3 (RGB) or 4 (CMYK).
-        alpha: (H, W) of the same dtype. The colour is not premultiplied.
+        colour: (H, W, C), where C is 1 (grey), 3 (RGB) or 4 (CMYK). uint8 and uint16 run from black to white over
+            their whole range. Float, signed and wider samples, which only TIFF has, are in the file's own units.
+        alpha: (H, W) of the same dtype. uint8 and uint16 colour is not premultiplied.
+        other_channels: (H, W, K) of the same dtype: what is neither colour nor alpha, such as a satellite's infrared.
+        missing: The value that stands for a sample that was not measured.
         packed_bits: The file's bits per sample, if fewer than the dtype has.
+        cicp: The colour primaries and the transfer function by their numbers in ITU-T H.273, if they are not sRGB's.
         exif: A TIFF structure, without JPEG's prefix.
         dpi: Dots per inch, across and down.
+        pinned: Whether metadata refers to the rows and columns as they are stored, so that they must not be turned.
         extras: Metadata that only one format holds: {format: {description: value}}.
+        storage: How the file laid out its samples, for the writer of the same format. Nothing is lost with it.
         notes: What the file held that is not here.
 
     >>> Picture.from_pixels(np.zeros((2, 5, 4), np.uint8)).colour.shape
@@ -26,12 +35,17 @@ class Picture:
 
     colour: np.ndarray
     alpha: np.ndarray | None = None
+    other_channels: np.ndarray | None = None
+    missing: float | None = None
     packed_bits: int | None = None
     icc_profile: bytes | None = None
+    cicp: tuple[int, int] | None = None
     exif: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
+    pinned: bool = False
     extras: dict[str, dict[str, Any]] = field(default_factory=dict)
+    storage: object = None
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -62,48 +76,17 @@ class Picture:
         """Bits per sample."""
         return self.packed_bits or 8 * self.colour.itemsize
 
-
-def to_float(colour: np.ndarray) -> np.ndarray:
-    """Turn integers (..., H, W, C) into float32 (..., C, H, W) in [0, 1].
-
-    >>> to_float(np.array([[[0], [65535]]], np.uint16)).tolist()
-    [[[0.0, 1.0]]]
-    """
-    planes = np.moveaxis(colour, -1, -3).astype(np.float32, order="C")
-    planes /= np.iinfo(colour.dtype).max
-    return planes
-
-
-def to_integer(planes: np.ndarray, dtype: DTypeLike = np.uint8) -> np.ndarray:
-    """Undo `to_float`, rounding, and clipping what lies outside [0, 1].
-
-    >>> to_integer(np.array([[[-0.1, 0.25, 1.1]]]))[..., 0].tolist()
-    [[0, 64, 255]]
-    """
-    colour = np.empty((*planes.shape[:-3], *planes.shape[-2:], planes.shape[-3]), dtype)
-    for channel, plane in enumerate(np.moveaxis(planes, -3, 0)):  # one at a time, to spare memory
-        plane = plane.clip(0, 1)
-        plane *= np.iinfo(colour.dtype).max
-        colour[..., channel] = np.rint(plane, out=plane)
-    return colour
-
-
-def change_depth(samples: np.ndarray, old_bits: int, new_bits: int) -> np.ndarray:
-    """Map 0..2^old_bits - 1 to the nearest of 0..2^new_bits - 1."""
-    if old_bits == new_bits:
-        return samples
-    table = np.rint(np.linspace(0, 2**new_bits - 1, 2**old_bits))
-    return table.astype(np.uint8 if new_bits <= 8 else np.uint16)[samples]
-
-
-def check_size(height: int, width: int, max_pixels: int) -> None:
-    """Refuse an image by the size in its header, before any memory is spent on it."""
-    if height * width > max_pixels:
-        raise ValueError(f"{width}x{height} pixels is over the limit of {max_pixels:,}; --max-pixels raises it")
-    if height * width == 0:
-        raise ValueError(f"the image is empty: {width}x{height} pixels")
+    @property
+    def in_own_units(self) -> bool:
+        """Whether the samples have no black and no white: floats, signed integers and those of over 16 bits."""
+        return not has_full_scale(self.colour.dtype)
 
 
 def frame_notes(frames: int) -> tuple[str, ...]:
     """The note for a file of which only the first frame was read."""
     return (f"only the first of {frames} frames is used",) if frames > 1 else ()
+
+
+def dropped_notes(names: list[str]) -> tuple[str, ...]:
+    """The note for the parts of a file that no output can have."""
+    return (f"dropped {', '.join(dict.fromkeys(names))}",) if names else ()

@@ -12,11 +12,14 @@ import numpy as np
 import pytest
 import skimage.data
 import tifffile
+import torch
 from PIL import Image, ImageCms, ImageOps
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import qdwt
-from qdwt.cli import main, ranks
+from qdwt import plot
+from qdwt.cli import main
+from qdwt.cli.device import choose_device
 
 CLEAN = skimage.data.chelsea()[100:148, 150:214]
 NOISY = (CLEAN + np.random.default_rng(0).normal(0, 20, CLEAN.shape)).clip(0, 255).round().astype(np.uint8)
@@ -194,20 +197,20 @@ def test_torchrun_does_every_file_once_although_one_rank_meets_a_bad_file():
 
 
 def test_each_rank_takes_its_own_gpu(monkeypatch):
-    import torch
-
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 4)
     monkeypatch.setattr(torch, "zeros", lambda *_, device: torch.ones(1))
     monkeypatch.setenv("LOCAL_RANK", "2")
-    chosen = [str(ranks.choose_device(name)) for name in (None, "cuda", "cuda:1", "cpu")]
+    chosen = [str(choose_device(name)) for name in (None, "cuda", "cuda:1", "cpu")]
     assert chosen == ["cuda:2", "cuda:2", "cuda:1", "cpu"]
 
 
-def test_show_draws_a_row_for_each_level():
-    Image.fromarray(CLEAN).save("in/a.jpg")
-    assert run("show in -o out --levels 2 --wavelet orthonormal") == run("show in/a.jpg -o four.png --levels 4") == 0
-    assert Image.open("four.png").height - 8 == 2 * (Image.open("out/a.png").height - 8)
+@pytest.mark.parametrize("wavelet", ["orthonormal", "complex"])
+def test_show_draws_the_coefficients_of_the_brightness(wavelet):
+    Image.fromarray(CLEAN).save("in/a.png")
+    assert run(f"show in -o out --levels 2 --wavelet {wavelet}") == 0
+    coeffs = qdwt.QDWT(2, wavelet)(torch.from_numpy(CLEAN.mean(2) / 255).float())
+    np.testing.assert_allclose(pixels("out/a.png"), np.asarray(plot.coefficients(coeffs)), atol=1)
 
 
 def test_bank_saves_what_it_checks_and_catches_a_broken_one(capsys):

@@ -304,13 +304,6 @@ def test_the_pixel_limit_is_ours_alone(tmp_path, monkeypatch):
         assert read_picture(tmp_path / f"a.{suffix}").colour.shape == (9, 9, 3)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.int16, np.uint32])
-def test_other_tiff_samples_are_refused(tmp_path, dtype):
-    tifffile.imwrite(tmp_path / "in.tif", np.zeros((5, 5), dtype))
-    with pytest.raises(ValueError, match=f"{np.dtype(dtype)}; convert them to unsigned"):
-        read_picture(tmp_path / "in.tif")
-
-
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_every_level_survives_floats_and_excess_is_clipped(dtype):
     levels = np.arange(np.iinfo(dtype).max + 1, dtype=dtype).reshape(4, -1, 2)

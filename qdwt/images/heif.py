@@ -1,0 +1,126 @@
+"""AVIF and HEIC, which share their container. HEIC is only read, and only where pillow-heif is installed."""
+
+import io
+import re
+import struct
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+from PIL import features
+
+from qdwt.images import pillow
+from qdwt.images.fitting import with_eight_bits
+from qdwt.images.limits import check_size
+from qdwt.images.optional import find_imagecodecs, find_pillow_heif, lacking
+from qdwt.images.orientation import declared_upright
+from qdwt.images.picture import Picture, dropped_notes, frame_notes
+from qdwt.images.samples import change_depth
+
+_QUALITY, _SPEED = 90, 8
+_BOX = struct.Struct(">I4s")  # size and type
+_CICP = struct.Struct(">HH")  # the primaries and the transfer function, after the first bytes of their box:
+_CICP_BOX = b"\0\0\0\x13colrnclx"
+_SRGB_PRIMARIES, _SRGB_TRANSFERS = (1, 2), (13, 2, 1, 6)  # 2 is unspecified; viewers show 1 and 6 as sRGB
+_HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20  # in the third byte of the AV1 configuration
+_AVIF_DEPTHS = (10, 12)
+_OTHER_ITEMS = {
+    rb"infe.{6,10}tmap|hdrgainmap": "the HDR gain map",
+    rb"auxiliary:depth|auxid:2": "the depth map",
+}
+
+
+def read_avif(file: BinaryIO, max_pixels: int) -> Picture:
+    """Read the first frame: its metadata through Pillow, and samples of over 8 bits through imagecodecs."""
+    if "avif" not in features.get_supported_modules():
+        raise ValueError("this Pillow was built without AVIF; run: pip install --upgrade pillow")
+    data = file.read()
+    with pillow.opened(io.BytesIO(data), "AVIF") as image:
+        picture = pillow.to_picture(image, max_pixels)
+    meta = _meta_box(data)
+    if (bits := _av1_depth(meta)) > 8:
+        if (imagecodecs := find_imagecodecs()) is None:
+            raise lacking("imagecodecs", f"a depth of {bits} bits")
+        deep = Picture.from_pixels(change_depth(imagecodecs.avif_decode(data, index=0), bits, 16))
+        picture = replace(picture, colour=deep.colour, alpha=deep.alpha, packed_bits=bits)
+    return _with_container(picture, meta)
+
+
+def write_avif(picture: Picture, file: BinaryIO) -> list[str]:
+    """Write finely, at the full resolution of the colour and with exact alpha. Return notes on what is lost."""
+    has_metadata = picture.icc_profile or picture.exif or picture.xmp
+    imagecodecs = find_imagecodecs()
+    notes = []
+    if picture.bits > 8 and imagecodecs and not has_metadata:
+        bits = picture.bits if picture.bits in _AVIF_DEPTHS else max(_AVIF_DEPTHS)
+        notes += [f"AVIF cannot hold: {picture.bits} bits (rounded to {bits})"] * (picture.bits > bits)
+        pixels, subsampling = change_depth(picture.pixels(), 16, bits), "444" if picture.channels == 3 else None
+        data = imagecodecs.avif_encode(pixels, _QUALITY, speed=_SPEED, bitspersample=bits, pixelformat=subsampling)
+    else:
+        if picture.bits > 8:
+            reason = "beside metadata" if has_metadata else "without imagecodecs"
+            notes.append(f"rounded {picture.bits} bits to 8, since more cannot be written {reason}; a .png keeps them")
+            picture = with_eight_bits(picture)
+        data = _encode_eight_bits(picture)
+    file.write(_with_cicp(data, picture.cicp) if picture.cicp else data)
+    return notes
+
+
+def read_heic(file: BinaryIO, max_pixels: int) -> Picture:
+    """Read the primary image."""
+    if (pillow_heif := find_pillow_heif()) is None:
+        raise lacking("pillow-heif", "HEIC")
+    data = file.read()
+    images = pillow_heif.open_heif(data, convert_hdr_to_8bit=False)
+    check_size(images.size[1], images.size[0], max_pixels)
+    pixels, bits = np.array(images), images.info["bit_depth"]
+    if bits > 8:  # they come shifted to the top
+        pixels = change_depth(pixels >> (16 - bits), bits, 16)
+    notes = frame_notes(len(images)) + dropped_notes(["the auxiliary images"] * bool(images.info.get("aux")))
+    picture = Picture.from_pixels(
+        pixels, packed_bits=bits if bits > 8 else None, notes=notes, **pillow.metadata(images.info)
+    )
+    return _with_container(declared_upright(picture), _meta_box(data))  # libheif turns it as the container says
+
+
+def _encode_eight_bits(picture: Picture) -> bytes:
+    exact_alpha = None if picture.alpha is None else {"alpha:lossless": "1"}
+    subsampling = "4:0:0" if picture.channels == 1 else "4:4:4"
+    buffer = io.BytesIO()
+    pillow.save(picture, buffer, "AVIF", quality=_QUALITY, speed=_SPEED, subsampling=subsampling, advanced=exact_alpha)
+    return buffer.getvalue()
+
+
+def _with_container(picture: Picture, meta: bytes) -> Picture:
+    """Add what the decoders do not report: a colour space given by its numbers, and the images beside the picture."""
+    cicp = None
+    if (start := meta.find(_CICP_BOX)) >= 0 and not picture.icc_profile:
+        primaries, transfer = _CICP.unpack_from(meta, start + len(_CICP_BOX))
+        cicp = None if primaries in _SRGB_PRIMARIES and transfer in _SRGB_TRANSFERS else (primaries, transfer)
+    dropped = [name for sign, name in _OTHER_ITEMS.items() if re.search(sign, meta, re.DOTALL)]
+    return replace(picture, cicp=cicp, notes=picture.notes + dropped_notes(dropped))
+
+
+def _with_cicp(data: bytes, cicp: tuple[int, int]) -> bytes:
+    """Pillow has no option for it. The container's numbers override those in the AV1 stream."""
+    start = data.index(_CICP_BOX) + len(_CICP_BOX)
+    return data[:start] + _CICP.pack(*cicp) + data[start + _CICP.size :]
+
+
+def _meta_box(data: bytes) -> bytes:
+    """The box that lists the images and their properties. Writers put the primary image's first."""
+    position = 0
+    while position + _BOX.size <= len(data):
+        size, kind = _BOX.unpack_from(data, position)
+        if size == 1:  # a 64-bit size follows
+            size = int.from_bytes(data[position + _BOX.size : position + 2 * _BOX.size])
+        if kind in (b"meta", b"moov"):  # an animation may have only the second
+            return data[position : position + size]
+        position += max(size, _BOX.size)
+    return b""
+
+
+def _av1_depth(meta: bytes) -> int:
+    found = re.search(rb"av1C..(.)", meta, re.DOTALL)
+    flags = found[1][0] if found else 0
+    return 8 if not flags & _HIGH_DEPTH else 12 if flags & _TWELVE_BITS else 10

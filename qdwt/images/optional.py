@@ -1,0 +1,31 @@
+"""The libraries that only some files need."""
+
+import importlib
+import importlib.util
+from types import ModuleType
+
+
+def find_imagecodecs() -> ModuleType | None:
+    """imagecodecs, which has no wheel for some platforms. Without it, Pillow and tifffile do what they can in full."""
+    return _find("imagecodecs")
+
+
+def find_pillow_heif() -> ModuleType | None:
+    return _find("pillow_heif")
+
+
+def has_pillow_heif() -> bool:
+    """Whether it is installed, without the time that importing it takes."""
+    return importlib.util.find_spec("pillow_heif") is not None
+
+
+def lacking(package: str, purpose: str) -> ValueError:
+    """The error for a file that cannot be read without `package`."""
+    return ValueError(f"{purpose} needs {package}; run: pip install {package}")
+
+
+def _find(name: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None

@@ -1,0 +1,135 @@
+"""A page's samples as the colour, alpha and other channels of a `Picture`, and back."""
+
+from typing import Any
+
+import numpy as np
+
+from qdwt.images.directories import Directory, Kind, entry
+from qdwt.images.picture import Picture
+from qdwt.images.samples import change_depth, has_full_scale, to_float, to_integer
+from qdwt.images.tiff import tags
+from qdwt.images.tiff.metadata import FORMAT, missing_value, stays_planar, storage_of
+from qdwt.images.tiff.segments import shape
+from qdwt.images.tiff.tags import Extra, Photometric, Tag
+
+_CHANNELS: dict[int, int] = {
+    **dict.fromkeys([Photometric.BLACK_IS_ZERO, Photometric.WHITE_IS_ZERO, Photometric.PALETTE, Photometric.MASK], 1),
+    **dict.fromkeys([Photometric.RGB, Photometric.YCBCR], 3),
+    Photometric.CMYK: 4,
+}
+_PHOTOMETRIC = {1: Photometric.BLACK_IS_ZERO, 3: Photometric.RGB, 4: Photometric.CMYK}
+_NAMES = {8: "Lab", 9: "Lab", 10: "Lab", 32803: "raw mosaic", 34892: "raw", 32844: "LogL", 32845: "LogLuv"}
+_ALPHAS = (Extra.ALPHA, Extra.PREMULTIPLIED_ALPHA)
+
+
+def colour_channels(page: Directory) -> int:
+    """The number of samples that make up the colour, for the kinds of page that can be read."""
+    photometric = page.number(Tag.PhotometricInterpretation, Photometric.BLACK_IS_ZERO)
+    channels = _CHANNELS.get(photometric)
+    if channels is None or shape(page)[2] < channels:
+        kind = _NAMES.get(photometric, f"photometric {photometric}")
+        raise ValueError(f"it holds {kind} samples of shape {shape(page)}; convert them to grey, RGB or CMYK")
+    return channels
+
+
+def is_palette(page: Directory) -> bool:
+    return page.number(Tag.PhotometricInterpretation) == Photometric.PALETTE
+
+
+def look_up(page: Directory, samples: np.ndarray) -> np.ndarray:
+    """The RGB (H, W, 3) that the indices of a palette stand for."""
+    palette = np.array(page.numbers(Tag.ColorMap), np.uint16).reshape(3, -1).T
+    if samples.itemsize == 1:  # the palette is 16 bits wide, though most hold an 8-bit value in the high byte
+        palette = (palette >> 8 if palette.max(initial=0) > 255 else palette).astype(np.uint8)
+    return palette[samples[..., 0]]
+
+
+def split(page: Directory, samples: np.ndarray) -> dict[str, Any]:
+    """The fields of a `Picture` that hold samples. Packed samples are stretched over their dtype."""
+    channels, missing = colour_channels(page), missing_value(page)
+    bits, full = page.number(Tag.BitsPerSample, 1), 8 * samples.itemsize
+    packed = has_full_scale(samples.dtype) and bits < full
+    if packed:
+        samples = change_depth(samples, bits, full)
+        missing = missing and float(np.rint(missing * (2**full - 1) / (2**bits - 1)))
+
+    colour, others, alpha = samples[..., :channels], samples[..., channels:], None
+    if _is_inverted(page, samples.dtype, missing):
+        colour = ~colour
+    meanings = _extra_meanings(page, others.shape[2])
+    if (place := _alpha_place(meanings)) is not None:
+        alpha, others = others[..., place], np.delete(others, place, axis=2)
+        if meanings[place] == Extra.PREMULTIPLIED_ALPHA and has_full_scale(samples.dtype):
+            colour = to_integer(to_float(colour) / to_float(np.maximum(alpha, 1)[..., None]), colour.dtype)
+    return {
+        "colour": colour,
+        "alpha": alpha,
+        "other_channels": others if others.size else None,
+        "missing": missing,
+        "packed_bits": bits if packed else None,
+    }
+
+
+def join(picture: Picture) -> tuple[np.ndarray, Directory]:
+    """The samples (H, W, S) of a picture, in the order and sense that its source had, and the tags that say so."""
+    source = storage_of(picture).entries
+    photometric = _photometric(picture, source)
+    inverted = photometric == Photometric.WHITE_IS_ZERO and _is_inverted(source, picture.colour.dtype, picture.missing)
+    extra_samples, meanings = _extra_samples(picture, source)
+    parts = [~picture.colour if inverted else picture.colour, *extra_samples]
+    samples = np.dstack(parts) if extra_samples else parts[0]
+    if picture.packed_bits:
+        samples = change_depth(samples, 8 * samples.itemsize, picture.packed_bits)
+
+    height, width, count = samples.shape
+    page = [
+        entry(Tag.ImageWidth, Kind.LONG, width),
+        entry(Tag.ImageLength, Kind.LONG, height),
+        entry(Tag.SamplesPerPixel, Kind.SHORT, count),
+        entry(Tag.BitsPerSample, Kind.SHORT, [picture.bits] * count),
+        entry(Tag.PhotometricInterpretation, Kind.SHORT, photometric),
+    ]
+    if count > 1:
+        page.append(entry(Tag.PlanarConfiguration, Kind.SHORT, tags.SEPARATE_PLANES if stays_planar(picture) else 1))
+    if samples.dtype.kind != "u":
+        page.append(entry(Tag.SampleFormat, Kind.SHORT, [tags.SAMPLE_FORMATS[samples.dtype.kind]] * count))
+    if meanings:
+        page.append(entry(Tag.ExtraSamples, Kind.SHORT, meanings))
+    return samples, Directory(page)
+
+
+def _photometric(picture: Picture, source: Directory) -> int:
+    if picture.channels == 1 and is_palette(source) and tags.COLOUR_MAP in picture.extras.get(FORMAT, {}):
+        return Photometric.PALETTE
+    if picture.channels == 1 and _white_is_zero(source):
+        return Photometric.WHITE_IS_ZERO
+    return _PHOTOMETRIC[picture.channels]
+
+
+def _extra_samples(picture: Picture, source: Directory) -> tuple[list[np.ndarray], list[int]]:
+    samples = [] if picture.other_channels is None else list(np.moveaxis(picture.other_channels, 2, 0))
+    meanings: list[int] = [Extra.UNSPECIFIED] * len(samples)
+    if picture.alpha is not None:
+        stored = _extra_meanings(source, len(samples) + 1)
+        place = _alpha_place(stored) or 0
+        premultiplied = picture.in_own_units and stored[place] == Extra.PREMULTIPLIED_ALPHA
+        samples.insert(place, picture.alpha)
+        meanings.insert(place, Extra.PREMULTIPLIED_ALPHA if premultiplied else Extra.ALPHA)
+    return samples, meanings
+
+
+def _extra_meanings(page: Directory, count: int) -> list[int]:
+    return [*page.numbers(Tag.ExtraSamples), *[Extra.UNSPECIFIED] * count][:count]
+
+
+def _alpha_place(meanings: list[int]) -> int | None:
+    return next((place for place, meaning in enumerate(meanings) if meaning in _ALPHAS), None)
+
+
+def _white_is_zero(page: Directory) -> bool:
+    return page.number(Tag.PhotometricInterpretation, Photometric.BLACK_IS_ZERO) == Photometric.WHITE_IS_ZERO
+
+
+def _is_inverted(page: Directory, dtype: np.dtype, missing: float | None) -> bool:
+    """Whether a `Picture` holds the negative of the page. Measurements stay as they are, however they are shown."""
+    return _white_is_zero(page) and has_full_scale(dtype) and missing is None

@@ -1,0 +1,53 @@
+"""Carrying a TIFF's calibration and other tags through a .qdw file, inside its EXIF block.
+
+That block is a TIFF directory, so the tags need no translation. A private tag marks it, and gives the version.
+"""
+
+from dataclasses import replace
+
+from qdwt.images.directories import Kind, entry, from_block, to_block
+from qdwt.images.picture import Picture
+from qdwt.images.tiff import tags
+from qdwt.images.tiff.descriptions import Dialect
+from qdwt.images.tiff.metadata import FORMAT, Storage, metadata_entries, read_metadata
+from qdwt.images.tiff.tags import Tag
+
+_MARK_TAG, _MARK = 65113, b"qdwt TIFF tags 1\0"
+_SHAPE = {Tag.SamplesPerPixel, Tag.PlanarConfiguration, Tag.PhotometricInterpretation}
+_COUNTING_CHANNELS = {Dialect.IMAGEJ, Dialect.OME, Dialect.ARRAY}
+
+
+def stow_tiff_tags(picture: Picture) -> Picture:
+    """Move the resolution and the tags that only TIFF holds into the EXIF block of a picture from a TIFF.
+
+    What compression makes untrue stays behind, so that `fit` reports it: the no-data value, and a description of
+    channels that are dropped.
+    """
+    extras = picture.extras.get(FORMAT, {})
+    loses_channels = picture.other_channels is not None or picture.channels == 4
+    untrue = {tags.MISSING_VALUE, *(_COUNTING_CHANNELS if loses_channels else ())}
+    stowed = {name: entries for name, entries in extras.items() if name not in untrue}
+    if not isinstance(picture.storage, Storage) or not (stowed or picture.dpi):
+        return picture
+
+    entries, _ = metadata_entries(replace(picture, icc_profile=None, xmp=None, extras={FORMAT: stowed}))
+    height, width = picture.colour.shape[:2]
+    entries += [entry(Tag.ImageLength, Kind.LONG, height), entry(Tag.ImageWidth, Kind.LONG, width)]
+    entries += [*picture.storage.entries.only(() if loses_channels else _SHAPE), entry(_MARK_TAG, Kind.ASCII, _MARK)]
+    left = {name: entries for name, entries in extras.items() if name in untrue}
+    return replace(picture, exif=to_block(entries, picture.storage.encoding.order), dpi=None, extras={FORMAT: left})
+
+
+def restore_tiff_tags(picture: Picture) -> Picture:
+    """Undo `stow_tiff_tags`. At another size, the tags are dropped with a note."""
+    try:
+        entries, reader = from_block(picture.exif or b"")
+    except ValueError:
+        return picture
+    if entries.data(_MARK_TAG) != _MARK:
+        return picture
+    metadata = read_metadata(entries.without({_MARK_TAG}), reader.encoding)
+    if (entries.number(Tag.ImageLength), entries.number(Tag.ImageWidth)) != picture.colour.shape[:2]:
+        note = "dropped the resolution and the TIFF tags, which hold at the full size only"
+        return replace(picture, exif=metadata["exif"], notes=(*picture.notes, note))
+    return replace(picture, **{name: metadata[name] for name in ("exif", "dpi", "pinned", "extras", "storage")})
