@@ -7,29 +7,28 @@ import skimage.data
 import torch
 from PIL import Image
 
+from qdwt import decompose, plot
 from qdwt.banks import cascade, filter_bank
-from qdwt.images import to_float, to_integer
-from qdwt.plot import draw_directions, sheet
 from qdwt.plot.bands import hues
-from qdwt.transform import decompose
+from qdwt.plot.sheets import sheet, to_pixels
 
-MARGIN = 32
+BY_ANGLE = [1, 0, 5, 4, 3, 2]
+GAMMA = 0.7  # brings out the wavelets' fainter ripples
 
 
 def directions(photo: np.ndarray) -> np.ndarray:
-    """The two finest levels, with a mirrored margin that keeps the borders from showing as edges."""
-    brightness = np.pad(to_float(photo).mean(0), MARGIN, mode="symmetric")
-    coeffs = decompose(torch.from_numpy(brightness), levels=2)
-    return draw_directions([band.numpy() for band in coeffs.bands], coeffs.size)[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    """The two finest levels. Symmetric borders do not show as edges."""
+    brightness = torch.tensor(photo.mean(-1))
+    return np.asarray(plot.directions(decompose(brightness, 2, "complex", mode="symmetric")))
 
 
 def wavelets(side: int) -> np.ndarray:
-    """The frame's six wavelets in their hues, in order of angle, three to a column."""
+    """The real parts of the six wavelets in their hues, three to a column."""
     start = 256 - side // 2
-    psi = cascade(filter_bank("frame", (512, 512)), levels=4)[1:, start : start + side, start : start + side]
-    tiles = [
-        to_integer(hues(6)[j, :, None, None] * (abs(psi[j]) / abs(psi[j]).max()) ** 0.7) for j in (1, 0, 5, 4, 3, 2)
-    ]
+    psi = abs(
+        cascade(filter_bank("complex", (512, 512)), levels=4)[1:, start : start + side, start : start + side].real
+    )
+    tiles = [to_pixels((psi[j, ..., None] / psi[j].max()) ** GAMMA * hues(6)[j]) for j in BY_ANGLE]
     return np.hstack([np.vstack(tiles[:3]), np.vstack(tiles[3:])])
 
 

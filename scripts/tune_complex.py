@@ -20,10 +20,11 @@ from torch import Tensor
 from datasets.folders import load_folder
 from qdwt.banks import ComplexFrame
 from scripts.restoration.tasks import judge
-from scripts.restoration.transforms import ours
+from scripts.restoration.transforms import impulse_energies, ours, swing
 
 STEPS = {"cutoff": 0.03, "flatness": 0.25, "overlap": 0.03, "outer": 0.1}
 MOST_SWING, LEAST_GAIN = 0.03, 0.01
+SWING_SIDE = 48  # the swing is worst where a level has few samples
 SHORT_SIDE = 384  # photos are scaled down to this, since at full size a small crop has little in it
 LEAST_CONTRAST = 20  # grey levels. A flat crop's PSNR is huge, and would swamp the mean
 
@@ -41,9 +42,11 @@ def crops(photos: list[np.ndarray], count: int, side: int) -> Tensor:
 
 def score(clean: Tensor, six: ComplexFrame) -> float:
     twelve = replace(six, directions=12)
-    scores, swings = zip(*(judge(ours(w), clean) for w in (six, [twelve, twelve, six, six])), strict=True)
-    print(f"{six}: {np.mean(scores):.3f} dB, swing {max(swings):.1%}", flush=True)
-    return float(np.mean(scores)) if max(swings) <= MOST_SWING else -np.inf
+    transforms = ours(six), ours([twelve, twelve, six, six])
+    worst = max(swing(impulse_energies(transform, SWING_SIDE)) for transform in transforms)
+    db = np.mean([judge(transform, clean)[0] for transform in transforms]) if worst <= MOST_SWING else -np.inf
+    print(f"{six}: {db:.3f} dB, swing {worst:.1%}", flush=True)
+    return float(db)
 
 
 def climb(design: ComplexFrame, score: Callable[[ComplexFrame], float]) -> ComplexFrame:

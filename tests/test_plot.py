@@ -44,6 +44,8 @@ def test_shrinking_keeps_proportions_and_brightness():
     [
         ("frame", (24, 0), 1, 0),
         ("orthonormal", (0, 24), 4, 90),
+        ("complex", (-24, 15), 2, 146.3),
+        (TWELVE, (10, 24), 10, 67.5),
     ],
 )
 def test_a_grating_lights_its_own_band_in_its_own_hue(wavelet, frequency, band, angle):
@@ -52,6 +54,16 @@ def test_a_grating_lights_its_own_band_in_its_own_hue(wavelet, frequency, band, 
     np.testing.assert_allclose(bands[band].max((0, 1)), hue, atol=0.01)
     assert np.delete(bands, band, 0).max() < (0.55 if wavelet is TWELVE else 0.1)
     np.testing.assert_allclose(np.asarray(plot.directions(coeffs)).max((0, 1)) / 255, hue, atol=0.05)
+
+
+@pytest.mark.parametrize("options", [{"mode": "symmetric"}, {"decimate": False}, {}])
+@pytest.mark.parametrize("level", [0, 2])
+def test_a_dot_is_drawn_where_it_is(options, level):
+    x = torch.zeros(3, 61, 90)
+    x[1, 22, 51] = 1
+    picture = np.asarray(plot.directions(decompose(x, 3, "complex", **options).select(levels=level))).max(-1)
+    assert picture.shape == (61, 90)
+    np.testing.assert_allclose(np.argwhere(picture > 0.7 * picture.max()).mean(0), (22, 51), atol=0.6)
 
 
 def test_the_lowpass_comes_last_without_its_padding():
@@ -63,7 +75,7 @@ def test_the_lowpass_comes_last_without_its_padding():
 def test_the_picture_depends_on_neither_scale_nor_kind_of_tensor():
     x = stripes((20, 5))
     expected = np.asarray(plot.directions(decompose(x, 1)))
-    for same in (1e-20 * x, 1e30 * x.double(), x.expand(1, 2, 64, 64), x.clone().requires_grad_()):
+    for same in (1e-20 * x, 1e30 * x.double(), 1j * x, x.expand(1, 2, 64, 64), x.clone().requires_grad_()):
         np.testing.assert_allclose(plot.directions(decompose(same, 1)), expected.astype(int), atol=1)
 
 

@@ -44,7 +44,7 @@ class ComplexFrame(TightDesign):
     directions: int = 6
     cutoff: float = 1.6
     flatness: float = 2.75
-    overlap: float = 0.33
+    overlap: float = 0.3
     outer: float = 0.4
 
     lattice = "dyadic"

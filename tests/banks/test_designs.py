@@ -34,9 +34,15 @@ def test_frame_takes_any_even_size(shape):
     assert residual(qdwt.filter_bank("frame", shape)) < 1e-12
 
 
+def dense(filters, lattice):
+    """One level of real wavelets as a matrix, coefficients × pixels."""
+    atoms = [reference.atoms(m, lattice if j else "dyadic").real for j, m in enumerate(filters)]
+    return np.concatenate([band.reshape(-1, filters[0].size) for band in atoms])
+
+
 def test_dense_matrices_are_inverses_with_the_stated_bounds(wavelet):
     bank = qdwt.filter_bank(wavelet, (16, 24))
-    analysis, synthesis = (reference.matrix(m, bank.lattice) for m in bank.real_filters())
+    analysis, synthesis = (dense(m, bank.lattice) for m in bank.real_filters())
     assert len(analysis) == {"frame": 7 * 96, "complex": 13 * 96}.get(wavelet, 16 * 24)
     np.testing.assert_allclose(synthesis.T @ analysis, np.eye(16 * 24), atol=1e-12)
     np.testing.assert_allclose(banks.frame_bounds(bank), np.linalg.eigvalsh(analysis.T @ analysis)[[0, -1]])

@@ -1,0 +1,29 @@
+"""Draw the pictures of docs/wavelets.md: python -m scripts.draw_wavelets docs/images"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from qdwt import plot
+from qdwt.banks import ComplexFrame
+from scripts.figures.drawing import save
+from scripts.figures.swing import swing
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the pictures go")
+    folder = parser.parse_args().folder
+    folder.mkdir(parents=True, exist_ok=True)
+    six = Image.fromarray(np.vstack([plot.filters("complex"), plot.wavelets("complex")]))
+    twelve = plot.wavelets(ComplexFrame(directions=12))
+    real_parts = twelve.crop((0, 0, twelve.width, twelve.height // 3))
+    for name, picture in {"complex": six, "complex-twelve": real_parts}.items():
+        picture.convert("L").save(folder / f"{name}.png", optimize=True)
+    save(swing(), folder / "swing.png")
+
+
+if __name__ == "__main__":
+    main()
