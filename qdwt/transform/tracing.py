@@ -1,8 +1,10 @@
 """Telling who is recording the operations, if anyone."""
 
+import sys
+
 import torch
 
-from qdwt.transform.torch_private import is_fx_recording
+from qdwt.transform.torch_private import constant, is_fx_recording
 
 
 def is_recording() -> bool:
@@ -14,6 +16,12 @@ def stays_in_process() -> bool:
     """Whether that graph is `torch.compile`'s, which may call qdwt. Any other may be run where there is no qdwt."""
     can_tell = hasattr(torch.compiler, "is_exporting")  # from torch 2.7
     return can_tell and torch.compiler.is_dynamo_compiling() and not torch.compiler.is_exporting()
+
+
+@constant  # or the compiler would answer for itself, always with no
+def is_onnx_export() -> bool:
+    """Whether the graph is meant for ONNX."""
+    return "torch.onnx" in sys.modules and torch.onnx.is_in_onnx_export()
 
 
 def is_portable_graph() -> bool:

@@ -11,8 +11,9 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines import cpu, gpu, portable, undecimated
+from qdwt.transform.engines import cpu, gpu, onnx, onnx_undecimated, portable, undecimated
 from qdwt.transform.torch_private import constant, has_plain_memory, is_watched
+from qdwt.transform.tracing import is_onnx_export
 
 VARIABLE = "QDWT_ENGINE"  # "portable" turns both kernels off
 
@@ -28,7 +29,14 @@ class Engine(Protocol):
         """The adjoint of `analyse`, and so its inverse when given the synthesis filters."""
 
 
-ENGINES: dict[str, Engine] = {"portable": portable, "cpu": cpu, "gpu": gpu, "undecimated": undecimated}
+ENGINES: dict[str, Engine] = {
+    "portable": portable,
+    "cpu": cpu,
+    "gpu": gpu,
+    "undecimated": undecimated,
+    "onnx": onnx,
+    "onnx undecimated": onnx_undecimated,
+}
 
 
 @constant
@@ -56,6 +64,8 @@ def for_tensors(tensors: Sequence[Tensor], decimate: bool) -> str:
 
 def for_graph(decimate: bool) -> str:
     """The name of the engine for a graph, or anything else that must see each step as a standard operator."""
+    if is_onnx_export():
+        return "onnx" if decimate else "onnx undecimated"
     return "portable" if decimate else "undecimated"
 
 

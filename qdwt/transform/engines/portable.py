@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from qdwt.transform.engines import pyramid
-from qdwt.transform.engines.spectra import conjugate, gather, scatter
+from qdwt.transform.engines.spectra import conjugate, gather, multiplicity, scatter
 
 QUINCUNX = 8  # the members of an orbit; the dyadic lattice has 4
 
@@ -72,11 +72,8 @@ def filter_gradients(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tenso
         cosets = members.reshape(-1, 4, n // 4, rows, columns)
         for_low = (cosets * gather(low, n // 4, columns).conj()[:, None]).sum(0).reshape(n, rows, columns) * 2
         for_bands = [(members * one[:, None]).sum(0) * n**0.5 for one in conjugate(band).unbind(1)]
-        column = torch.arange(
-            columns, device=x.device
-        )  # all but the first and a middle one stand for a mirror image too
-        multiplicity = 1 + (2 * column % pyramid.band_width(width, m) != 0).to(x.dtype)
-        gradients.append(torch.stack([for_low, *for_bands]) * (multiplicity / (2 * rows * width)))
+        weights = multiplicity(pyramid.band_width(width, m), x) / (2 * rows * width)
+        gradients.append(torch.stack([for_low, *for_bands]) * weights)
         spectrum = scatter((cosets * m[0].conj().reshape(cosets.shape[1:])).sum(1) / 2, width // 2)
     return gradients
 

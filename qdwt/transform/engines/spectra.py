@@ -39,6 +39,11 @@ def scatter(members: Tensor, width: int) -> Tensor:
     return torch.cat([left[..., :-1], right], 2)
 
 
+def multiplicity(width: int, like: Tensor) -> Tensor:
+    """How many columns of a whole spectrum each column of a half spectrum stands for: itself, and its mirror image."""
+    return 1 + (2 * torch.arange(width // 2 + 1, device=like.device) % width != 0).to(like.dtype)
+
+
 def conjugate(x: Tensor) -> Tensor:
     """The conjugate, written out. Inside a registered operator torch may ignore the flag that `conj` merely sets."""
     return x.conj().resolve_conj()
