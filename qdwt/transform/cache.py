@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines import cpu
 from qdwt.transform.torch_private import pytree
 
 MAX_PLANS = 32  # on each device
@@ -38,16 +37,10 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit the lock from a 
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
-def clear_cache() -> None:
-    """Free the filters that the layers have worked out for the image sizes seen so far, and the kernel's scratch.
-
-    Filters that a captured CUDA graph reads are kept.
-
-    >>> clear_cache()
-    """
+def clear() -> None:
+    """Drop every plan that no CUDA graph reads."""
     with _lock:
         _plans.clear()
-    cpu.release()
 
 
 def cached(key: Hashable, device: torch.device, build: Callable[[], T]) -> T:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from torch import Tensor
 
-from qdwt.transform.engines import ENGINES, are_ordinary
+from qdwt.transform.engines import ENGINES, are_ordinary, cpu
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
 #: cache, and be fresh pages from the system each time.
@@ -40,7 +40,7 @@ def _in_chunks(run: Callable[[Sequence[Tensor]], list[Tensor]], inputs: Sequence
     outputs: list[Tensor] = []
     for start in range(0, batch, size):
         pieces = run([_plain(x[start : start + size]) for x in inputs])
-        outputs = outputs or [piece.new_empty(batch, *piece.shape[1:]) for piece in pieces]
+        outputs = outputs or [cpu.empty((batch, *piece.shape[1:]), piece.dtype) for piece in pieces]
         for output, piece in zip(outputs, pieces, strict=True):
             output[start : start + size] = piece
     return outputs

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from qdwt.banks.geometry import Shape
-from qdwt.transform.cache import cached
-from qdwt.transform.engines import ENGINES
+from qdwt.transform.cache import cached, clear
+from qdwt.transform.engines import ENGINES, cpu
 from qdwt.transform.engines.undecimated import with_gains
 from qdwt.transform.plan import Plan, Start, build_plan, build_start
 from qdwt.transform.projection import project
@@ -18,6 +18,17 @@ from qdwt.transform.torch_private import constant
 
 #: "lowpass" is the analysis side without its bands.
 Side = Literal["analysis", "synthesis", "lowpass"]
+
+
+def clear_cache() -> None:
+    """Free the filters that the layers have worked out for the image sizes seen so far, and the kernel's scratch.
+
+    Filters that a captured CUDA graph reads are kept.
+
+    >>> clear_cache()
+    """
+    clear()
+    cpu.release()
 
 
 class Filters:

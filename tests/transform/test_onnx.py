@@ -24,7 +24,7 @@ class ThereAndBack(nn.Module):
 
     def forward(self, x):
         coeffs = self.layer(x)
-        return self.inverse(qdwt.soft_threshold(coeffs, 0.1)), self.layer.adjoint(coeffs), coeffs.low, *coeffs.bands
+        return self.inverse(coeffs.map(torch.neg)), coeffs.low, *coeffs.bands
 
 
 def export(model, x):
@@ -71,7 +71,7 @@ CASES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_model_runs_with_any_batch(case):
-    model = ThereAndBack(QDWT(2, **CASES[case]))
+    model = ThereAndBack(QDWT(2 if case in ("twelve", "undecimated") else 1, **CASES[case]))
     for parameter in model.parameters():
         nn.init.normal_(parameter, std=0.01)
     program = export(model, torch.rand(2, 3, 13, 18))

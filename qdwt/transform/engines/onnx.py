@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from qdwt.transform.engines import portable
-from qdwt.transform.engines.waves import convolve, correlate, to_images, to_spectra
+from qdwt.transform.engines.waves import convolve, correlate, to_images, to_responses, to_spectra
 from qdwt.transform.pairs import pair, unpair
 
 
@@ -20,8 +20,8 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     corners = torch.eye(period**2, dtype=filters.real.dtype, device=filters.device).reshape(-1, period, period)
     impulses = torch.nn.functional.pad(corners, (0, width - period, 0, height - period))
     bands, low = portable.analyse(impulses, [filters], [False])
-    responses = [to_spectra(low[:, None], (period // 2, period // 2))]
-    return torch.cat([*responses, to_spectra(bands, (period // 2, 1))] if len(filters) > 1 else responses, 4)
+    responses = [to_responses(low[:, None], (period // 2, period // 2))]
+    return torch.cat([*responses, to_responses(bands, (period // 2, 1))] if len(filters) > 1 else responses, 4)
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:

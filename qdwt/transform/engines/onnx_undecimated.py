@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import pixel_shuffle, pixel_unshuffle
 
 from qdwt.transform.engines import undecimated
-from qdwt.transform.engines.waves import convolve, correlate, to_images, to_spectra
+from qdwt.transform.engines.waves import convolve, correlate, to_images, to_responses, to_spectra
 from qdwt.transform.pairs import pair, unpair
 
 WHOLE = (1, 1)  # the steps of a plane that is the whole image
@@ -18,7 +18,7 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     one = torch.ones(1, 1, 1, dtype=filters.real.dtype, device=filters.device)
     impulse = torch.nn.functional.pad(one, (0, width - 1, 0, 2 * filters.shape[2] - 1))
     bands, low = undecimated.analyse(impulse, [undecimated.prepare(filters, width)], [False])
-    return to_spectra(torch.cat([low[:, None], bands], 1), WHOLE)
+    return to_responses(torch.cat([low[:, None], bands], 1), WHOLE)
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:

@@ -8,13 +8,13 @@ A *plane* is every few rows and columns of an image. The spectra of P planes of 
 then one large product, and every transposition moves whole batches.
 """
 
-import cmath
-import math
-
+import numpy as np
 import torch
 from torch import Tensor
 
+from qdwt.transform.cache import cached
 from qdwt.transform.engines.spectra import multiplicity
+from qdwt.transform.torch_private import constant, static
 
 Steps = tuple[int, int]  # how far apart the rows and the columns of a plane are
 
@@ -22,27 +22,33 @@ Steps = tuple[int, int]  # how far apart the rows and the columns of a plane are
 def to_spectra(images: Tensor, steps: Steps) -> Tensor:
     """The spectra of the planes of images (B, K, H, W)."""
     batch, count, height, width = images.shape
-    down, across = _waves(height, steps[0], images), _waves(width, steps[1], images)
+    rows, columns = height // steps[0] // 2 + 1, width // steps[1] // 2 + 1
     x = images.transpose(0, 1) if count > 1 else images  # ONNX Runtime would copy a single channel too
-    x = across.reshape(-1, width) @ x.reshape(-1, width).T
-    x = down.reshape(-1, height) @ x.reshape(-1, height).T
-    x = x.reshape(*down.shape[:3], *across.shape[:3], count * batch).permute(0, 3, 1, 4, 2, 5, 6)
-    return x.reshape(len(down), len(across), 2, 2, steps[0] * steps[1] * count, batch)
+    x = _waves(width, steps[1], x.dtype, x.device) @ x.reshape(-1, width).T
+    x = _waves(height, steps[0], x.dtype, x.device) @ x.reshape(-1, height).T
+    x = x.reshape(rows, 2, steps[0], columns, 2, steps[1], -1).permute(0, 3, 1, 4, 2, 5, 6)
+    return x.reshape(rows, columns, 2, 2, steps[0] * steps[1] * count, batch)
 
 
 def to_images(spectra: Tensor, steps: Steps, height: int, width: int) -> Tensor:
-    """The inverse of `to_spectra`."""
+    """The adjoint of `to_spectra`. It is the inverse but for the weights that `to_responses` supplies."""
     rows, columns, _, _, planes, batch = spectra.shape
     count = planes // (steps[0] * steps[1])
-    down, across = _inverse_waves(height, steps[0], spectra), _inverse_waves(width, steps[1], spectra)
-    x = spectra.reshape(rows, columns, 2, 2, *steps, count * batch).permute(0, 2, 4, 1, 3, 5, 6)
-    x = x.reshape(len(down), -1).T @ down
-    x = x.reshape(len(across), -1).T @ across
+    x = spectra.reshape(rows, columns, 2, 2, *steps, -1).permute(0, 2, 4, 1, 3, 5, 6)
+    x = x.reshape(rows * 2 * steps[0], -1).T @ _waves(height, steps[0], x.dtype, x.device)
+    x = x.reshape(columns * 2 * steps[1], -1).T @ _waves(width, steps[1], x.dtype, x.device)
     return x.reshape(count, batch, height, width).transpose(0, 1) if count > 1 else x.reshape(batch, 1, height, width)
 
 
+def to_responses(images: Tensor, steps: Steps) -> Tensor:
+    """What `convolve` takes, from a batch with the response to an impulse in each input plane."""
+    height, width = images.shape[2] // steps[0], images.shape[3] // steps[1]
+    weights = multiplicity(height, images)[:, None] * multiplicity(width, images) / (height * width)
+    return to_spectra(images, steps) * weights[:, :, None, None, None, None]
+
+
 def convolve(responses: Tensor, spectra: Tensor) -> Tensor:
-    """Filter planes, given the spectra of the response to an impulse in each of them, as a batch."""
+    """Filter planes into other planes."""
     return _apply(_matrices(responses), spectra)
 
 
@@ -68,17 +74,15 @@ def _times_i(spectra: Tensor, dim: int) -> Tensor:
     return torch.cat([-imaginary, real], dim)
 
 
-def _waves(length: int, step: int, like: Tensor) -> Tensor:
-    """The Fourier transform of every `step`-th sample, as (frequency, real or imaginary, first sample, sample)."""
-    count, sample = length // step, torch.arange(length, device=like.device)
-    circle = [cmath.exp(-2j * math.pi * turn / count) for turn in range(count)]  # exact, unlike a runtime's own cosine
-    parts = torch.tensor([[z.real for z in circle], [z.imag for z in circle]], dtype=like.dtype, device=like.device)
-    turns = sample[: count // 2 + 1, None] * (sample // step) % count
-    belongs = (sample % step == sample[:step, None]).to(like.dtype)
-    return parts.index_select(1, turns.flatten()).reshape(2, -1, 1, length).transpose(0, 1) * belongs
+@constant
+def _waves(length: int, step: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    """The Fourier transform of every `step`-th sample: a row for each frequency, part and first sample."""
 
+    def build() -> Tensor:
+        count, sample = length // step, np.arange(length)
+        angle = 2 * np.pi / count * (np.arange(count // 2 + 1)[:, None] * (sample // step) % count)
+        belongs = sample % step == np.arange(step)[:, None]
+        waves = np.stack([np.cos(angle), -np.sin(angle)], 1)[:, :, None] * belongs
+        return static(torch.from_numpy(waves.reshape(-1, length)).to(dtype).to(device))
 
-def _inverse_waves(length: int, step: int, like: Tensor) -> Tensor:
-    count, waves = length // step, _waves(length, step, like)
-    weights = multiplicity(count, like) / count
-    return (waves * weights[:, None, None, None]).reshape(-1, length)
+    return cached(("waves", length, step, dtype), device, build)
