@@ -109,6 +109,9 @@ def _denoiser(method: Any, weights: Path | None, device_name: str | None, streng
     @torch.inference_mode()
     def apply(batch: np.ndarray, sigma: float | None) -> np.ndarray:
         options = {} if strength == 1 else {"strength": strength}
-        return denoiser(torch.from_numpy(batch).to(device), sigma, **options).cpu().numpy()
+        result = denoiser(torch.from_numpy(batch).to(device), sigma, **options).cpu().numpy()
+        if (np.isfinite(batch) > np.isfinite(result)).any():
+            raise ValueError("the result is not finite; if extreme values mark missing pixels, replace them with NaN")
+        return result
 
     return apply

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from PIL.ExifTags import Base
 
-from qdwt.images.directories import Encoding, Kind, Reader
+from qdwt.images.directories import Encoding, Kind, Reader, from_block
 
 PREFIX = b"Exif\0\0"
+DAMAGED = "dropped the EXIF data, which is damaged"
 
 
 class _Orientation(NamedTuple):
@@ -19,6 +20,14 @@ class _Orientation(NamedTuple):
     encoding: Encoding
     row: int  # where it stands
     link: int  # where the offset of the thumbnail's directory stands
+
+
+def is_readable(exif: bytes) -> bool:
+    try:
+        from_block(exif)
+    except ValueError:
+        return False
+    return True
 
 
 def orientation(exif: bytes) -> int | None:

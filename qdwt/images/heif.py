@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import features
 
-from qdwt.images import pillow
+from qdwt.images import exif, pillow
 from qdwt.images.fitting import with_eight_bits
 from qdwt.images.limits import check_size
 from qdwt.images.optional import find_imagecodecs, find_pillow_heif, lacking
@@ -17,7 +17,7 @@ from qdwt.images.orientation import declared_upright
 from qdwt.images.picture import Picture, dropped_notes, frame_notes
 from qdwt.images.samples import change_depth
 
-_QUALITY, _SPEED = 90, 8
+_QUALITY, _SPEED = 95, 8
 _BOX = struct.Struct(">I4s")  # size and type
 _CICP = struct.Struct(">HH")  # the primaries and the transfer function, after the first bytes of their box:
 _CICP_BOX = b"\0\0\0\x13colrnclx"
@@ -48,9 +48,11 @@ def read_avif(file: BinaryIO, max_pixels: int) -> Picture:
 
 def write_avif(picture: Picture, file: BinaryIO) -> list[str]:
     """Write finely, at the full resolution of the colour and with exact alpha. Return notes on what is lost."""
+    notes = []
+    if picture.exif and not exif.is_readable(picture.exif):  # Pillow parses it
+        picture, notes = replace(picture, exif=None), [exif.DAMAGED]
     has_metadata = picture.icc_profile or picture.exif or picture.xmp
     imagecodecs = find_imagecodecs()
-    notes = []
     if picture.bits > 8 and imagecodecs and not has_metadata:
         bits = picture.bits if picture.bits in _AVIF_DEPTHS else max(_AVIF_DEPTHS)
         notes += [f"AVIF cannot hold: {picture.bits} bits (rounded to {bits})"] * (picture.bits > bits)

@@ -22,6 +22,7 @@ _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _COLOUR_TYPES = {1: _GREY, 2: _GREY_ALPHA, 3: _RGB, 4: _RGBA}  # by the number of samples
 _FRAMING = 12  # the bytes of a chunk's length, type and checksum
 _LEVEL = 4
+_INFLATE_STEP = 1 << 24
 _XMP_KEYWORD = b"XML:com.adobe.xmp"
 _RAW_PROFILES = {b"Raw profile type exif": "exif", b"Raw profile type APP1": "exif", b"Raw profile type xmp": "xmp"}
 _ICC_SIGNATURE = slice(36, 40), b"acsp"
@@ -143,7 +144,7 @@ class _Metadata:
     def _inflate(self, data: bytes) -> bytes:
         inflater, pieces = zlib.decompressobj(), []
         while not inflater.eof:
-            piece = inflater.decompress(data, 1 << 20)
+            piece = inflater.decompress(data, _INFLATE_STEP)
             data = inflater.unconsumed_tail
             if not piece and not inflater.eof:
                 raise ValueError("the stream is incomplete")

@@ -180,7 +180,23 @@ def test_decompress_follows_an_orientation_that_a_program_stored():
     assert psnr(CLEAN, pixels("a.bmp")) >= 35
 
 
-def test_torchrun_does_every_file_once_although_one_rank_meets_a_bad_file():
+THREE_COMMANDS = """
+import os
+from qdwt.cli import main, torchrun
+
+def denoise(source, output):
+    return main(f"denoise {source} -o {output} --sigma 0 --method shrinkage --overwrite".split())
+
+torchrun._GRACE = 600  # however busy the machine is
+statuses = [denoise("in/1.png", "one"), denoise("in", "in/out")]
+if os.environ["RANK"] == "0":
+    torchrun._GRACE = 0
+    print(*statuses, denoise("in/out", "alone"))
+"""
+
+
+def test_under_torchrun_each_command_does_every_file_once_and_has_its_own_status():
+    Path("script.py").write_text(THREE_COMMANDS)
     Path("in/0.png").write_text("not an image")
     for index in range(1, 8):
         Image.fromarray(NOISY[:, index:]).save(f"in/{index}.png")
@@ -188,12 +204,11 @@ def test_torchrun_does_every_file_once_although_one_rank_meets_a_bad_file():
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     launch = f"-m torch.distributed.run --nproc-per-node 2 --master-addr 127.0.0.1 --master-port {port}"
-    result = python(*f"{launch} -m qdwt denoise in -o in/out --sigma 0 --method shrinkage --overwrite".split())
-    assert result.returncode == 1
-    assert "qdwt: 2 ranks: 7 written, 1 failed" in result.stderr
-    assert len(os.listdir("in/out")) == 7
+    result = python(*launch.split(), "script.py")
+    assert (result.returncode, result.stdout) == (0, "0 1 0\n")
+    assert re.findall("qdwt: 2 ranks: (.*)", result.stderr) == ["1 written", "7 written, 1 failed", "7 written"]
     for index in range(1, 8):
-        np.testing.assert_array_equal(pixels(f"in/out/{index}.png"), NOISY[:, index:])
+        np.testing.assert_array_equal(pixels(f"alone/{index}.png"), NOISY[:, index:])
 
 
 def test_each_rank_takes_its_own_gpu(monkeypatch):

@@ -107,6 +107,48 @@ def test_inputs_are_never_overwritten(link, tmp_path, capsys):
         assert contents("in") == {"a.txt": "a", "b.txt": "b"}
 
 
+def test_what_is_passed_over_is_counted(capsys):
+    make({"in/a.txt": "a", "in/b.CR2": "", "in/deep/c.cr2": "", "in/.d.txt": "", "in/README": "", "in/out/old.cr2": ""})
+    Path("in/link").symlink_to("deep")
+    assert go("in", output="in/out") == 0
+    summary = "qdwt: 1 written, 5 passed over (2 .cr2, 1 hidden, 1 without a suffix, 1 linked folder)\n"
+    assert capsys.readouterr().err == summary
+
+
+def test_a_format_that_cannot_be_written_gives_way_to_its_fallback(capsys):
+    make({"in/a.txt": "t", "in/a.rst": "r", "in/b.RST": "b", "c.odd": "c"})
+    naming = Naming((".txt", ".rst"), (".txt", ".md"), keeps_format=True, fallbacks={".rst": ".txt", "": ".md"})
+    assert go("in", "c.odd", task=replace(SHOUT, naming=naming)) == 0
+    assert contents("out") == {"a.txt": "T", "a.rst.txt": "R", "b.txt": "B", "c.md": "C"}
+    assert "note: in/b.RST: its format cannot be written, so the result is b.txt" in capsys.readouterr().err
+
+
+def test_a_file_system_may_number_every_file_zero(monkeypatch, capsys):
+    def stat(path, *, real=os.stat, **options):
+        status = real(path, **options)
+        return os.stat_result((status[0], 0, *status[2:]), {"st_mtime_ns": status.st_mtime_ns})
+
+    make({"in/a.txt": "a", "in/deep/b.txt": "b", "in/out/a.txt": "old"})
+    Path("alias").symlink_to("in")
+    monkeypatch.setattr(os, "stat", stat)
+    assert go("in", output="in/out", overwrite=True) == 0
+    assert contents("in/out") == {"a.txt": "A", "deep/b.txt": "B"}
+    assert go("in/a.txt", output="alias", overwrite=True) == 1
+    assert "inputs are never overwritten" in capsys.readouterr().err
+
+
+def test_lazy_results_are_written_by_the_main_thread():
+    make({"in/a.txt": "a", "in/b.txt": "b"})
+    in_main = {}
+
+    def write(path, text):
+        in_main[text] = threading.current_thread() is threading.main_thread()
+        return []
+
+    assert go("in", task=replace(SHOUT, write=write, is_lazy="A".__eq__)) == 0
+    assert in_main == {"A": True, "B": False}
+
+
 def test_two_inputs_never_share_an_output(capsys):
     make({"x/a.txt": "x", "y/a.txt": "y", "y/b.txt": "b", "y/b.md": "m"})
     assert go("x", "y", overwrite=True) == 1

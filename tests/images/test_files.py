@@ -199,8 +199,10 @@ def test_metadata_crosses_formats(tmp_path, source, suffix):
 def test_damaged_exif_does_not_cost_the_picture(tmp_path):
     Image.new("L", (4, 2), 9).save(tmp_path / "in.jpg", exif=b"Exif\0\0nonsense")
     assert Image.open(convert(tmp_path / "in.jpg", "jpg")[0]).info["exif"] == b"Exif\0\0nonsense"
-    target, notes = convert(tmp_path / "in.jpg", "tif")
-    assert (notes, Image.open(target).getpixel((3, 1))) == (["dropped the EXIF data, which is damaged"], 9)
+    for suffix in ("tif", "avif"):
+        target, notes = convert(tmp_path / "in.jpg", suffix)
+        assert notes == ["dropped the EXIF data, which is damaged"]
+        assert Image.open(target).convert("L").getpixel((3, 1)) == pytest.approx(9, abs=2)
 
 
 def test_png_keeps_text_and_gamma_at_sixteen_bits(tmp_path):
@@ -280,7 +282,7 @@ def test_further_frames_are_mentioned(tmp_path, format):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp", "bmp"])
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp", "bmp", "avif", "gif"])
 def test_bad_files_are_refused(tmp_path, suffix):
     path = tmp_path / f"in.{suffix}"
     Image.fromarray(noise(40, 50, 3)).save(path)

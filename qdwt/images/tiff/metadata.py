@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from qdwt.images.directories import Directory, Encoding, Entry, Kind, entry, from_block, to_block
+from qdwt.images.exif import DAMAGED
 from qdwt.images.picture import METRES_PER_INCH, Picture, dropped_notes
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.descriptions import Dialect, dialect, imagej_unit
@@ -17,7 +18,6 @@ _UNITLESS = "resolution without a unit"
 _PINNING = {Dialect.IMAGEJ, Dialect.OME, Dialect.ARRAY, tags.GEOTIFF, _UNITLESS}
 _METRES = {Unit.INCH.value: METRES_PER_INCH, Unit.CENTIMETRE.value: 0.01}
 _LARGEST_LONG = 2**32 - 1
-_DAMAGED_EXIF = "dropped the EXIF data, which is damaged"
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _exif_entries(block: bytes | None) -> tuple[Directory, list[str]]:
     try:
         entries, reader = from_block(block)
     except ValueError:
-        return Directory(), [_DAMAGED_EXIF]
+        return Directory(), [DAMAGED]
     return entries, list(dropped_notes([f"the damaged EXIF tag {tag}" for tag in sorted(reader.damaged)]))
 
 

@@ -12,14 +12,14 @@ import tifffile
 
 from qdwt.images import pillow
 from qdwt.images.directories import Directory, Encoding, Kind, Reader, Writer, entry
-from qdwt.images.limits import MAX_PIXELS, check_size
+from qdwt.images.limits import check_size
 from qdwt.images.optional import find_imagecodecs, lacking
 from qdwt.images.samples import pack_bits
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.tags import Compression, Photometric, Tag
 
 _STRIP_BYTES = 1 << 18
-_TILE_MULTIPLE = 16
+_TILE_MULTIPLE, _LONGEST_TILE = 16, 4096
 _MAX_EXPANSION = 4  # no compression makes samples take this many times their bytes
 _NATIVE_COMPRESSIONS = {Compression.NONE, Compression.DEFLATE, 32946, 32773}  # the last two: deflate and PackBits
 # (dtype, samples per pixel) that Pillow decodes in full, and the interpretation under which it changes no value
@@ -58,12 +58,19 @@ def read_segments(reader: Reader, page: Directory, shift: int = 0) -> Iterator[b
     sizes = page.numbers(Tag.TileByteCounts) or page.numbers(Tag.StripByteCounts)
     if len(offsets) == 1 and offsets[0] and is_raw(page):  # old writers leave the size out, or get it wrong
         sizes = [plane_bytes(page)]
-    if not offsets or len(offsets) != len(sizes):
-        raise ValueError("it does not say where its pixels lie")
+    if not 0 < _segment_count(page) <= len(offsets) == len(sizes):
+        raise ValueError("it does not say where all its pixels lie")
     if sum(sizes) > reader.size + _MAX_EXPANSION * plane_bytes(page):
         raise ValueError("it is truncated")
     for offset, size in zip(offsets, sizes, strict=True):
         yield reader.read(offset + shift, size) if offset else b""
+
+
+def _segment_count(page: Directory) -> int:
+    height, width, samples = shape(page)
+    rows = page.number(Tag.TileLength) or page.number(Tag.RowsPerStrip) or height or 1
+    columns = page.number(Tag.TileWidth) or width or 1
+    return -(-height // rows) * -(-width // columns) * (samples if is_planar(page) else 1)
 
 
 def located(page: Directory, offsets: Sequence[int], sizes: Sequence[int]) -> Directory:
@@ -85,7 +92,7 @@ def decode(reader: Reader, page: Directory, max_pixels: int, shift: int = 0) -> 
     height, width, samples = shape(page)
     check_size(height, width, max_pixels, channels=samples)
     if tile_width := page.number(Tag.TileWidth):
-        check_size(page.number(Tag.TileLength), tile_width, max(max_pixels, MAX_PIXELS), channels=samples)
+        check_size(page.number(Tag.TileLength), tile_width, max(max_pixels, _LONGEST_TILE**2), channels=samples)
     if page.number(tags.IMAGE_DEPTH, 1) > 1 or page.number(tags.TILE_DEPTH, 1) > 1:
         raise ValueError("a page holds a whole volume; save it with one page for each plane")
     bare, segments = page.only({*tags.STORAGE, tags.GDAL_NODATA}), read_segments(reader, page, shift)
@@ -152,7 +159,7 @@ def _decode_with_pillow(page: Directory, segments: Iterable[bytes], encoding: En
 def with_segment_size(page: Directory, source: Directory) -> Directory:
     """A page that is cut as `source` was: into tiles of the same size, or else into strips."""
     tile = {tag: source.number(tag) for tag in (Tag.TileWidth, Tag.TileLength)}
-    if all(side and side % _TILE_MULTIPLE == 0 for side in tile.values()):
+    if all(0 < side <= _LONGEST_TILE and side % _TILE_MULTIPLE == 0 for side in tile.values()):
         return page.updated([entry(tag, Kind.LONG, side) for tag, side in tile.items()])
     height = page.number(Tag.ImageLength)
     rows = min(max(_STRIP_BYTES * height // plane_bytes(page), 1), height)
