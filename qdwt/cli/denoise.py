@@ -108,8 +108,7 @@ def _denoiser(method: Any, weights: Path | None, device_name: str | None, streng
 
     @torch.inference_mode()
     def apply(batch: np.ndarray, sigma: float | None) -> np.ndarray:
-        options = {} if strength == 1 else {"strength": strength}
-        result = denoiser(torch.from_numpy(batch).to(device), sigma, **options).cpu().numpy()
+        result = denoiser(torch.from_numpy(batch).to(device), sigma, strength=strength).cpu().numpy()
         if (np.isfinite(batch) > np.isfinite(result)).any():
             raise ValueError("the result is not finite; if extreme values mark missing pixels, replace them with NaN")
         return result

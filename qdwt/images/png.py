@@ -30,13 +30,15 @@ _CHUNK_COST = 256  # counted against the limit on metadata, which so bounds the 
 _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 _SPENT_CHUNKS = (b"fcTL", b"fdAT", b"iDOT")  # further frames, and Apple's index of the old pixels
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_TYPED_CHUNKS = {b"bKGD": "background colour", b"sBIT": "significant bits"}  # these hold for one colour type
 _COPIED_CHUNKS = {
     **dict.fromkeys([b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI"], "colour space chunks"),
     **dict.fromkeys([*_TEXT_CHUNKS, b"tIME"], "text"),
     **dict.fromkeys([b"sCAL", b"pCAL", b"oFFs"], "calibration"),
     b"pHYs": "pixel aspect ratio",
+    **_TYPED_CHUNKS,
 }
-_NAMES = {b"iCCP": "colour profile", b"eXIf": "EXIF data", b"bKGD": "background colour", b"sBIT": "significant bits"}
+_NAMES = {b"iCCP": "colour profile", b"eXIf": "EXIF data"}
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
@@ -57,6 +59,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         pixel_chunks.setdefault(kind, bytearray()).extend(_chunk(kind, body))
 
     pixels = _decode(pixel_chunks, bits, colour_type)
+    if colour_type == _PALETTE or b"tRNS" in pixel_chunks:
+        metadata.drop_typed_chunks()
     packed = colour_type == _GREY and bits < 8 and pixels.ndim == 2
     return Picture.from_pixels(pixels, packed_bits=bits if packed else None, **metadata.fields())
 
@@ -97,6 +101,11 @@ class _Metadata:
             raise
         except (ValueError, IndexError, struct.error, zlib.error):
             self._dropped[f"the {name}, which is damaged"] = None
+
+    def drop_typed_chunks(self) -> None:
+        for name in _TYPED_CHUNKS.values():
+            if self._copied.pop(name, None):
+                self._dropped[f"the {name}"] = None
 
     def fields(self) -> dict[str, Any]:
         notes = self._fields["notes"] + dropped_notes(list(self._dropped)[:16])

@@ -85,7 +85,9 @@ def test_grey_of_few_bits_keeps_its_depth(tmp_path, bits, row):
 
 def test_twelve_bit_tiff_fills_the_range_and_keeps_its_depth(tmp_path):
     samples = np.array([[0, 1, 2048, 4095]], np.uint16)
-    tifffile.imwrite(tmp_path / "in.tif", samples, bitspersample=12)
+    fields = {256: 4, 257: 1, 258: 12, 262: 1, 273: 8, 279: 6}
+    table = struct.pack("<H", 6) + b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in fields.items())
+    (tmp_path / "in.tif").write_bytes(b"II*\0\x0e\0\0\0" + bytes.fromhex("000001800fff") + table + bytes(4))
     assert read_picture(tmp_path / "in.tif").pixels().tolist() == [[0, 16, 32776, 65535]]
     np.testing.assert_array_equal(tifffile.imread(convert(tmp_path / "in.tif", "tif")[0]), samples)
 
@@ -197,12 +199,12 @@ def test_metadata_crosses_formats(tmp_path, source, suffix):
 
 @pytest.mark.filterwarnings("ignore")
 def test_damaged_exif_does_not_cost_the_picture(tmp_path):
-    Image.new("L", (4, 2), 9).save(tmp_path / "in.jpg", exif=b"Exif\0\0nonsense")
+    Image.new("L", (32, 32), 9).save(tmp_path / "in.jpg", exif=b"Exif\0\0nonsense")
     assert Image.open(convert(tmp_path / "in.jpg", "jpg")[0]).info["exif"] == b"Exif\0\0nonsense"
     for suffix in ("tif", "avif"):
         target, notes = convert(tmp_path / "in.jpg", suffix)
         assert notes == ["dropped the EXIF data, which is damaged"]
-        assert Image.open(target).convert("L").getpixel((3, 1)) == pytest.approx(9, abs=2)
+        assert Image.open(target).convert("L").getpixel((3, 1)) == 9
 
 
 def test_png_keeps_text_and_gamma_at_sixteen_bits(tmp_path):

@@ -1,6 +1,7 @@
 """AVIF, GIF and HEIC, and what JPEG, PNG and BMP files hold beside the picture."""
 
 import io
+import re
 import struct
 import sys
 import zlib
@@ -80,7 +81,8 @@ def test_avif_keeps_its_alpha_metadata_and_way_up(convert):
 
 def test_deep_avif_keeps_its_depth_and_colour_space(convert):
     deep = PHOTO * np.uint16(4) + ALPHA[..., None] % 4
-    source = imagecodecs.avif_encode(deep, 100, bitspersample=10, primaries=9, transfer=16)
+    source = imagecodecs.avif_encode(deep, 100, bitspersample=10)
+    source = re.sub(rb"nclx....", b"nclx\0\x09\0\x10", source, flags=re.DOTALL)  # BT.2020 and PQ
     png, notes = convert(source, "png")
     np.testing.assert_array_equal(imagecodecs.imread(png), np.rint(deep / 1023 * 65535))
     assert (notes, chunk(b"cICP", bytes([9, 16, 0, 1])) in png.read_bytes()) == ([], True)
@@ -215,6 +217,14 @@ def test_png_chunks_are_copied_if_the_specification_calls_that_safe(convert):
     assert convert(source, "tif")[1][1] == "TIFF cannot hold: PNG calibration, PNG myTa chunk"
 
 
+def test_a_png_background_is_kept_with_its_colour_type(convert):
+    background = chunk(b"bKGD", b"\0\1\0\2\0\3")
+    target, notes = convert(png_with(background), "png")
+    assert (notes, background in target.read_bytes()) == ([], True)
+    keyed = png_with(background, chunk(b"tRNS", bytes(6)))
+    assert convert(keyed, "png")[1] == ["dropped the background colour"]
+
+
 def test_a_bmp_profile_is_read(read):
     header = struct.pack("<IiiHH40x4s52xII4x", 124, 1, 1, 1, 24, b"DEBM", 128, len(SRGB))
     picture = read(b"BM" + struct.pack("<I4xI", 0, 138) + header + b"\1\2\3\0" + SRGB)
@@ -260,7 +270,7 @@ def test_without_imagecodecs_the_samples_are_the_same(read, convert, monkeypatch
     [
         lambda: imagecodecs.png_encode(DEEP),
         lambda: tiff(DEEP, compression="lzw"),
-        lambda: tiff(DEEP[..., 0] >> 4, bitspersample=12),
+        lambda: tiff(DEEP[..., 0]).replace(*(struct.pack("<HHII", 258, 3, 1, bits) for bits in (16, 12))),
         lambda: imagecodecs.avif_encode(DEEP >> 6, bitspersample=10, speed=10),
     ],
 )

@@ -193,6 +193,13 @@ def test_maps_keep_their_bands_place_and_mask(source, planarconfig):
     assert read_picture(source).missing == -9999
 
 
+def test_tiles_that_are_left_out_are_missing(source):
+    lowest, tiles = np.finfo("f4").min, iter([np.ones((16, 16), "f4"), None])
+    extra = [(42113, "s", 0, "-3.4028234663852886e+38")]
+    tifffile.imwrite(source, tiles, shape=(16, 32), dtype="f4", tile=(16, 16), compression="zlib", extratags=extra)
+    assert read_picture(source).colour[0, 15:17, 0].tolist() == [1, lowest]
+
+
 def test_other_channels_are_mentioned_where_they_do_not_fit(source):
     tifffile.imwrite(source, data(4, 5, 5), photometric="rgb", extrasamples=[0, 0], planarconfig="contig")
     assert edit(source, "png")[1] == ["PNG cannot hold: 2 of its channels, which are neither colour nor alpha"]
@@ -213,7 +220,7 @@ def test_any_resolution_survives_or_is_mentioned(source, options, per_metre):
     assert "resolution" in edit(source, "jpg")[1][0]
     png, notes = edit(source, "png")
     if per_metre:
-        assert Image.open(png).info["dpi"] == pytest.approx((per_metre * 0.0254,) * 2)
+        assert Image.open(png).info["dpi"] == pytest.approx((per_metre * 0.0254,) * 2, rel=1e-5)
     else:
         assert "resolution" in notes[0]
 

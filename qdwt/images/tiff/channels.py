@@ -8,8 +8,8 @@ from qdwt.images.directories import Directory, Kind, entry
 from qdwt.images.picture import Picture
 from qdwt.images.samples import change_depth, has_full_scale, to_float, to_integer
 from qdwt.images.tiff import tags
-from qdwt.images.tiff.metadata import FORMAT, missing_value, stays_planar, storage_of
-from qdwt.images.tiff.segments import shape
+from qdwt.images.tiff.metadata import FORMAT, stays_planar, storage_of
+from qdwt.images.tiff.segments import missing_value, shape
 from qdwt.images.tiff.tags import Extra, Photometric, Tag
 
 _CHANNELS: dict[int, int] = {

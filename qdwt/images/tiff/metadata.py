@@ -1,6 +1,5 @@
 """A page's tags as the metadata of a `Picture`, and back."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -86,19 +85,14 @@ def metadata_entries(picture: Picture) -> tuple[Directory, list[str]]:
     entries += exif.only(tags.DESCRIPTIVE)  # last, since programs look for their description in the first
     entries += storage.entries.only(tags.PAGING)
     if not entries.only(tags.RESOLUTION):
-        entries += _resolution_entries(picture, storage) or exif.only(tags.RESOLUTION) or _rationals((1, 1), Unit.NONE)
+        entries += _resolution_entries(picture, storage) or exif.only(tags.RESOLUTION)
+    if not entries.only(tags.RESOLUTION) and not storage.entries:  # TIFF 6.0 asks for one, though GDAL writes none
+        entries += _rationals((1, 1), Unit.NONE)
     if picture.icc_profile:
         entries.append(entry(Tag.InterColorProfile, Kind.UNDEFINED, picture.icc_profile))
     if picture.xmp:
         entries.append(entry(Tag.XMLPacket, Kind.BYTE, picture.xmp))
     return entries, notes
-
-
-def missing_value(page: Directory) -> float | None:
-    """GDAL's mark for a sample that was not measured."""
-    with suppress(ValueError):
-        return float(page.data(tags.GDAL_NODATA).rstrip(b"\0").replace(b",", b"."))
-    return None
 
 
 def _exif_entries(block: bytes | None) -> tuple[Directory, list[str]]:

@@ -6,6 +6,7 @@ The decoders get a bare file of one page and no metadata. So they never follow a
 import io
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 import tifffile
@@ -40,6 +41,13 @@ def plane_bytes(page: Directory) -> int:
     height, width, samples = shape(page)
     planes, interleaved = (samples, 1) if is_planar(page) else (1, samples)
     return planes * height * -(-width * interleaved * page.number(Tag.BitsPerSample, 1) // 8)
+
+
+def missing_value(page: Directory) -> float | None:
+    """GDAL's mark for a sample that was not measured."""
+    with suppress(ValueError):
+        return float(page.data(tags.GDAL_NODATA).rstrip(b"\0").replace(b",", b"."))
+    return None
 
 
 def is_planar(page: Directory) -> bool:
@@ -95,7 +103,7 @@ def decode(reader: Reader, page: Directory, max_pixels: int, shift: int = 0) -> 
         check_size(page.number(Tag.TileLength), tile_width, max(max_pixels, _LONGEST_TILE**2), channels=samples)
     if page.number(tags.IMAGE_DEPTH, 1) > 1 or page.number(tags.TILE_DEPTH, 1) > 1:
         raise ValueError("a page holds a whole volume; save it with one page for each plane")
-    bare, segments = page.only({*tags.STORAGE, tags.GDAL_NODATA}), read_segments(reader, page, shift)
+    bare, segments = page.only(tags.STORAGE), read_segments(reader, page, shift)
     if is_plain_ycbcr(page):
         return _decode_ycbcr(bare, segments, reader.encoding)
 
@@ -104,8 +112,9 @@ def decode(reader: Reader, page: Directory, max_pixels: int, shift: int = 0) -> 
         stored = file.pages[0].aspage()
         if stored.dtype is None or stored.dtype.kind not in "buif" or not isinstance(stored.bitspersample, int):
             raise ValueError(f"its samples are {stored.dtype or 'of an unknown type'}; convert them to real numbers")
-        if not (find_imagecodecs() or _tifffile_alone_decodes(page, stored.dtype)):
+        if not _tifffile_decodes(page, stored.dtype):
             return _decode_with_pillow(bare, read_segments(reader, page, shift), reader.encoding, stored.dtype)
+        stored.nodata = missing_value(page) or 0  # for the tiles that a sparse file leaves out
         planes = stored.asarray(squeeze=False, maxworkers=1)[:, 0]  # planar samples, H, W, interleaved samples
     decoded = np.moveaxis(planes, 0, -1).reshape(height, width, samples)
     return decoded.astype(np.uint8) if decoded.dtype == bool else decoded
@@ -134,15 +143,20 @@ def _decode_ycbcr(page: Directory, segments: Iterable[bytes], encoding: Encoding
     return pillow.decode(_bare_file(page, segments, Encoding(encoding.order)), "TIFF")
 
 
-def _tifffile_alone_decodes(page: Directory, dtype: np.dtype) -> bool:
+def _tifffile_decodes(page: Directory, dtype: np.dtype) -> bool:
+    compression = page.number(Tag.Compression, Compression.NONE)
+    if find_imagecodecs():
+        return compression in tifffile.TIFF.DECOMPRESSORS
     fills_dtype = page.number(Tag.BitsPerSample, 1) in (1, 8 * dtype.itemsize)
     differenced_floats = dtype.kind == "f" and page.number(Tag.Predictor, 1) > 1
-    return page.number(Tag.Compression, 1) in _NATIVE_COMPRESSIONS and fills_dtype and not differenced_floats
+    return compression in _NATIVE_COMPRESSIONS and fills_dtype and not differenced_floats
 
 
 def _decode_with_pillow(page: Directory, segments: Iterable[bytes], encoding: Encoding, dtype: np.dtype) -> np.ndarray:
-    """LZW, JPEG, fax and the like, without imagecodecs."""
+    """LZW, JPEG, fax and the like, where imagecodecs is missing or too old."""
     refusal = lacking("imagecodecs", "its compression or depth")
+    if find_imagecodecs():
+        refusal = ValueError(f"its compression {page.number(Tag.Compression)} is unknown; save it with deflate or LZW")
     photometric = _PILLOW_HOLDS.get((dtype.name, shape(page)[2]))
     swapped = encoding.order == ">" and dtype.name in ("int16", "int32", "float32")  # which Pillow gets wrong
     if photometric is None or swapped or page.number(Tag.BitsPerSample, 1) not in (1, 8 * dtype.itemsize):
