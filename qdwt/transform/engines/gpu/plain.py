@@ -1,0 +1,32 @@
+"""The two operators in plain torch, by the portable engine. They run wherever the kernels do not."""
+
+import torch
+from torch import Tensor
+
+from qdwt.transform.engines import portable
+from qdwt.transform.engines.gpu.level import Level
+from qdwt.transform.engines.spectra import mirror
+
+
+def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple[Tensor, Tensor]:
+    low, bands = portable.fold(spectrum, filters)  # which divides by the gains, where the operator multiplies
+    low, bands = low * (4 / divisor), bands * (level.members / divisor)
+    return low.contiguous(), (_paired(bands, level.band_width) if level.paired else bands).contiguous()
+
+
+def unfold(level: Level, low: Tensor, bands: Tensor, filters: Tensor, divisor: int) -> Tensor:
+    spectrum = portable.unfold(low, _unpaired(bands) if level.paired else bands, filters, level.width)
+    return (spectrum if divisor == 1 else spectrum / divisor).contiguous()
+
+
+def _paired(halves: Tensor, width: int) -> Tensor:
+    """From the half spectra of real bands a and b, the whole spectrum of a + ib."""
+    a, ib, missing = halves[:, ::2], 1j * halves[:, 1::2], slice(1, (width + 1) // 2)
+    return torch.cat([a + ib, mirror(a[..., missing] - ib[..., missing])], 3)
+
+
+def _unpaired(wholes: Tensor) -> Tensor:
+    """The reverse of `_paired`."""
+    columns = wholes.shape[3] // 2 + 1
+    here, opposite = wholes[..., :columns], mirror(wholes.roll(-1, 3)[..., -columns:])
+    return torch.stack([(here + opposite) * 0.5, (opposite - here) * 0.5j], 2).flatten(1, 2)

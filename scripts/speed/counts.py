@@ -1,0 +1,64 @@
+"""The work that a round trip asks of a GPU, counted on the meta device. These are counts, not times."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import torch
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+
+from qdwt._extras import require
+from qdwt.cli.haar import haar
+from qdwt.transform import engines
+from qdwt.transform.torch_private import pytree
+from scripts.speed.peers import LEVELS, RoundTrip, ours
+from scripts.speed.timing import label, table
+
+SHAPE = 16, 3, 256, 256
+WAVELETS = "frame", "orthonormal", "complex"
+
+
+class Count(NamedTuple):
+    operators: int
+    inputs: float  # the bytes of all their arguments and results, in units of the input's
+
+
+class _Counter(TorchDispatchMode):
+    """Notes the bytes of each operator's tensors, but for views and `empty`, which launch nothing."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.moved: list[int] = []
+
+    def __torch_dispatch__(self, operator: Callable, types: Any, args: tuple = (), kwargs: dict | None = None) -> Any:
+        result = operator(*args, **kwargs or {})
+        if not (getattr(operator, "is_view", False) or any(w in operator.__name__ for w in ("empty", "_unsafe_view"))):
+            tensors = [x for x in pytree.tree_leaves((args, kwargs, result)) if isinstance(x, Tensor)]
+            self.moved.append(sum(x.nbytes for x in tensors))
+        return result
+
+
+def count(round_trip: RoundTrip) -> Count:
+    """The work in a warm call."""
+    x = torch.empty(SHAPE, device="meta")
+    round_trip(x)
+    with _Counter() as counter:
+        round_trip(x)
+    return Count(len(counter.moved), sum(counter.moved) / x.nbytes)
+
+
+def counts(args: Namespace) -> None:
+    pw = require("pytorch_wavelets", "benchmarks")
+    rows = {"Haar by grouped convolutions": count(haar(LEVELS))}
+    for mode in ("zero", "periodization"):
+        pair = pw.DWTForward(LEVELS, "bior4.4", mode), pw.DWTInverse("bior4.4", mode)
+        rows[f"pytorch_wavelets, 9/7, {mode}"] = count(torch.nn.Sequential(*pair).to("meta"))
+    dual_tree = torch.nn.Sequential(pw.DTCWTForward(J=LEVELS), pw.DTCWTInverse())
+    rows["pytorch_wavelets, dual tree"] = count(dual_tree.to("meta"))
+    for wish, remark in (("auto", ""), ("portable", ", portable engine")):
+        with mock.patch.dict(os.environ, {engines.VARIABLE: wish}):
+            rows |= {f"qdwt, {name}{remark}": count(ours(name)) for name in WAVELETS}
+    table(f"counts, {label(SHAPE)}", rows, ["operators", "bytes moved, in inputs"])

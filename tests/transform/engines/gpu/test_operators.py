@@ -1,0 +1,141 @@
+"""The engine and its operators, as they are without Triton."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import reference
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from qdwt import QDWT
+from qdwt.transform import engines
+from qdwt.transform.engines.gpu import trial
+from qdwt.transform.engines.gpu.level import Level
+from qdwt.transform.engines.gpu.operators import fold, unfold
+from scripts.speed.counts import count
+from scripts.speed.peers import haar, ours
+
+KINDS = [(4, 6, False), (4, 24, True), (4, 0, False), (8, 6, False), (8, 12, True), (8, 0, False)]
+
+
+class Recorder(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.names, self.dtypes = [], set()
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **kwargs or {})
+        self.names.append(operator.name())
+        self.dtypes |= {x.dtype for x in tree_leaves(result) if isinstance(x, torch.Tensor) and not x.is_cpu}
+        return result
+
+
+def sample(members=4, bands=6, paired=False):
+    return trial.sample(Level(2, 12, 20, members, bands, paired), torch.complex128, torch.default_generator)
+
+
+@pytest.mark.parametrize(("levels", "size"), [(1, (4, 4)), (1, (12, 20)), (2, (24, 16))])
+def test_the_fallback_matches_the_reference(engine, wavelet, levels, size):
+    layer, x = QDWT(levels, wavelet), torch.randn(size, dtype=torch.float64)
+    with Recorder() as recorder:  # under which torch would ignore a lazy conjugate
+        coeffs = layer(x)
+        noise = coeffs.map(torch.randn_like)
+        y = layer.inverse(noise)
+    assert recorder.names.count("qdwt::fold") == recorder.names.count("qdwt::unfold") == levels
+    low, bands = reference.decompose(x.numpy(), levels, wavelet)
+    for result, expected in zip([coeffs.low, *coeffs.bands], [low, *bands], strict=True):
+        np.testing.assert_allclose(result, expected, atol=1e-12)
+    expected = reference.reconstruct(noise.low.numpy(), [band.numpy() for band in noise.bands], wavelet)
+    np.testing.assert_allclose(y, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["orthonormal", "complex"])
+def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):
+    layer, x = QDWT(2, name), torch.randn(2, 16, 24, requires_grad=True)
+
+    def results(function):
+        y = function(x)
+        return y, *torch.autograd.grad(y.square().sum(), x)
+
+    def step(x):
+        return layer.inverse(layer(x).map(lambda band: 2 * band))
+
+    expected = results(step)
+    monkeypatch.setattr(engines, "for_device", lambda device: "gpu")
+    with torch.profiler.profile() as profile:
+        torch.testing.assert_close(results(torch.compile(step, fullgraph=True, backend="aot_eager")), expected)
+    assert {"qdwt::analyse", "qdwt::fold", "qdwt::unfold"} <= {event.name for event in profile.events()}
+
+
+@pytest.mark.parametrize(("members", "bands", "paired"), KINDS)
+def test_opcheck(members, bands, paired):
+    spectrum, filters = sample(members, bands, paired)
+    torch.library.opcheck(fold, (spectrum, filters, paired, 240))
+    torch.library.opcheck(unfold, (*fold(spectrum, filters, paired, 240), filters, 20, paired, 240))
+
+
+@pytest.mark.parametrize("device", ["cpu", "meta"])
+def test_tensors_that_do_not_fit_are_refused(device):
+    spectrum, filters = (x.to(device) for x in sample())
+    low, bands = fold(spectrum, filters, False, 1)
+    for call in (
+        lambda: fold(spectrum[:, :10], filters, False, 1),
+        lambda: fold(spectrum[..., :-2], filters, False, 1),
+        lambda: fold(spectrum.to(torch.complex64), filters, False, 1),
+        lambda: fold(spectrum.real, filters.real, False, 1),
+        lambda: fold(spectrum, filters[:, :2], False, 1),
+        lambda: fold(spectrum, filters[:-1], True, 1),
+        lambda: unfold(low, bands[:1], filters, 20, False, 1),
+        lambda: unfold(low, bands, filters, 20, True, 1),
+        lambda: unfold(low, bands, filters, 21, False, 1),
+        lambda: unfold(low, bands, filters, 24, False, 1),
+    ):
+        with pytest.raises(RuntimeError, match=r"no such level|needs a|must be complex"):
+            call()
+
+
+def test_off_the_cpu_each_level_is_one_operator_each_way(wavelet, mode, monkeypatch):
+    layer, x = QDWT(3, wavelet, mode=mode), torch.empty(2, 25, 31, device="meta", requires_grad=True)
+    with Recorder() as recorder:
+        layer.inverse(layer(x)).sum().backward()
+    assert [name for name in recorder.names if "qdwt" in name] == 2 * (3 * ["qdwt::fold"] + 3 * ["qdwt::unfold"])
+    monkeypatch.setenv(engines.VARIABLE, "portable")
+    with Recorder() as recorder:
+        layer.inverse(layer(x))
+    assert not any("qdwt" in name for name in recorder.names)
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.float32])
+def test_off_the_cpu_nothing_makes_float64(layer, dtype):
+    x = torch.empty(2, 25, 31, device="meta", dtype=dtype, requires_grad=True)
+    layer.to("meta")
+    with Recorder() as recorder:
+        layer.inverse(layer(x)).sum().backward()
+    assert torch.complex64 in recorder.dtypes
+    assert not recorder.dtypes & {torch.float64, torch.complex128}
+
+
+@pytest.mark.parametrize("name", ["frame", "orthonormal"])
+def test_a_round_trip_is_no_more_work_than_pytorch_wavelets_9_7(name):
+    operators, inputs = count(ours(name))
+    assert operators <= 63
+    assert inputs <= 25
+
+
+def test_the_count_of_haar_is_the_one_on_paper():
+    """Each level reads and writes its input in a convolution, in a concatenation and in a transposed convolution."""
+    assert count(haar(3)) == (9, pytest.approx(6 * (1 + 1 / 4 + 1 / 16), abs=1e-3))
+
+
+def test_a_call_loads_neither_triton_nor_the_compiler():
+    script = """
+import sys, torch, qdwt
+from qdwt.transform import engines
+engines.for_tensors = lambda *args, **options: "gpu"
+qdwt.reconstruct(qdwt.decompose(torch.rand(16, 16)))
+assert not {"triton", "torch._dynamo"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
