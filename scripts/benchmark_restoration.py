@@ -18,21 +18,16 @@ from scripts.restoration.tasks import TASKS, judge
 from scripts.restoration.transforms import PERIOD, dual_tree, ours, separable
 
 
-def middle(image: np.ndarray, side: int) -> np.ndarray:
-    top, left = ((n - side) // 2 for n in image.shape)
-    return image[top : top + side, left : left + side]
-
-
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("images", type=Path, help="a folder, such as Set12")
-    parser.add_argument("--side", type=int, default=256, help="of the crop from the middle of each image")
+    parser.add_argument("--side", type=int, default=256, help="of the crop at the top left of each image")
     args = parser.parse_args(argv)
     images = list(load_folder(args.images, grey=True).values())
     most = min(min(image.shape) for image in images)
     if args.side % PERIOD or not 2 * PERIOD <= args.side <= most:
         parser.error(f"--side must be a multiple of {PERIOD} from {2 * PERIOD} to {most}, got {args.side}")
-    clean = torch.tensor(np.stack([middle(image, args.side) for image in images])) / 255
+    clean = torch.tensor(np.stack([image[: args.side, : args.side] for image in images])) / 255
 
     twelve = ComplexFrame(directions=12)
     rivals = {

@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where the pictures go")
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
-    six = Image.fromarray(np.vstack([plot.filters("complex"), plot.wavelets("complex")]))
+    six = Image.fromarray(np.vstack([np.asarray(draw("complex")) for draw in (plot.filters, plot.wavelets)]))
     twelve = plot.wavelets(ComplexFrame(directions=12))
     real_parts = twelve.crop((0, 0, twelve.width, twelve.height // 3))
     for name, picture in {"complex": six, "complex-twelve": real_parts}.items():

@@ -127,3 +127,10 @@ def test_a_notebook_gets_the_same_pixels():
 def test_bad_arguments(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 40), (3, 2)])
+def test_the_smallest_images_can_be_drawn(size, wavelet):
+    coeffs = decompose(torch.full(size, 0.5), 3, wavelet)
+    assert plot.directions(coeffs).size == size[::-1]
+    assert np.asarray(plot.coefficients(coeffs))[-9, 8].tolist() == [255] * 3

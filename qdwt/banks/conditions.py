@@ -7,7 +7,7 @@ import numpy as np
 
 from qdwt.banks.bank import FilterBank
 from qdwt.banks.geometry import shifts
-from qdwt.banks.orbits import mirrored, shifted
+from qdwt.banks.orbits import adjoint, mirrored, shifted
 
 
 def identity_summation(bank: FilterBank) -> float:
@@ -64,9 +64,9 @@ def frame_bounds(bank: FilterBank) -> tuple[float, float]:
     height, width = bank.shape
     members, (analysis, _) = shifts(bank.lattice), bank.real_filters()
     m = np.stack([shifted(analysis, k)[:, : height // 2, : 2 * width // len(members)].copy() for k in members])
-    m = m.transpose(2, 3, 0, 1)
+    low, bands = np.split(m.transpose(2, 3, 0, 1), [1], -1)
     same_coset = np.subtract.outer(members, members) % 2 == 0
-    energies = np.linalg.eigvalsh(m[..., 1:] @ m[..., 1:].conj().mT + same_coset * (m[..., :1] @ m[..., :1].conj().mT))
+    energies = np.linalg.eigvalsh(bands @ adjoint(bands) + same_coset * (low @ adjoint(low)))
     return float(energies.min()), float(energies.max())
 
 

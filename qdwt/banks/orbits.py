@@ -22,6 +22,11 @@ def mirrored(m: np.ndarray) -> np.ndarray:
     return np.roll(m[..., ::-1, ::-1], 1, (-2, -1))
 
 
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    """The conjugate transpose of each orbit's matrix, (..., m, n)."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
 @dataclass(frozen=True)
 class Orbits:
     """One orbit for each frequency ω of a band's half spectrum. The others are their mirror images.

@@ -37,7 +37,8 @@ def bank(*, wavelet: str, size: list[int] | None, output: Path | None) -> int:
         if not stored:
             filters.save(f"{stem}.npz")
             print(f"wrote {stem}.npz")
-        write_picture(f"{stem}.png", Picture(colour=np.vstack([plot.filters(filters), plot.wavelets(filters)])))
+        pictures = [np.asarray(draw(filters)) for draw in (plot.filters, plot.wavelets)]
+        write_picture(f"{stem}.png", Picture(colour=np.vstack(pictures)))
         print(f"wrote {stem}.png")
     return int(not sound)
 

@@ -76,11 +76,15 @@ def hues(count: int) -> np.ndarray:
 
 
 def draw_bands(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
-    return sheet(_rows(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, size)))
+    return sheet(_rows(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, _covered(bands, size))))
 
 
 def draw_directions(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
-    return _mixture(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, size))
+    return _mixture(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, _covered(bands, size)))
+
+
+def _covered(bands: Sequence[np.ndarray], size: Shape) -> Shape:
+    return max(size[0], 2 * bands[0].shape[1]), max(size[1], 2 * bands[0].shape[2])
 
 
 def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdwt.banks.biorthogonal.matrices import ZERO, EveryOrbit, as_filters, from_matrices, outside_c0, to_matrices, where
-from qdwt.banks.orbits import Orbits
+from qdwt.banks.orbits import Orbits, adjoint
 from qdwt.banks.windows import phase_factors
 
 #: A repair raises singular values to this share of the largest amplitude. The default input has 0.54 off the lines.
@@ -107,7 +107,7 @@ def _room_beside_lowpass(bands: np.ndarray, in_c0: np.ndarray, scale: float) -> 
     room = np.zeros((len(bands), 8, 8), complex)
     for rows in (slice(0, 8, 2), slice(1, 8, 2)):
         low = _lowpass_direction(bands[:, rows], in_c0[:, rows, None], scale)
-        room[:, rows, rows] = np.eye(4) - low @ low.conj().mT
+        room[:, rows, rows] = np.eye(4) - low @ adjoint(low)
     return room
 
 
@@ -120,8 +120,8 @@ def _with_full_rank(bands: np.ndarray, room: np.ndarray, generic: np.ndarray, fl
     """Send the combinations of bands that vanish into the part of the `room` that no band uses, as `generic` does."""
     u, sigma, vh = np.linalg.svd(bands, full_matrices=False)
     lost = sigma[:, None] < _LOST * floor
-    vanishing = (vh.conj().mT * lost) @ vh
-    unused = room - (u * ~lost) @ u.conj().mT
+    vanishing = (adjoint(vh) * lost) @ vh
+    unused = room - (u * ~lost) @ adjoint(u)
     return bands + floor * unused @ generic @ vanishing
 
 
@@ -143,7 +143,7 @@ def _lowpass_direction(rows: np.ndarray, in_c0: np.ndarray, scale: float) -> np.
     """The unit null vector (P, 4, 1) of `rows` (P, 4, 6) nearest to the indicator of C_0, or else that indicator."""
     u, sigma, _ = np.linalg.svd(rows, full_matrices=False)
     indicator = in_c0 / np.linalg.norm(in_c0, axis=1, keepdims=True)
-    null = (u * (sigma[:, None] <= ZERO * scale)) @ u.conj().mT @ indicator
+    null = (u * (sigma[:, None] <= ZERO * scale)) @ adjoint(u) @ indicator
     low = np.where(np.linalg.norm(null, axis=1, keepdims=True) > _USABLE, null, indicator)
     return low / np.linalg.norm(low, axis=1, keepdims=True)
 
