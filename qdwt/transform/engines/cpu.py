@@ -76,15 +76,17 @@ def empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
 
 
 def prepare(filters: Tensor, width: int) -> Tensor:
-    """The filters in the order of `kernel/filters.h`, and room for a last vector to be read whole."""
-    count, members, rows, columns = filters.shape
-    dtype = filters.real.dtype
+    """The filters as `kernel/filters.h` lays them out."""
+    (count, members, rows, columns), dtype, prepared = filters.shape, filters.real.dtype, list[Tensor]()
     filters = _plain(filters, filters.shape, _COMPLEX[dtype])
-    strips = empty(_prepared_shape(count - 1, members, rows, columns, dtype), dtype)
-    strips.view(-1)[2 * filters.numel() :] = 0
-    sizes = count * members, rows, columns
-    _kernel.arrange(dtype == torch.float64, filters.data_ptr(), strips.data_ptr(), sizes, _lanes(dtype))
-    return strips
+
+    def allocate(parts: int) -> int:
+        prepared.append(empty(_prepared_shape(parts, count - 1, members, rows, columns, dtype), dtype))
+        prepared[0].view(-1)[parts * filters.numel() :] = 0
+        return prepared[0].data_ptr()
+
+    _kernel.prepare(dtype == torch.float64, (filters.data_ptr(), tuple(filters.shape), width, _lanes(dtype), allocate))
+    return prepared[0]
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
@@ -107,14 +109,14 @@ def _part_layouts(
     shape: Sequence[int], dtype: torch.dtype, filters: Sequence[Tensor], paired: Sequence[bool]
 ) -> list[tuple[tuple[int, ...], torch.dtype]]:
     """The shape and dtype of each part of the transform of such images, if the filters suit them."""
-    (batch, height, width), members, layouts = shape, filters[0].shape[1], []
+    (batch, height, width), members, layouts = shape, filters[0].shape[2], []
     if dtype not in _COMPLEX or members not in (4, 8) or min(shape) < 1:
         raise RuntimeError(
             f"the CPU kernel cannot take {dtype} images of shape {tuple(shape)} with orbits of {members}"
         )
     for level, is_paired in zip(filters, paired, strict=True):
-        bands, rows, band_width = level.shape[0] - 1, height // 2, 2 * width // members
-        expected = _prepared_shape(bands, members, rows, band_width // 2 + 1, dtype)
+        bands, rows, band_width = level.shape[1] - 1, height // 2, 2 * width // members
+        expected = _prepared_shape(level.shape[0], bands, members, rows, band_width // 2 + 1, dtype)
         fits = not (bands % 2 or height % (members // 2) or width % (members // 2))
         if not (fits and level.shape == expected and level.dtype == dtype and level.is_cpu and level.is_contiguous()):
             raise RuntimeError(f"these filters were not prepared for a {dtype} level of size {(height, width)}")
@@ -127,8 +129,11 @@ def _part_layouts(
     return [*layouts, ((batch, height, width), dtype)]
 
 
-def _prepared_shape(bands: int, members: int, rows: int, columns: int, dtype: torch.dtype) -> tuple[int, ...]:
-    return 1 + bands, members, 2 * rows * columns + _lanes(dtype)
+def _prepared_shape(
+    parts: int, bands: int, members: int, rows: int, columns: int, dtype: torch.dtype
+) -> tuple[int, ...]:
+    """Room for the strips, for the phases, and for a last vector to be read whole."""
+    return parts, 1 + bands, members, rows * columns + rows + columns + _lanes(dtype)
 
 
 def _lanes(dtype: torch.dtype) -> int:
@@ -147,8 +152,8 @@ def _plain(x: Tensor, shape: Sequence[int], dtype: torch.dtype) -> Tensor:
 
 def _run(direction: Any, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor]) -> None:
     levels = tuple(
-        (level.data_ptr(), bands.data_ptr(), level.shape[0] - 1, bands.is_complex())
+        (level.data_ptr(), bands.data_ptr(), level.shape[1] - 1, level.shape[0], bands.is_complex())
         for level, bands in zip(filters, parts[:-1], strict=True)
     )
-    is_double, members, threads = x.dtype == torch.float64, filters[0].shape[1], torch.get_num_threads()
+    is_double, members, threads = x.dtype == torch.float64, filters[0].shape[2], torch.get_num_threads()
     direction(variant, is_double, x.data_ptr(), parts[-1].data_ptr(), tuple(x.shape), members, levels, threads)

@@ -10,6 +10,7 @@ import torch
 from torch.testing import assert_close
 
 import qdwt
+from qdwt.banks.geometry import grid
 from qdwt.banks.orbits import Orbits
 from qdwt.transform import engines
 from qdwt.transform.engines import cpu
@@ -36,16 +37,32 @@ def threads():
     torch.set_num_threads(before)
 
 
+def dense(rng, size):
+    """The response of a real wavelet with no other structure."""
+    return np.fft.fft2(rng.normal(size=size), norm="ortho") / 2
+
+
+def shifted(rng, size):
+    """The response of an even or odd real wavelet, moved by a few pixels. The kernel keeps half as much of it."""
+    m, down = dense(rng, size), rng.integers(-2, 3)
+    right = rng.choice([-1, 1] if down % 2 else [-2, 0, 2])
+    w1, w2 = grid(size)
+    response = (m.real if rng.random() < 0.5 else 1j * m.imag) * np.exp(-1j * (down * w1 + right * w2))
+    origin = np.ix_(*(range(0, n, n // 2) for n in size))  # its orbit may hold anything
+    response[origin] = m[origin]
+    return response
+
+
 class Case:
     """Random filters for images of one shape, with as many bands at each level as `counts` says."""
 
-    def __init__(self, shape, lattice, counts, dtype=torch.float32, paired=False):
+    def __init__(self, shape, lattice, counts, dtype=torch.float32, paired=False, draw=dense):
         rng = np.random.default_rng(shape)
         self.lattice, self.paired, self.responses, self.filters = lattice, [paired] * len(counts), [], []
         self.x = torch.tensor(rng.normal(size=shape), dtype=dtype)
         for depth, count in enumerate(counts):
             size = shape[1] >> depth, shape[2] >> depth
-            self.responses.append(np.fft.fft2(rng.normal(size=(1 + count, *size)), norm="ortho") / 2)
+            self.responses.append(np.stack([draw(rng, size) for _ in range(1 + count)]))
             on_orbits = torch.tensor(Orbits.of(size, lattice).take(self.responses[-1]))
             self.filters.append(cpu.prepare(on_orbits.to(dtype.to_complex()), size[1]))
 
@@ -78,13 +95,33 @@ class Case:
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("lattice", LATTICES)
 @pytest.mark.parametrize("batch", BATCHES)
-def test_random_shapes_agree_with_the_definition(variant, dtype, lattice, batch):
+@pytest.mark.parametrize("draw", [dense, shifted])
+def test_random_shapes_agree_with_the_definition(variant, dtype, lattice, batch, draw):
     rng = np.random.default_rng(batch)
     for levels in (1, 1, 2, 3):
         unit = LATTICES[lattice] << levels - 1
         height, width = (unit * rng.integers(1, (160 if batch < 4 else 48) // unit + 1, 2)).tolist()
         counts = rng.choice([0, 2, 6, 12], levels) if lattice == "dyadic" else [6] * levels
-        Case((batch, height, width), lattice, counts, dtype, paired=lattice == "dyadic" and levels == 2).check()
+        case = Case((batch, height, width), lattice, counts, dtype, lattice == "dyadic" and levels == 2, draw)
+        case.check()
+        assert len(case.filters[0]) == (2 if draw is dense else 1) or height * width <= 16
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("name", ["frame", "orthonormal", "shannon", "complex"])
+def test_the_named_banks_are_found_to_be_real(name, dtype):
+    bank = qdwt.filter_bank(name, (48, 80))
+    filters = torch.tensor(Orbits.of(bank.shape, bank.lattice).take(bank.real_filters()[0]))
+    assert len(cpu.prepare(filters.to(dtype.to_complex()), 80)) == 1
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_filters_that_are_only_nearly_real_keep_both_parts(dtype):
+    filters = torch.ones(7, 4, 40, 21, dtype=dtype.to_complex())
+    assert len(cpu.prepare(filters, 80)) == 1
+    for flaw in 1 + 100j * torch.finfo(dtype).eps, complex(1, torch.nan):
+        filters[6, 3, 37, 19] = flaw
+        assert len(cpu.prepare(filters, 80)) == 2
 
 
 @pytest.mark.parametrize("length", [*range(1, 18), 25, 32, 49, 61, 64, 67, 2 * 67, 11 * 13, 256, 509, 1024, 67 * 71])
@@ -185,11 +222,12 @@ def test_a_forked_child_still_has_threads(threads):
     assert child.exitcode == 0
 
 
-def test_scratch_memory_is_bounded_and_freed_by_clear_cache():
-    case = Case((1, 256, 256), "dyadic", [6])
+def test_scratch_memory_is_bounded_and_freed_by_clear_cache(threads):
+    threads(1)
+    case = Case((1, 64, 64), "dyadic", [6])
     qdwt.clear_cache()
-    case.round_trip(case.x.expand(20, -1, -1))
-    assert case.x.nbytes < cpu.release() < 3 * case.x.nbytes * torch.get_num_threads()
+    case.round_trip(case.x.expand(500, -1, -1))
+    assert case.x.nbytes < cpu.release() < 50 * case.x.nbytes
     case.round_trip(case.x)
     qdwt.clear_cache()
     assert cpu.release() == 0

@@ -1,19 +1,19 @@
 // The variant that needs no more than every CPU of the architecture has: NEON on ARM, SSE2 on x86-64.
 #include "prelude.h"
 
-#ifndef BASELINE_BYTES  // tests widen it, to try the shapes of AVX-512 on any CPU
+#ifndef BASELINE_BYTES  // scripts/check_kernel.py widens it, to try the shapes of AVX-512 on any CPU
 #define BASELINE_BYTES 16
 #endif
 
 namespace qdwt {
 namespace {
 
-#if defined(__GNUC__) || defined(__clang__)
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(PLAIN_ARRAYS)
 template <class T>
 struct Register {
   typedef T Type __attribute__((vector_size(BASELINE_BYTES)));
 };
-#else
+#else  // MSVC has no vector types
 template <class T>
 struct Register {
   struct Type {
@@ -42,7 +42,8 @@ struct Vector {
   template <class Lane>
   static INLINE Vector from(const Lane& lane) {
     Vector result{};
-    UNROLL for (Index i = 0; i < LANES; i++) result.v[i] = lane(i);
+    UNROLL for (Index i = 0; i < LANES; i++)
+      result.v[i] = lane(i);
     return result;
   }
 

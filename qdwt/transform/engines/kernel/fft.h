@@ -9,8 +9,6 @@
 namespace qdwt {
 namespace {
 
-enum Direction { FORWARD, INVERSE };
-
 constexpr Index L1_BYTES = 16 << 10;  // what we count on having of the nearest cache
 
 template <class V>
@@ -34,7 +32,9 @@ struct Legs {
     const Complex<V> z = from[k * span].get();
     return D == FORWARD ? z : twiddle(k, {z.im, z.re});
   }
-  INLINE void out(Index k, Complex<V> z) const { to[k * span].set(D == FORWARD ? twiddle(k, z) : Complex<V>{z.im, z.re}); }
+  INLINE void out(Index k, Complex<V> z) const {
+    to[k * span].set(D == FORWARD ? twiddle(k, z) : Complex<V>{z.im, z.re});
+  }
 };
 
 // The DFT of RADIX points, or of any odd `radix` if RADIX is 0.
@@ -68,8 +68,9 @@ INLINE void butterfly(const L& legs, Index radix, const std::complex<Scalar<V>>*
       const C a = legs.in(j), b = legs.in(n - j);
       sums[j].set(a + b), differences[j].set(a - b), total = total + (a + b);
     };
-    if constexpr (RADIX) {
-      UNROLL for (Index j = 1; j <= half; j++) pair(j);
+    if constexpr (RADIX != 0) {
+      UNROLL for (Index j = 1; j <= half; j++)
+        pair(j);
       legs.out(0, total);
       UNROLL for (Index k = 1; k <= half; k++) {
         C even = first.plus(sums[1], C::splat(roots[k]).re), odd = differences[1] * C::splat(roots[k]).im;

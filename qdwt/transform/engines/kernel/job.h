@@ -16,9 +16,9 @@ class Workspace;
 constexpr Index divide_up(Index a, Index b) { return (a + b - 1) / b; }
 
 struct Level {
-  const void* filters;  // as `arrange` left them
+  const void* filters;  // as in filters.h
   void* coefficients;   // (batch, bands, h, w), or (batch, bands / 2, h, w, 2) if paired
-  Index bands;
+  Index bands, filter_parts;
   bool paired;
 };
 
@@ -30,12 +30,15 @@ struct Job {
   Index threads;
 };
 
+// Of an FFT, and of the whole transform: the analysis and the synthesis. Each is the other's adjoint.
+enum Direction { FORWARD, INVERSE };
+
 using Transform = void (*)(const Job&, Workspace&);
 
 struct Variant {
   const char* name;
   Index vector_bytes;
-  Transform analyse[2], synthesise[2];  // for float and for double
+  Transform transforms[2][2];  // for float and for double, in each direction
 };
 
 extern const Variant avx512, avx2, baseline;

@@ -1,4 +1,5 @@
-// The module `qdwt.transform._fused`. engines/cpu.py is its only caller, and checks the tensors whose addresses it passes.
+// The module `qdwt.transform._fused`. engines/cpu.py is its only caller, and checks the tensors whose addresses it
+// passes.
 #include <Python.h>
 
 #include <atomic>
@@ -33,9 +34,9 @@ void keep(std::unique_ptr<Workspace> workspace) {
   for (auto& slot : shelf) workspace.reset(slot.exchange(workspace.release()));
 }
 
-// Call work(workspace) without the interpreter's lock.
+// Call work(workspace) without the interpreter's lock. If memory runs out, set Python's error and return false.
 template <class Work>
-PyObject* with_workspace(const Work& work) {
+bool with_workspace(const Work& work) {
   bool failed = false;
   Py_BEGIN_ALLOW_THREADS;
   try {
@@ -46,8 +47,8 @@ PyObject* with_workspace(const Work& work) {
     failed = true;
   }
   Py_END_ALLOW_THREADS;
-  if (failed) return PyErr_NoMemory();
-  Py_RETURN_NONE;
+  if (failed) PyErr_NoMemory();
+  return !failed;
 }
 
 // For the format "O&".
@@ -66,8 +67,8 @@ const Variant* parse(PyObject* args, Job& job, int& is_double) {
   for (Index i = 0; i < PyTuple_Size(levels); i++) {
     Level level;
     int paired;
-    if (!PyArg_ParseTuple(PyTuple_GetItem(levels, i), "O&O&np", address, &level.filters, address, &level.coefficients,
-                          &level.bands, &paired))
+    if (!PyArg_ParseTuple(PyTuple_GetItem(levels, i), "O&O&nnp", address, &level.filters, address, &level.coefficients,
+                          &level.bands, &level.filter_parts, &paired))
       return nullptr;
     level.paired = paired;
     job.levels.push_back(level);
@@ -78,33 +79,43 @@ const Variant* parse(PyObject* args, Job& job, int& is_double) {
   return nullptr;
 }
 
-PyObject* py_analyse(PyObject*, PyObject* args) {
+template <Direction D>
+PyObject* py_transform(PyObject*, PyObject* args) {
   Job job;
   int is_double;
   const Variant* variant = parse(args, job, is_double);
-  return variant ? with_workspace([&](Workspace& workspace) { variant->analyse[is_double](job, workspace); }) : nullptr;
-}
-
-PyObject* py_synthesise(PyObject*, PyObject* args) {
-  Job job;
-  int is_double;
-  const Variant* variant = parse(args, job, is_double);
-  return variant ? with_workspace([&](Workspace& workspace) { variant->synthesise[is_double](job, workspace); }) : nullptr;
-}
-
-PyObject* py_arrange(PyObject*, PyObject* args) {
-  void *filters, *strips;
-  Index count, rows, columns, lanes;
-  int is_double;
-  if (!PyArg_ParseTuple(args, "pO&O&(nnn)n", &is_double, address, &filters, address, &strips, &count, &rows, &columns, &lanes))
+  if (!variant || !with_workspace([&](Workspace& workspace) { variant->transforms[is_double][D](job, workspace); }))
     return nullptr;
-  return with_workspace([&](Workspace& workspace) {
-    const auto as = [&](auto scalar) {
-      using T = decltype(scalar);
-      arrange(static_cast<const T*>(filters), static_cast<T*>(strips), count, workspace.plan<T>(rows), columns, lanes);
-    };
-    is_double ? as(double{}) : as(float{});
-  });
+  Py_RETURN_NONE;
+}
+
+// `allocate` is told how many parts the filters will have, and returns the address of room for them.
+template <class T>
+PyObject* prepare(PyObject* args) {
+  Source<T> source;
+  Index lanes;
+  PyObject* allocate;
+  if (!PyArg_ParseTuple(args, "O&(nnnn)nnO", address, &source.data, &source.count, &source.members, &source.rows,
+                        &source.columns, &source.width, &lanes, &allocate))
+    return nullptr;
+  std::vector<Shift> shifts;
+  if (!with_workspace([&](Workspace&) { shifts = find_shifts(source); })) return nullptr;
+  T* result = nullptr;
+  PyObject* room = PyObject_CallFunction(allocate, "i", shifts.empty() ? 2 : 1);
+  const bool allocated = room && address(room, &result);
+  Py_XDECREF(room);
+  const auto fill = [&](Workspace& workspace) {
+    arrange(source, shifts, workspace.plan<T>(source.rows), lanes, result);
+  };
+  if (!allocated || !with_workspace(fill)) return nullptr;
+  Py_RETURN_NONE;
+}
+
+PyObject* py_prepare(PyObject*, PyObject* args) {
+  int is_double;
+  PyObject* rest;
+  if (!PyArg_ParseTuple(args, "pO!", &is_double, &PyTuple_Type, &rest)) return nullptr;
+  return is_double ? prepare<double>(rest) : prepare<float>(rest);
 }
 
 PyObject* py_prefer_huge_pages(PyObject*, PyObject* args) {
@@ -130,22 +141,24 @@ PyObject* py_release(PyObject*, PyObject*) {
 PyObject* py_variants(PyObject*, PyObject*) {
   PyObject* list = PyList_New(std::size(VARIANTS));
   for (Index i = 0; list && i < Index(std::size(VARIANTS)); i++) {
-    if (PyObject* item = Py_BuildValue("sn", VARIANTS[i]->name, VARIANTS[i]->vector_bytes)) PyList_SetItem(list, i, item);
+    if (PyObject* item = Py_BuildValue("sn", VARIANTS[i]->name, VARIANTS[i]->vector_bytes))
+      PyList_SetItem(list, i, item);
     else Py_CLEAR(list);
   }
   return list;
 }
 
 PyMethodDef methods[] = {
-    {"analyse", py_analyse, METH_VARARGS, "Fill the coefficients from the images."},
-    {"synthesise", py_synthesise, METH_VARARGS, "Fill the images from the coefficients."},
-    {"arrange", py_arrange, METH_VARARGS, "Copy a level's filters into the kernel's order."},
+    {"analyse", py_transform<FORWARD>, METH_VARARGS, "Fill the coefficients from the images."},
+    {"synthesise", py_transform<INVERSE>, METH_VARARGS, "Fill the images from the coefficients."},
+    {"prepare", py_prepare, METH_VARARGS, "Copy a level's filters into the kernel's order."},
     {"prefer_huge_pages", py_prefer_huge_pages, METH_VARARGS, "Advise the system about memory that is to be filled."},
     {"use_pool", py_use_pool, METH_VARARGS, "Take the addresses of torch_parallel_for and GOMP_parallel, or zeros."},
     {"release", py_release, METH_NOARGS, "Free the scratch memory, and return its size in bytes."},
     {"variants", py_variants, METH_NOARGS, "The name and the vector's bytes of each variant, fastest first."},
     {}};
-PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_fused", "The CPU kernel.", -1, methods, nullptr, nullptr, nullptr, nullptr};
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "_fused", "The CPU kernel.", -1, methods, nullptr, nullptr, nullptr, nullptr};
 
 }  // namespace
 }  // namespace qdwt

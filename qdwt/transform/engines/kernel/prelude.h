@@ -6,6 +6,7 @@
 #include <cstring>
 #include <type_traits>
 
+#include "filters.h"
 #include "job.h"
 #include "plan.h"
 #include "team.h"

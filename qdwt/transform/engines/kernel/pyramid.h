@@ -1,8 +1,8 @@
 // All the levels of one image, or of one image in each lane.
 //
 // The analysis takes the FFTs along the image's rows. Then, for each level and strip by strip while it is in the cache:
-// the FFTs down the columns (finest level only), the fold, and the bands' inverse FFTs down the columns. The inverse FFTs
-// along the bands' rows end the level. The lowpass stays a spectrum. The synthesis is the adjoint of each step.
+// the FFTs down the columns (finest level only), the fold, and the bands' inverse FFTs down the columns. The inverse
+// FFTs along the bands' rows end the level. The lowpass stays a spectrum. The synthesis is the adjoint of each step.
 #pragma once
 
 #include "fold.h"
@@ -13,8 +13,8 @@ namespace {
 // A level's sizes and tables, and its place in the scratch memory, counted in complex vectors.
 template <class T>
 struct Geometry : Level {
-  Index rows, width;              // of a band
-  Index columns, strips;          // of its half spectrum
+  Index rows, width;                   // of a band
+  Index columns, strips;               // of its half spectrum
   const Plan<T>*tall, *half, *narrow;  // for the columns of the level's image and of a band, and for a band's rows
   Index low_start, low_step, bands_start, bands_step;
   T gain;
@@ -25,9 +25,9 @@ struct Survey {
   using T = Scalar<V>;
 
   std::vector<Geometry<T>> levels;
-  const Plan<T>*wide, *low_rows;    // for the rows of the image and of the last lowpass
-  Index shared = 0;                 // the scratch for one pyramid
-  Index buffer = 0, spare = 0;      // and for each thread
+  const Plan<T>*wide, *low_rows;  // for the rows of the image and of the last lowpass
+  Index shared = 0;               // the scratch for one pyramid
+  Index buffer = 0, spare = 0;    // and for each thread
 
   Survey(const Job& job, Workspace& workspace) {
     const auto plan = [&](Index length) {
@@ -35,20 +35,21 @@ struct Survey {
       spare = std::max(spare, found.spare());
       return &found;
     };
-    const auto row_plan = [&](Index width) {
-      buffer = std::max(buffer, RowTile<V, LAYOUT>::room(width));
+    const auto row_plan = [&](Index rows, Index width) {
+      buffer = std::max(buffer, RowTile<V, LAYOUT>::room(rows, width));
       return plan(width);
     };
     const Index sets = job.members / 2;
     Index start = 0, height = job.height, width = job.width;
-    wide = row_plan(width);
+    wide = row_plan(height / 2, width);
     for (const Level& level : job.levels) {
       Geometry<T> g{level};
       g.rows = height / 2, g.width = width / sets;
       g.columns = g.width / 2 + 1, g.strips = divide_up(g.columns, STRIP<V, LAYOUT>);
-      g.tall = plan(height), g.half = plan(g.rows), g.narrow = row_plan(g.width);
+      g.tall = plan(height), g.half = plan(g.rows), g.narrow = row_plan(g.rows, g.width);
       // Odd steps spread the strips over the cache, and give a lowpass of odd height a row to pair its middle one with.
-      g.low_step = (sets / 2 * g.rows + 1) | 1, g.bands_step = std::max(g.bands, std::min<Index>(job.members, 6)) * g.rows | 1;
+      g.low_step = (sets / 2 * g.rows + 1) | 1,
+      g.bands_step = std::max(g.bands, std::min<Index>(job.members, 6)) * g.rows | 1;
       // The next level lies over this one's bands, which are never needed at the same time.
       g.low_start = start, g.bands_start = start += g.strips * g.low_step;
       shared = std::max(shared, start + g.strips * g.bands_step);
@@ -57,7 +58,7 @@ struct Survey {
       levels.push_back(g);
       height /= 2, width /= 2;
     }
-    low_rows = row_plan(width);
+    low_rows = row_plan(height, width);
     buffer = std::max(buffer, sets * job.height);
   }
 };
@@ -114,13 +115,13 @@ class Pyramid {
   }
 
   NOINLINE void analyse(const Geometry<T>& level, Index strip) const {
-    Orbits<V, LAYOUT> o = orbits(level, strip);
+    Orbits<V> o = orbits(level, strip);
     for (Index set = 0; set < sets_; set++) {
       if (is_finest(level)) Fft<V>(*level.tall, spare_).forward(image_set(set)[strip], o.sets[set], 1);
       else if (set % 2 == 0) o.sets[set] = finer_low(level, set)[strip];
       else mirror<true>(level, set, strip, o.sets[set]);
     }
-    job_.members == 4 ? o.template fold<4>() : o.template fold<8>();
+    fold<V, LAYOUT>(o);
     const Fft<V> fft(*level.half, spare_);
     fft.inverse(o.bands, o.bands, level.bands);
     if (job_.members == 8) stagger<INVERSE>(level, strip);
@@ -131,7 +132,7 @@ class Pyramid {
   }
 
   NOINLINE void synthesise(const Geometry<T>& level, Index strip) const {
-    Orbits<V, LAYOUT> o = orbits(level, strip);
+    Orbits<V> o = orbits(level, strip);
     const Fft<V> fft(*level.half, spare_);
     if (is_coarsest(level)) fft.forward(o.low, o.low, sets_ / 2);
     if (job_.members == 8) stagger<FORWARD>(level, strip);
@@ -140,7 +141,7 @@ class Pyramid {
     const Index columns = std::min(WIDTH, level.columns - strip * WIDTH);
     if (!is_finest(level) && columns == WIDTH)
       for (Index set = 0; set < sets_; set += 2) o.sets[set] = finer_low(level, set)[strip];
-    job_.members == 4 ? o.template unfold<4>() : o.template unfold<8>();
+    unfold<V, LAYOUT>(o);
     for (Index set = 0; set < sets_; set++) {
       if (is_finest(level)) {
         Fft<V>(*level.tall, spare_).inverse(o.sets[set], image_set(set)[strip], 1);
@@ -188,11 +189,10 @@ class Pyramid {
     for (Index row = 1; row < rows; row += 2) band[row].set(band[row].get() * phase);
   }
 
-  Orbits<V, LAYOUT> orbits(const Geometry<T>& level, Index strip) const {
-    const Index column = strip * WIDTH, lane = column % LANES<V>, first = column - lane;
-    const T* filters = static_cast<const T*>(level.filters) + 2 * (1 + level.bands) * job_.members * level.rows * first;
-    Orbits<V, LAYOUT> o{*level.tall,         *level.half, {}, low(level)[strip], bands(level)[strip], level.bands,
-                        filters + lane, std::min(LANES<V>, level.columns - first)};
+  Orbits<V> orbits(const Geometry<T>& level, Index strip) const {
+    const Filters<const T> filters{1 + level.bands, job_.members,       level.rows,
+                                   level.columns,   level.filter_parts, static_cast<const T*>(level.filters)};
+    Orbits<V> o{level.tall, level.half, {}, low(level)[strip], bands(level)[strip], filters, strip * WIDTH};
     for (Index set = 0; set < sets_; set++) o.sets[set] = buffer_ + set * level.tall->length;
     return o;
   }

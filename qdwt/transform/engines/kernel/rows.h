@@ -49,9 +49,13 @@ class RowTile {
   static constexpr Index L = LANES<V>;
 
  public:
-  // The rows in a tile, and the elements of the buffer that holds their lines.
-  static Index height(Index width) { return LAYOUT == IMAGES ? std::max<Index>(1, L1_BYTES / sizeof(C) / width) : L; }
-  static Index room(Index width) { return LAYOUT == IMAGES ? height(width) * width : width; }
+  // The rows in a tile: few enough to stay in the cache, but enough for a run of cache lines in each strip.
+  static Index height(Index width) { return LAYOUT == IMAGES ? std::max<Index>(8, L1_BYTES / sizeof(C) / width) : L; }
+
+  // The elements of the buffer that holds its lines.
+  static Index room(Index rows, Index width) {
+    return LAYOUT == IMAGES ? std::min(rows, height(width)) * width : width;
+  }
 
   RowTile(const Pair<V>& pair, Index tile, C* lines, C* spare)
       : pair_(pair),
@@ -71,12 +75,16 @@ class RowTile {
       second.read(&lines_->im, 2);
       for (Index i = second.length; i < count_ * width_; i++) lines_[i].im = V::splat(0);
     }
+    prefetch_planes(rows_);
+
     fft_.forward(lines_, lines_, count_);
     for (Index set = 0; set < pair_.sets; set++) separate(set);
   }
 
   NOINLINE void to_space() const {
     for (Index set = 0; set < pair_.sets; set++) combine(set);
+    prefetch_planes(0);
+
     fft_.inverse(lines_, lines_, count_);
     if (!pair_.second) return runs(pair_.first, rows_, 2 * width_).write(&lines_->re, 1);
     runs(pair_.first, rows_, width_).write(&lines_->re, 2);
@@ -84,6 +92,18 @@ class RowTile {
   }
 
  private:
+  static constexpr Index STRIPS_AHEAD = 3;
+
+  // The runs are too short for the hardware to foresee.
+  INLINE void prefetch_planes(Index rows_ahead) const {
+    if (!pair_.second) return runs(pair_.first + rows_ahead * 2 * width_, rows_, 2 * width_).prefetch();
+    for (T* plane : {pair_.first, pair_.second}) runs(plane + rows_ahead * width_, rows_, width_).prefetch();
+  }
+
+  static INLINE void prefetch_strip(const C* strip, Index below) {
+    for (Index r = 0; r < L; r++) PREFETCH(strip + r), PREFETCH(strip + below + r);
+  }
+
   Runs<V> runs(T* plane, Index rows, Index width) const {
     if (LAYOUT == IMAGES) return {plane + top_ * width, pair_.images, pair_.image_step, rows * width};
     return {plane + top_ * width, rows, width, width};
@@ -104,7 +124,8 @@ class RowTile {
   }
 
   INLINE void separate(Index set) const {
-    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_, below = pair_.rows;
+    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_,
+                below = pair_.rows;
     const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
     const Strips<V> spectra = pair_.spectra[set].from_row(top_);
     const V gain = V::splat(pair_.gain);
@@ -113,7 +134,8 @@ class RowTile {
       for (Index c = 0; c < columns; c++) {
         const C *here = lines + place[c], *there = lines + opposite[place[c]];
         C* to = spectra[c];
-        for (Index r = 0; r < rows; r++) separate(here[r * width].get(), there[r * width].get(), gain, to[r], to[below + r]);
+        for (Index r = 0; r < rows; r++)
+          separate(here[r * width].get(), there[r * width].get(), gain, to[r], to[below + r]);
       }
     } else {
       for (Index first = 0; first < columns; first += L) {
@@ -124,13 +146,16 @@ class RowTile {
           separate(lines[at].get(), lines[opposite[at]].get(), gain, a[c], b[c]);
         }
         for (Index c = count; c < L; c++) a[c].set(C::zero()), b[c].set(C::zero());
+        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
+
         turn_out(a, spectra[first / L], rows), turn_out(b, spectra[first / L] + below, rows);
       }
     }
   }
 
   INLINE void combine(Index set) const {
-    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_, below = pair_.rows;
+    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_,
+                below = pair_.rows;
     const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
     const Strips<V> spectra = pair_.spectra[set].from_row(top_);
     const V gain = V::splat(pair_.gain);
@@ -139,11 +164,14 @@ class RowTile {
       for (Index c = 0; c < columns; c++) {
         C *here = lines + place[c], *there = lines + opposite[place[c]];
         const C* from = spectra[c];
-        for (Index r = 0; r < rows; r++) combine(from[r].get(), from[below + r].get(), gain, here[r * width], there[r * width]);
+        for (Index r = 0; r < rows; r++)
+          combine(from[r].get(), from[below + r].get(), gain, here[r * width], there[r * width]);
       }
     } else {
       for (Index first = 0; first < columns; first += L) {
         C a[L], b[L];
+        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
+
         turn_in(spectra[first / L], a, rows), turn_in(spectra[first / L] + below, b, rows);
         for (Index c = 0; c < std::min(L, columns - first); c++) {
           const Index at = place[first + c];

@@ -21,55 +21,67 @@ struct Pool {
 };
 inline Pool pool;
 
-// One of the threads that go through the same series of `share`s. Tasks are numbered through the whole series, and
-// each goes to whoever is free. Nobody waits for a thread, only for a task that has begun, so the work gets done
-// however few threads turn up.
+struct alignas(128) Counter {  // alone in the pair of cache lines that are fetched together
+  std::atomic<Index> value{0};
+};
+
+struct Team {
+  std::vector<Counter> taken;  // of each seat's tasks, through all the shares
+  Counter done;
+};
+
+// One of the threads that go through the same series of `share`s. Each seat has its own run of the tasks, so that a
+// thread meets the same memory again, and then helps with the others' runs. Nobody waits for a thread, only for tasks
+// that have begun, so the work gets done however few threads turn up.
 class Worker {
  public:
-  struct Progress {
-    alignas(64) std::atomic<Index> taken{0};
-    alignas(64) std::atomic<Index> done{0};
-  };
-
   Worker() = default;  // one who works alone
-  explicit Worker(Progress& progress) : progress_(&progress), ticket_(progress.taken++) {}
+  Worker(Team& team, Index seat) : team_(&team), seat_(seat) {}
 
   // Have task(0) .. task(count - 1) done, once all the tasks of earlier shares are.
   template <class Task>
   void share(Index count, const Task& task) {
-    if (!progress_) {
+    if (!team_) {
       for (Index i = 0; i < count; i++) task(i);
       return;
     }
-    if (ticket_ < first_ + count)
-      for (Index spins = 0; progress_->done < first_; spins++)
-        if (spins > PATIENCE) std::this_thread::yield();
-    for (; ticket_ < first_ + count; ticket_ = progress_->taken++) {
-      task(ticket_ - first_);
-      progress_->done++;
+    const Index seats = team_->taken.size(), each = divide_up(count, seats), end = first_ + each;
+    for (Index spins = 0; team_->done.value < first_ * seats; spins++)
+      if (spins > PATIENCE) std::this_thread::yield();
+    Index done = 0;
+    for (Index turn = 0; turn < seats; turn++) {
+      const Index owner = (seat_ + turn) % seats;
+      std::atomic<Index>& taken = team_->taken[owner].value;
+      for (Index next = taken; next < end;) {
+        if (!taken.compare_exchange_weak(next, next + 1)) continue;
+        if (const Index i = owner * each + next - first_; i < count) task(i);
+        done++, next++;
+      }
     }
-    first_ += count;
+    if (done) team_->done.value += done;
+    first_ = end;
   }
 
  private:
   static constexpr Index PATIENCE = 1 << 14;
 
-  Progress* progress_ = nullptr;
-  Index ticket_ = 0, first_ = 0;
+  Team* team_ = nullptr;
+  Index seat_ = 0, first_ = 0;
 };
 
-// Call work(worker, seat) on up to `threads` threads, each with a seat number of its own.
+// Call work(worker, seat) on up to `threads` threads.
 inline void run_team(Index threads, const std::function<void(Worker&, Index)>& work) {
   if (threads == 1) {
     Worker alone;
     return work(alone, 0);
   }
-  Worker::Progress progress;
-  std::atomic<Index> seats{0};
+  Team team{std::vector<Counter>(threads), {}};
+  std::atomic<Index> guests{0};
+  const auto caller = std::this_thread::get_id();
   auto join = [&] {
-    const Index seat = seats++;
+    const Index seat = std::this_thread::get_id() == caller ? 0 : ++guests;
     if (seat >= threads) return;
-    Worker worker(progress);
+    Worker worker(team, seat);
     work(worker, seat);
   };
   using Join = decltype(join);

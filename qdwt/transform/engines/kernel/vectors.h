@@ -4,6 +4,8 @@
 namespace qdwt {
 namespace {
 
+constexpr Index CACHE_LINE = 64;
+
 template <class V>
 using Scalar = typename V::Scalar;
 template <class V>
@@ -25,6 +27,7 @@ struct Complex {
   INLINE Complex operator*(V b) const { return {re * b, im * b}; }
   INLINE Complex operator*(Complex b) const { return {(re * b.re).minus(im, b.im), (re * b.im).plus(im, b.re)}; }
   INLINE Complex times_conj(Complex b) const { return {(re * b.re).plus(im, b.im), (im * b.re).minus(re, b.im)}; }
+  INLINE Complex times_conj(V b) const { return *this * b; }
   INLINE Complex plus_i(Complex b) const { return {re - b.im, im + b.re}; }
   INLINE Complex minus_i(Complex b) const { return {re + b.im, im - b.re}; }
   INLINE Complex plus(Complex a, V b) const { return {re.plus(a.re, b), im.plus(a.im, b)}; }
@@ -35,6 +38,7 @@ struct Complex {
   INLINE Complex plus_conj(Complex a, Complex b) const {  // this + a × conj(b)
     return {re.plus(a.re, b.re).plus(a.im, b.im), im.plus(a.im, b.re).minus(a.re, b.im)};
   }
+  INLINE Complex plus_conj(Complex a, V b) const { return plus(a, b); }
 
   // Member by member: compilers copy a whole struct in narrow pieces.
   INLINE Complex get() const { return {{re.v}, {im.v}}; }
@@ -52,15 +56,18 @@ INLINE void transpose(const Scalar<V>* from, Index from_step, Scalar<V>* to, Ind
   constexpr Index PIECE = 16 / sizeof(Scalar<V>);
   UNROLL for (Index column = 0; column < LANES<V>; column += PIECE) {
     V rows[PIECE], zipped[PIECE];
-    UNROLL for (Index i = 0; i < PIECE; i++) rows[i] = V::load_pieces(from + i * from_step + column, PIECE * from_step);
+    UNROLL for (Index i = 0; i < PIECE; i++)
+      rows[i] = V::load_pieces(from + i * from_step + column, PIECE * from_step);
     UNROLL for (Index round = 1; round < PIECE; round *= 2) {
       UNROLL for (Index i = 0; i < PIECE / 2; i++) {
         zipped[2 * i] = rows[i].zip_low(rows[i + PIECE / 2]);
         zipped[2 * i + 1] = rows[i].zip_high(rows[i + PIECE / 2]);
       }
-      UNROLL for (Index i = 0; i < PIECE; i++) rows[i] = zipped[i];
+      UNROLL for (Index i = 0; i < PIECE; i++)
+        rows[i] = zipped[i];
     }
-    UNROLL for (Index i = 0; i < PIECE; i++) rows[i].store(to + (column + i) * to_step);
+    UNROLL for (Index i = 0; i < PIECE; i++)
+      rows[i].store(to + (column + i) * to_step);
   }
 }
 
@@ -97,6 +104,11 @@ struct Runs {
       transpose<V>(scalars(square), L, scalars(turned), L);
       for (Index k = 0; k < width; k++) to[(at + k) * spacing].v = turned[k].v;
     }
+  }
+
+  INLINE void prefetch() const {
+    for (Index i = 0; i < length; i += CACHE_LINE / sizeof(*data))
+      for (Index run = 0; run < count; run++) PREFETCH(data + run * step + i);
   }
 
   // The reverse of `read`.
