@@ -13,7 +13,7 @@ from pathlib import Path
 import torch
 
 from qdwt.transform.engines import cpu
-from scripts.speed import costs, races
+from scripts.speed import costs, counts, races
 
 SECTIONS = {
     "round-trip": races.round_trip,
@@ -25,6 +25,7 @@ SECTIONS = {
     "first-call": costs.first_call,
     "memory": costs.memory,
     "scaling": costs.scaling,
+    "operators": counts.counts,
 }
 ON_REQUEST = {"curvelets": races.curvelets}  # it takes minutes
 

@@ -1,12 +1,10 @@
 """The round trips that are timed: ours, and those of other libraries."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 import qdwt
 from qdwt._extras import require
@@ -18,29 +16,6 @@ RoundTrip = Callable[[Tensor], Any]
 def ours(wavelet: str, levels: int = LEVELS) -> RoundTrip:
     layer = qdwt.QDWT(levels, wavelet)
     return lambda x: layer.inverse(layer(x))
-
-
-def haar(levels: int = LEVELS) -> RoundTrip:
-    """Haar's wavelet as networks do it: a strided convolution for each channel, and its transpose."""
-
-    @functools.cache
-    def weights(channels: int, dtype: torch.dtype, device: torch.device) -> Tensor:
-        signs = torch.tensor([[1, 1], [1, -1]], dtype=dtype, device=device)
-        return torch.kron(signs, signs).div(2).reshape(4, 1, 2, 2).repeat(channels, 1, 1, 1)
-
-    def round_trip(x: Tensor) -> Tensor:
-        channels, details = x.shape[1], []
-        weight = weights(channels, x.dtype, x.device)
-        for _ in range(levels):
-            bands = functional.conv2d(x, weight, stride=2, groups=channels).unflatten(1, (channels, 4))
-            x = bands[:, :, 0]
-            details.append(bands[:, :, 1:])
-        for detail in reversed(details):
-            bands = torch.cat([x.unsqueeze(2), detail], 2).flatten(1, 2)
-            x = functional.conv_transpose2d(bands, weight, stride=2, groups=channels)
-        return x
-
-    return round_trip
 
 
 def separable(device: torch.device, gradients: bool = False) -> dict[str, RoundTrip]:

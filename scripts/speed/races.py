@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from qdwt._extras import require
+from qdwt.cli.haar import haar
 from qdwt.transform import engines
 from scripts.speed import peers
 from scripts.speed.peers import RoundTrip, ours
@@ -42,7 +43,7 @@ def feature_maps(args: Namespace) -> None:
     for title, work in ("feature maps", _forward), ("feature maps, forward and backward", _forward_and_backward):
         results = {}
         for shape, levels in FEATURE_MAPS.items():
-            contenders = {"frame": ours("frame", levels), "Haar": peers.haar(levels)}
+            contenders = {"frame": ours("frame", levels), "Haar": haar(levels)}
             results |= _race_on([shape], contenders, work, args)
         _report(title, results, [("frame", "Haar", ["Haar"])])
 

@@ -9,7 +9,7 @@ namespace {
 constexpr Index GRAIN = 1 << 14;               // pixels below which another thread costs more than it saves
 constexpr Index MAX_GROUP_BYTES = 2 << 20;     // of the images in a vector's lanes: more would leave the cache
 constexpr Index MAX_AT_ONCE_BYTES = 16 << 20;  // of larger images that are in work at once, which bounds the scratch
-constexpr double TEAM_COST = 1.35;             // of threads passing an image's data among themselves
+constexpr double TEAM_COST = 1.2;              // of threads passing an image's data among themselves
 constexpr double NEIGHBOURS_COST = 1.25;       // of that layout's extra transposes and wider filters
 
 // A group is what one pyramid takes: an image, or one in each lane. Each thread takes whole groups, or else they all
@@ -51,7 +51,7 @@ void run(const Job& job, const Schedule& schedule, Workspace& workspace) {
   });
 }
 
-// In the layout that promises to be the quicker. Both do the same arithmetic.
+// In the layout that promises to be the quicker.
 template <class V, Direction D>
 void transform(const Job& job, Workspace& workspace) {
   constexpr Index L = LANES<V>;
