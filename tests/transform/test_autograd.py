@@ -86,3 +86,16 @@ def test_outputs_can_be_changed_in_place(layer, shape, device):
     (expected,) = torch.autograd.grad(layer.inverse(layer(x).map(torch.tanh)).relu().sum(), x)
     layer.inverse(layer(x).map(torch.tanh_)).relu_().sum().backward()
     assert_close(x.grad, expected)
+
+
+@pytest.mark.parametrize("mode", ["periodic"])
+def test_functionalize(layer, device):
+    x = torch.rand(2, 9, 12, device=device)
+    assert_close(torch.func.functionalize(lambda x: bend(layer, x))(x), bend(layer, x))
+
+
+def test_a_gradient_of_lazy_zeros(path):
+    x = torch.rand(8, 8, requires_grad=True)
+    low, bands = qdwt.decompose(x, 1)
+    (low.sum() + bands[0].sgn().sum()).backward()
+    assert_close(x.grad, torch.full_like(x, 0.5))

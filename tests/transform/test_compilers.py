@@ -4,10 +4,13 @@ import shutil
 import pytest
 import torch
 from torch import nn
+from torch.fx.experimental.proxy_tensor import make_fx
 from torch.testing import assert_close
 
 import qdwt
 from qdwt import QDWT, banks
+from qdwt.transform import compiled, engines, execution
+from qdwt.transform.filters import Filters
 
 
 class Shrink(nn.Module):
@@ -26,21 +29,91 @@ def _nothing_has_run_yet():
     torch.compiler.reset()
 
 
+@pytest.mark.parametrize("mode", ["symmetric"])
 def test_compile_traces_one_graph(layer, device):
     model, x = Shrink(layer), torch.rand(2, 13, 16, device=device)
     assert_close(torch.compile(model, fullgraph=True, backend="eager")(x), model(x))
 
 
+def namespaces(graph):
+    return {node.target.namespace for node in graph.nodes if hasattr(node.target, "namespace")}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["symmetric"])
 def test_export(layer, device):
     model, x = Shrink(layer), torch.rand(2, 13, 16, device=device)
     program = torch.export.export(model, (x,))
     assert_close(program.module()(x), model(x))
+    assert namespaces(program.graph) == {"aten"}
 
 
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("wavelet", ["orthonormal", "complex"])
+def test_traces_hold_standard_operators_only(wavelet):
+    model, x, other = Shrink(QDWT(2, wavelet)), torch.rand(2, 13, 16), torch.rand(2, 13, 16)
+    traced = torch.jit.trace(model, x)
+    assert {node.kind().partition("::")[0] for node in traced.inlined_graph.nodes()} == {"aten", "prim"}
+    assert "PythonOp" not in str(traced.inlined_graph)
+    assert_close(traced(other), model(other))
+    assert_close(make_fx(model)(x)(other), model(other))
+    assert namespaces(make_fx(model)(x.to("meta")).graph) == {"aten"}
+
+
+needs_is_exporting = pytest.mark.skipif(not hasattr(torch.compiler, "is_exporting"), reason="needs torch 2.7")
+
+
+@needs_is_exporting
+def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch):
+    layers = [QDWT(1), QDWT(1, banks.Frame(ring=0.3)), QDWT(2, [banks.ComplexFrame(directions=12), "frame"])]
+    x, used = torch.rand(2, 13, 16, requires_grad=True), []
+
+    def model(x):
+        return [y for layer in layers for y in (layer.inverse(layer(x).map(torch.sin)), *layer._real_parts(x))]
+
+    def run(model):
+        outputs = model(x)
+        return outputs, torch.autograd.grad(sum(y.sin().sum() for y in outputs), x)
+
+    expected, analyse = run(model), execution.analyse
+    monkeypatch.setattr(execution, "analyse", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
+    assert_close(run(torch.compile(model, fullgraph=True, backend="aot_eager")), expected)
+    assert used == [engines.for_device(x.device)] * 9
+
+
+@pytest.mark.parametrize("transform", ["grad", "vmap", "jvp"])
+def test_torch_func_inside_a_compiled_function(transform):
+    model, x = Shrink(QDWT(1)), torch.rand(2, 8, 8)
+
+    def run(x):
+        if transform == "jvp":
+            return torch.func.jvp(lambda x: model(x)[0], (x,), (x.sin(),))[1]
+        return getattr(torch.func, transform)(lambda x: model(x)[0].square().sum())(x)
+
+    assert_close(torch.compile(run, fullgraph=True, backend="aot_eager")(x), run(x))
+
+
+def test_the_operators_keep_torchs_rules():
+    x, engine = torch.rand(2, 8, 12, requires_grad=True), engines.for_device(torch.device("cpu"))
+    filters = Filters(QDWT(1, "complex")._settings, (8, 12), "analysis", None).prepared(engine, x)
+    arguments = engine, x, filters, [True], [6, 4, 6, 4, 6]
+    torch.library.opcheck(compiled._analyse, arguments)
+    parts = [part.detach().requires_grad_() for part in compiled._analyse(*arguments)]
+    torch.library.opcheck(compiled._synthesise, (engine, parts, filters, [8, 12]))
+
+
+def test_an_unknown_engine_is_refused(monkeypatch):
+    monkeypatch.setenv(engines.VARIABLE, "fast")
+    with pytest.raises(ValueError, match="'portable' or 'auto', got 'fast'"):
+        QDWT()(torch.rand(8, 8))
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*complex operators")
 @pytest.mark.skipif(not shutil.which("c++"), reason="Inductor needs a compiler")
-def test_inductor_gives_the_same_values_and_gradients(device):
-    model, x = Shrink(QDWT(1, "orthonormal")), torch.rand(2, 11, 16, device=device, requires_grad=True)
+@pytest.mark.parametrize("wavelet", ["orthonormal", "complex"])
+def test_inductor_gives_the_same_values_and_gradients(wavelet, device):
+    model, x = Shrink(QDWT(1, wavelet)), torch.rand(2, 11, 16, device=device, requires_grad=True)
     ours, theirs = torch.compile(model, fullgraph=True)(x), model(x)
     assert_close(ours, theirs)
     assert_close(*(torch.autograd.grad(y[0].square().sum(), x) for y in (ours, theirs)))
@@ -75,6 +148,8 @@ def test_the_functions_compile():
 def test_an_exported_layer_is_saved_and_takes_any_batch(strict):
     layer, file = QDWT(2, "orthonormal"), io.BytesIO()
     shapes = ({0: torch.export.Dim("batch")},)
-    torch.export.save(torch.export.export(layer, (torch.rand(2, 13, 16),), dynamic_shapes=shapes, strict=strict), file)
+    program = torch.export.export(layer, (torch.rand(2, 13, 16),), dynamic_shapes=shapes, strict=strict)
+    assert namespaces(program.graph) == {"aten"}
+    torch.export.save(program, file)
     x = torch.rand(5, 13, 16)
     assert_close(qdwt.reconstruct(torch.export.load(file).module()(x)), x)

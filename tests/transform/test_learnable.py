@@ -7,6 +7,7 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import IQDWT, QDWT
+from qdwt.transform import execution
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -47,7 +48,43 @@ def test_the_kernels_get_the_right_gradient(name, decimate):
         coeffs = torch.func.functional_call(layer, {"kernels": kernels}, x).map(torch.sin)
         return torch.func.functional_call(IQDWT(layer), {"layer.kernels": kernels}, (coeffs,))
 
-    assert torch.autograd.gradcheck(through, layer.kernels.detach().requires_grad_(), fast_mode=True)
+    kernels = (0.01 * torch.randn_like(layer.kernels)).requires_grad_()
+    assert torch.autograd.gradcheck(through, kernels, fast_mode=True, check_forward_ad=True, check_batched_grad=True)
+    assert torch.autograd.gradgradcheck(through, kernels, fast_mode=True)
+
+
+@pytest.mark.parametrize(("size", "levels"), [((12, 20), 1), ((2, 6), 1), ((24, 40), 3)])
+def test_the_fast_gradient_is_the_one_that_autograd_finds_step_by_step(name, size, levels, monkeypatch, path):
+    monkeypatch.setitem(execution.CHUNKS, "portable", 500)
+    layer, x = QDWT(levels, name, learnable=True, dtype=torch.float64), torch.rand(3, *size, dtype=torch.float64)
+    torch.nn.init.normal_(layer.kernels, std=0.01)
+
+    def gradients():
+        y = x.requires_grad_().clone()
+        y += layer.inverse(layer(y).map(torch.sin))  # changes the layer's input after the call
+        return torch.autograd.grad(y.square().sum() + layer._lowpass(x).sin().sum(), [x, layer.kernels])
+
+    fast = gradients()
+    monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda: True)
+    assert_close(fast, gradients())
+
+
+@pytest.mark.parametrize("name", ["frame", "orthonormal"])
+def test_single_precision_is_exact_where_the_projection_is_badly_conditioned(name, monkeypatch):
+    layer, x = QDWT(1, name, learnable=True), torch.rand(64, 64)
+    with torch.no_grad():
+        layer.kernels[:] = 3 * torch.randn(17, 17) + 0.01 * torch.randn(7, 17, 17)  # seven nearly equal filters
+        assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
+        monkeypatch.setattr("qdwt.transform.projection.is_recording", lambda: True)  # the fixed steps that a GPU takes
+        assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
+
+
+def test_a_layer_built_on_the_meta_device_resets_to_its_start(name):
+    layer = QDWT(2, name, learnable=True, device="meta", dtype=torch.float64).to_empty(device="cpu")
+    torch.nn.init.constant_(layer.kernels, torch.nan)
+    layer.reset_parameters()
+    assert_close(layer.state_dict(), QDWT(2, name, learnable=True, dtype=torch.float64).state_dict())
+    assert_close(layer(x := torch.rand(16, 16)).flatten(), QDWT(2, name)(x).flatten())
 
 
 def test_freezing_gives_an_ordinary_bank(name, tmp_path):

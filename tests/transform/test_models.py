@@ -2,7 +2,6 @@
 
 import copy
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import pytest
@@ -15,8 +14,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import qdwt
-from qdwt import IQDWT, QDWT
-from qdwt.transform import cache
+from qdwt import IQDWT
 
 
 def test_autocast(layer, device):
@@ -101,37 +99,20 @@ def test_data_parallel_gathers_along_the_batch(layer, device):
     assert_close(layer.inverse(joined), x)
 
 
-def test_the_cache_is_bounded(monkeypatch):
-    layer, cpu = QDWT(1, "shannon"), torch.device("cpu")
-    for n in range(200):
-        x = torch.rand(4 + n // 14 * 4, 4 + n % 14 * 4)
-        assert_close(layer.inverse(layer(x)), x)
-    assert len(cache._plans[cpu]) == cache.MAX_PLANS
-    monkeypatch.setattr(cache, "MAX_BYTES", 1)
-    layer(torch.rand(4, 400))
-    assert len(cache._plans[cpu]) == 1
-
-
-def test_threads_with_different_sizes(layer, device, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_PLANS", 1)
-    images = [torch.rand(8 * n, 16, device=device) for n in (1, 2, 3)]
-    expected = [layer(x).flatten() for x in images]
-    with ThreadPoolExecutor(3) as pool:
-        assert_close([coeffs.flatten() for coeffs in pool.map(layer, images * 2)], expected * 2)
-
-
 class Recorder(TorchDispatchMode):
     def __init__(self):
         super().__init__()
-        self.calls = []
+        self.calls, self.dtypes = [], set()
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         result = function(*args, **kwargs or {})
         tensors = [t for t in tree_leaves((args, kwargs, result)) if isinstance(t, torch.Tensor)]
         self.calls.append((str(function), {t.device.type for t in tensors if t.ndim}))
+        self.dtypes |= {t.dtype for t in tensors}
         return result
 
 
+@pytest.mark.parametrize("mode", ["symmetric"])
 def test_a_warm_step_never_touches_the_host_and_ignores_the_batch_size(layer):
     """Meta tensors have no values, so anything that would wait for a GPU's fails on them."""
 
@@ -139,6 +120,7 @@ def test_a_warm_step_never_touches_the_host_and_ignores_the_batch_size(layer):
         x = torch.empty(batch, 3, 250, 256, device="meta", requires_grad=True)
         with Recorder() as recorder:
             torch.autograd.grad(layer.inverse(layer(x)).sum(), [x, *layer.parameters()])
+        assert not recorder.dtypes & {torch.float64, torch.complex128}  # which MPS lacks
         return recorder.calls
 
     layer.to("meta")
@@ -146,11 +128,3 @@ def test_a_warm_step_never_touches_the_host_and_ignores_the_batch_size(layer):
     assert small == large
     assert set().union(*(devices for _, devices in small)) == {"meta"}
     assert not any("_local_scalar_dense" in name or "lift_fresh" in name for name, _ in small)
-
-
-def test_other_defaults_do_not_leak_into_plans():
-    qdwt.clear_cache()
-    x = torch.rand(16, 16)
-    with torch.device("meta"):
-        y = qdwt.reconstruct(qdwt.decompose(x, mode="symmetric"))
-    assert_close(y, x)

@@ -6,7 +6,6 @@ import torch
 from torch import nn
 from torch.testing import assert_close
 
-import qdwt
 from qdwt import IQDWT, QDWT, banks
 from qdwt.banks.catalog import WAVELETS
 from qdwt.transform import engines

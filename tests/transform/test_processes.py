@@ -38,6 +38,7 @@ def train(wrap, share):
     return [parameter.grad for parameter in model.parameters()]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="names the loopback interface")
 def test_distributed_training_has_the_gradients_of_one_process(tmp_path):
     environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo"}
