@@ -15,6 +15,7 @@ from qdwt.transform.plan import Plan, Start, build_plan, build_start
 from qdwt.transform.projection import project
 from qdwt.transform.settings import Settings, Wavelet
 from qdwt.transform.torch_private import constant
+from qdwt.transform.tracing import is_onnx_export
 
 #: "lowpass" is the analysis side without its bands.
 Side = Literal["analysis", "synthesis", "lowpass"]
@@ -49,6 +50,11 @@ class Filters:
     def learnt(self, like: Tensor) -> list[Tensor]:
         """Each level's filters on the orbits, as the kernels make them now. They are their own synthesis filters."""
         assert self.kernels is not None
+        if is_onnx_export():
+            raise ValueError(
+                "ONNX cannot hold a learnable layer's projection, which is complex; export its filters of the moment, "
+                "as qdwt.QDWT(layer.levels, layer.freeze(), mode=layer.mode, decimate=layer.decimate)"
+            )
         if hasattr(self.kernels, "device_mesh") and not hasattr(like, "device_mesh"):
             raise RuntimeError(
                 "this layer's kernels are sharded, and FSDP gathers them only around the methods that it knows; "

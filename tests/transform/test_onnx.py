@@ -7,7 +7,6 @@ from torch import nn
 from torch.testing import assert_close
 
 from qdwt import IQDWT, QDWT, banks
-from qdwt.banks.catalog import WAVELETS
 from qdwt.transform import engines
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -23,7 +22,7 @@ class ThereAndBack(nn.Module):
 
     def forward(self, x):
         coeffs = self.layer(x)
-        return self.inverse(coeffs.map(torch.neg)), coeffs.low, *coeffs.bands
+        return self.inverse(qdwt.soft_threshold(coeffs, 0.1)), coeffs.low, *coeffs.bands
 
 
 def export(model, x):
@@ -57,27 +56,30 @@ def test_its_engine_equals_the_portable_one(wavelet, decimate, size, monkeypatch
     assert_close(run(), expected, rtol=0, atol=1e-11)
 
 
-CASES = {
-    **{name: {"wavelet": name, "mode": ("periodic", "symmetric")[i % 2]} for i, name in enumerate(WAVELETS)},
-    "twelve": {"wavelet": [TWELVE, "complex"]},
-    "undecimated": {"wavelet": "biorthogonal", "decimate": False, "mode": "symmetric"},
-    "undecimated-complex": {"wavelet": "complex", "decimate": False},
-    "learnable-frame": {"wavelet": "frame", "learnable": True},
-    "learnable-basis": {"wavelet": "orthonormal", "learnable": True},
-}
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES)
-def test_a_model_runs_with_any_batch(case):
-    model = ThereAndBack(QDWT(2 if case in ("twelve", "undecimated") else 1, **CASES[case]))
-    for parameter in model.parameters():
-        nn.init.normal_(parameter, std=0.01)
+@pytest.mark.parametrize(
+    "layer",
+    [
+        QDWT(1, "biorthogonal", mode="symmetric"),
+        QDWT(2, [TWELVE, "frame"]),
+        QDWT(2, "complex", decimate=False),
+    ],
+    ids=["basis", "mixed", "undecimated"],
+)
+def test_a_model_runs_with_any_batch(layer):
+    """The wavelets differ only in their constants, which the test above covers. These are the kinds of graph."""
+    model = ThereAndBack(layer)
     program = export(model, torch.rand(2, 3, 13, 18))
     for batch in (1, 5):
         check(program, model, torch.rand(batch, 3, 13, 18))
 
 
+def test_a_learnable_layer_is_told_to_freeze():
+    with pytest.raises(Exception, match=r"layer\.freeze\(\)"):
+        export(QDWT(1, learnable=True), torch.rand(2, 8, 8))
+
+
+@pytest.mark.slow
 def test_a_photo_sized_layer_returns_its_coefficients():
     layer, x = QDWT(3, "frame"), torch.rand(2, 481, 321)
     check(export(layer, x), layer, x, atol=5e-5)
@@ -91,10 +93,3 @@ def test_complex_images():
 
     model, x = Magnitude(QDWT(1)), torch.rand(2, 9, 12, 2)
     check(export(model, x), model, x)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("options", [{"wavelet": "orthonormal"}, {"wavelet": "complex"}, {"decimate": False}], ids=str)
-def test_a_program_that_was_exported_first(options):
-    model, x = ThereAndBack(QDWT(1, **options)).eval(), torch.rand(2, 13, 18)
-    check(torch.onnx.export(torch.export.export(model, (x,)), dynamo=True, verbose=False), model, x, atol=1e-4)

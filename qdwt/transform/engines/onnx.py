@@ -17,7 +17,7 @@ from qdwt.transform.pairs import pair, unpair
 def prepare(filters: Tensor, width: int) -> Tensor:
     """The spectra of the lowpass and then the bands that an impulse in each plane gives."""
     period, height = filters.shape[1] // 2, 2 * filters.shape[2]
-    corners = torch.eye(period**2, dtype=filters.real.dtype, device=filters.device).reshape(-1, period, period)
+    corners = torch.eye(period**2, dtype=filters.real.dtype).reshape(-1, period, period)
     impulses = torch.nn.functional.pad(corners, (0, width - period, 0, height - period))
     bands, low = portable.analyse(impulses, [filters], [False])
     responses = [to_responses(low[:, None], (period // 2, period // 2))]

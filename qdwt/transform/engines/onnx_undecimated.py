@@ -15,7 +15,7 @@ WHOLE = (1, 1)  # the steps of a plane that is the whole image
 
 def prepare(filters: Tensor, width: int) -> Tensor:
     """The spectra of the lowpass and then the bands that an impulse gives."""
-    one = torch.ones(1, 1, 1, dtype=filters.real.dtype, device=filters.device)
+    one = torch.ones(1, 1, 1, dtype=filters.real.dtype)
     impulse = torch.nn.functional.pad(one, (0, width - 1, 0, 2 * filters.shape[2] - 1))
     bands, low = undecimated.analyse(impulse, [undecimated.prepare(filters, width)], [False])
     return to_responses(torch.cat([low[:, None], bands], 1), WHOLE)
