@@ -24,7 +24,7 @@ def polar(a: Array, floor: float, xp: Any = np) -> Array:
     while floor < 1 - _rounding(a):
         aim = max(floor, _BOLDEST_FLOOR)
         scale = math.sqrt(3 / (1 + aim + aim**2))  # sends both ends of [aim, 1] to the same value
-        a = 1.5 * scale * a - (0.5 * scale**3 * (a @ a.conj().mT)) @ a
+        a = 1.5 * scale * a - (0.5 * scale**3 * (a @ a.conj().swapaxes(-1, -2))) @ a
         floor = 1.5 * scale * floor - 0.5 * (scale * floor) ** 3
     return a
 

@@ -98,18 +98,21 @@ def _analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor
 
 
 def _synthesise(parts: Sequence[Tensor], filters: Filters, trim: Callable[[Tensor, Shape], Tensor]) -> Tensor:
-    if not any(filters.settings.paired()) and any(part.is_complex() for part in parts):
+    paired, dtypes = filters.settings.paired(), [part.dtype for part in parts]
+    if not any(paired) and any(dtype.is_complex for dtype in dtypes):
         images = _synthesise([_split(part) for part in parts], filters, trim)
         return torch.complex(images[0], images[1])
+    dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
     *bands, low = parts
-    dtype = functools.reduce(torch.promote_types, [REAL.get(part.dtype, part.dtype) for part in parts])
-    for level, is_paired in enumerate(filters.settings.paired()):
-        if is_paired and not bands[level].is_complex():
-            bands[level] = bands[level].to(COMPLEX[_working(dtype)])
-        if is_portable_graph():
-            bands[level] = unpair(bands[level])
-    batches = [*(_as_batch(band, 3, dtype) for band in bands), _as_batch(low, 2, dtype)]
-    return _from_batch(trim(routes.synthesise(batches, filters), filters.size), low.shape[:-2], dtype)
+    batches = [_as_batch(_as_paired(b, dtype) if p else b, 3, dtype) for b, p in zip(bands, paired, strict=True)]
+    images = routes.synthesise([*batches, _as_batch(low, 2, dtype)], filters)
+    return _from_batch(images if filters.shape == filters.size else trim(images, filters.size), low.shape[:-2], dtype)
+
+
+def _as_paired(bands: Tensor, dtype: torch.dtype) -> Tensor:
+    """A complex level's bands as an engine takes them. Real ones count as complex with no imaginary part."""
+    bands = bands if bands.is_complex() else bands.to(COMPLEX[_working(dtype)])
+    return unpair(bands) if is_portable_graph() else bands
 
 
 def _crop(images: Tensor, size: Shape) -> Tensor:
@@ -124,7 +127,7 @@ def _split(x: Tensor) -> Tensor:
 
 def _working(dtype: torch.dtype) -> torch.dtype:
     """At least float32: half precision has neither a general FFT nor a usable complex type."""
-    return torch.promote_types(dtype, torch.float32)
+    return torch.float64 if dtype == torch.float64 else torch.float32
 
 
 def _widened(x: Tensor, settings: Settings) -> Tensor:

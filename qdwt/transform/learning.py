@@ -16,16 +16,11 @@ from qdwt.transform.filters import Filters
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
-    return list(_Analysis.apply(filters, _kept(x, filters), *filters.learnt(x)))
+    return list(_Analysis.apply(filters, x, *filters.learnt(x)))
 
 
 def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
-    return _Synthesis.apply(filters, *(_kept(part, filters) for part in parts), *filters.learnt(parts[-1]))
-
-
-def _kept(x: Tensor, filters: Filters) -> Tensor:
-    """A copy for the backward pass, since the caller may change `x` in place before it, as in `x += block(x)`."""
-    return x.clone() if torch.is_grad_enabled() and filters.kernels is not None and filters.kernels.requires_grad else x
+    return _Synthesis.apply(filters, *parts, *filters.learnt(parts[-1]))
 
 
 class _Analysis(torch.autograd.Function):

@@ -1,5 +1,6 @@
 """What defines a transform, checked once, and the sizes that follow from it."""
 
+import functools
 import itertools
 import operator
 from collections.abc import Sequence
@@ -52,7 +53,14 @@ class Settings(NamedTuple):
 
 def as_source(wavelet: Wavelet) -> Design | FilterBank:
     """What knows a wavelet's filters, lattice and directions."""
+    if isinstance(wavelet, str):
+        return _named(wavelet)
     return wavelet if isinstance(wavelet, FilterBank) else as_design(wavelet)
+
+
+@functools.cache  # every call of a layer asks
+def _named(name: str) -> Design:
+    return as_design(name)
 
 
 def make_settings(
@@ -112,7 +120,7 @@ def _lattice(*wavelets: Wavelet) -> Lattice:
             half = fine.shape[0] // 2, fine.shape[1] // 2
             if coarse.shape != half:
                 raise ValueError(f"a bank of size {fine.shape} must be followed by one of {half}, got {coarse.shape}")
-    lattices = [(_exact(w) if isinstance(w, FilterBank) else as_design(w)).lattice for w in wavelets]
+    lattices = [(_exact(w) if isinstance(w, FilterBank) else as_source(w)).lattice for w in wavelets]
     if len(set(lattices)) > 1:
         raise ValueError(f"the levels must be all frames or all bases, got the lattices {lattices}")
     return lattices[0]

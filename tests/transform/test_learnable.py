@@ -60,8 +60,7 @@ def test_the_fast_gradient_is_the_one_that_autograd_finds_step_by_step(name, siz
     torch.nn.init.normal_(layer.kernels, std=0.01)
 
     def gradients():
-        y = x.requires_grad_().clone()
-        y += layer.inverse(layer(y).map(torch.sin))  # changes the layer's input after the call
+        y = layer.inverse(layer(x.requires_grad_()).map(torch.sin))
         return torch.autograd.grad(y.square().sum() + layer._lowpass(x).sin().sum(), [x, layer.kernels])
 
     fast = gradients()

@@ -6,6 +6,7 @@ import torch
 from torch import nn
 from torch.testing import assert_close
 
+import qdwt
 from qdwt import IQDWT, QDWT, banks
 from qdwt.transform import engines
 
