@@ -44,13 +44,13 @@ def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:
 
 def unfold(low: Tensor, bands: Tensor, filters: Tensor, width: int) -> Tensor:
     """The adjoint of `fold`, for images of this width."""
-    count, n, rows, columns = filters.shape
+    (_, n, rows, columns), (lowpass, *bandpasses) = filters.shape, filters.unbind()
     if n == QUINCUNX:
         bands = stagger(bands, -4 * math.pi / width)
-    x = 2 * gather(low, n // 4, columns)[:, None] * filters[0].reshape(4, n // 4, rows, columns)
+    x = 2 * gather(low, n // 4, columns)[:, None] * lowpass.reshape(4, n // 4, rows, columns)
     x = x.reshape(-1, n, rows, columns)
-    for j in range(1, count):
-        x = torch.addcmul(x, bands[:, j - 1, None], filters[j], value=n**0.5)
+    for j, m in enumerate(bandpasses):
+        x = torch.addcmul(x, bands[:, j, None], m, value=n**0.5)
     return scatter(x, width)
 
 

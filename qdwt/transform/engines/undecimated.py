@@ -28,10 +28,11 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
     spectrum, parts = torch.fft.fft2(x[:, None]) / (x.shape[1] * x.shape[2]), []
     for level, is_paired in zip(filters, paired, strict=True):
-        bands = _filtered(spectrum, level[1:])
-        bands = torch.fft.ifft2(bands, norm="forward") if len(level) > 1 else bands
+        lowpass, bandpasses = level.tensor_split([1])
+        bands = _filtered(spectrum, bandpasses)
+        bands = torch.fft.ifft2(bands, norm="forward") if len(bandpasses) else bands
         parts.append(bands if is_paired else unpair(bands))
-        spectrum = _filtered(spectrum, level[:1])
+        spectrum = _filtered(spectrum, lowpass)
     return [*parts, torch.fft.ifft2(spectrum[:, 0], norm="forward").real.clone()]
 
 
@@ -39,10 +40,11 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
     *bands, low = parts
     spectrum = conjugate(torch.fft.fft2(low[:, None]))  # conjugate until the end, which spares a copy of the filters
     for level, band in zip(filters[::-1], bands[::-1], strict=True):
-        spectrum = _filtered(spectrum, level[:1])
-        if len(level) > 1:
+        lowpass, bandpasses = level.tensor_split([1])
+        spectrum = _filtered(spectrum, lowpass)
+        if len(bandpasses):
             spectra = conjugate(torch.fft.fft2(band if band.is_complex() else pair(band)))
-            spectrum = spectrum + _filtered(spectra, level[1:]).sum(1, keepdim=True)
+            spectrum = spectrum + _filtered(spectra, bandpasses).sum(1, keepdim=True)
     return torch.fft.fft2(spectrum[:, 0]).real / (low.shape[1] * low.shape[2])
 
 
