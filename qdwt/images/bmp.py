@@ -9,8 +9,9 @@ import numpy as np
 from PIL import Image
 
 from qdwt.images import pillow
+from qdwt.images.density import METRES_PER_INCH
 from qdwt.images.limits import check_metadata
-from qdwt.images.picture import METRES_PER_INCH, Picture
+from qdwt.images.picture import Picture
 
 _FILE_HEADER = struct.Struct("<2sI4xI")  # signature, size of the file, offset of the pixels
 # BITMAPV4HEADER: its size, width, height, planes, bits, compression, bytes of pixels, pixels per metre, masks, space

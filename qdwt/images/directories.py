@@ -38,6 +38,7 @@ _EXIF, _GPS, _INTEROPERABILITY, _GLOBAL_PARAMETERS = 34665, 34853, 40965, 400
 _CHILDREN: dict[int | None, set[int]] = {None: {_EXIF, _GPS, _GLOBAL_PARAMETERS}, _EXIF: {_INTEROPERABILITY}}
 PHOTOSHOP_LAYERS = 37724  # gigabytes of pixels, which are never read
 _CLASSIC, _BIG = 42, 43
+_SHORTEST_HEADER = 8
 _SHARING = 4  # pages may point to the same values, but not so often that they add up to this many times the file
 
 
@@ -61,7 +62,10 @@ class Directory(list[Entry]):
     """The entries of a directory. A tag may occur twice, and then the first one counts."""
 
     def find(self, tag: int) -> Entry | None:
-        return next((entry for entry in self if entry.tag == tag), None)
+        for entry in self:
+            if entry.tag == tag:
+                return entry
+        return None
 
     def numbers(self, tag: int) -> list:
         found = self.find(tag)
@@ -126,18 +130,20 @@ class Reader:
 
     Attributes:
         first: The offset of the first directory.
+        bytes_read: The size of the values so far that did not fit in their rows.
         damaged: The tags that were left out so far, since their values could not be read.
     """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self.size = file, file.seek(0, io.SEEK_END)
-        start = self.read(0, min(self.size, 8))
+        start = self.read(0, min(self.size, _SHORTEST_HEADER))
         encoding = next((encoding for encoding in _ENCODINGS if start.startswith(encoding.signature)), None)
         if encoding is None:
             raise ValueError("its header is damaged")
         self.encoding = encoding
         self._offset, self._length, self._row = encoding.offset, encoding.length, encoding.row
         self.first = self._number(len(encoding.signature), self._offset)
+        self._dtypes = {kind: np.dtype(encoding.order + name) for kind, name in _DTYPES.items()}
         self.damaged: set[int] = set()
         self._rows_left = _SHARING * (self.size // self._row.size + limits.MAX_TAGS)
         self.bytes_read = self._bytes_before_page = 0
@@ -201,9 +207,8 @@ class Reader:
         return entries
 
     def _values(self, kind: int, count: int, field: bytes) -> np.ndarray:
-        if kind not in _DTYPES:
+        if (dtype := self._dtypes.get(kind)) is None:
             raise ValueError(f"there is no type {kind}")
-        dtype = np.dtype(self.encoding.order + _DTYPES[kind])
         size = count * dtype.itemsize * (2 if kind in _RATIONALS else 1)
         if size <= len(field):
             return np.frombuffer(field[:size], dtype)
@@ -216,7 +221,7 @@ class Reader:
 
     def _rows_in(self, offset: int) -> int:
         rows = self._number(offset, self._length)
-        if offset < len(self.encoding.signature) or offset + self._length.size + rows * self._row.size > self.size:
+        if offset < _SHORTEST_HEADER or offset + self._length.size + rows * self._row.size > self.size:
             raise ValueError("it is truncated")
         if rows > limits.MAX_TAGS:
             raise LimitError(f"a directory has {rows:,} tags, which is over the limit of {limits.MAX_TAGS:,}")

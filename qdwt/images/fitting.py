@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageCms
 
+from qdwt.images.density import JFIF, PER_METRE, nearest_density
 from qdwt.images.optional import find_imagecodecs, lacking
-from qdwt.images.picture import METRES_PER_INCH, Picture
+from qdwt.images.picture import Picture
 from qdwt.images.samples import change_depth, to_float, to_integer
 
 
@@ -39,9 +40,7 @@ _METADATA = {
     Feature.DPI: ("dpi", "resolution"),
 }
 _SEGMENT_BYTES = {"exif": 65527, "xmp": 65504}  # what is left of one JPEG segment after its prefix
-# Resolutions that are stored as whole numbers: the step in dots per inch, and the most steps
-_DPI_STEPS = {"JPEG": (1.0, 2**16 - 1), **dict.fromkeys(["PNG", "BMP"], (METRES_PER_INCH, 2**31 - 1))}
-_DPI_TOLERANCE = 0.01
+_SCALES = {"JPEG": JFIF, "PNG": PER_METRE, "BMP": PER_METRE}
 _MOST_NAMED = 12
 
 
@@ -103,20 +102,13 @@ def _fit_metadata(picture: Picture, format: str, features: Feature) -> tuple[Pic
             lost.append(name)
         elif Feature.LONG_METADATA not in features and len(value) > _SEGMENT_BYTES.get(field, len(value)):
             lost.append(f"{name} over 64 kB")
-        elif feature is Feature.DPI and not all(_holds_dpi(format, dots) for dots in value):
+        elif feature is Feature.DPI and format in _SCALES and not nearest_density(value, _SCALES[format]):
             lost.append(f"a resolution of {value[0]:.6g} dpi")
         else:
             continue
         dropped[field] = None
     lost += [f"{owner} {name}" for owner, extras in picture.extras.items() if owner != format for name in extras]
     return replace(picture, **dropped), lost
-
-
-def _holds_dpi(format: str, dots: float) -> bool:
-    if format not in _DPI_STEPS:
-        return True
-    step, most = _DPI_STEPS[format]
-    return round(dots / step) <= most and abs(round(dots / step) * step - dots) <= _DPI_TOLERANCE * dots
 
 
 def _cmyk_to_rgb(picture: Picture) -> np.ndarray:

@@ -7,9 +7,11 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 from qdwt.images import pillow, xmp
+from qdwt.images.density import JFIF, Density, nearest_density
 from qdwt.images.picture import Picture, dropped_notes
 
 _QUALITY = 95
+_ASPECT = "pixel aspect ratio"
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")  # those that a length follows, and the end of the image
 _END_OF_IMAGE, _APP0, _COMMENT = b"\xd9", 0xE0, 0xFE
 _JFIF_DENSITY, _DENSITY = 13, struct.Struct(">BHH")  # where it lies in the file: the unit, across and down
@@ -33,8 +35,8 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         info, segments = image.info, list(getattr(image, "applist", ()))
         picture = pillow.to_picture(image, max_pixels)
     extras, dropped = _sort_segments(segments)
-    if _density(info):
-        extras["pixel aspect ratio"] = _density(info)
+    if aspect := _aspect(info):
+        extras[_ASPECT] = aspect
     if "icc_profile" in info and picture.icc_profile is None:
         dropped.append("the colour profile, which is damaged")
 
@@ -59,11 +61,13 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
 
 def write(picture: Picture, file: BinaryIO) -> None:
     extras = dict(picture.extras.get("JPEG", {}))
-    aspect = extras.pop("pixel aspect ratio", None)
+    aspect = extras.pop(_ASPECT, None)
+    density = nearest_density(picture.dpi, JFIF) if picture.dpi else aspect
+    picture = replace(picture, dpi=(1, 1) if density else None)  # makes room: Pillow knows no unit but the inch
     buffer = io.BytesIO()
     pillow.save(picture, buffer, "JPEG", quality=_QUALITY, subsampling="4:4:4", extra=b"".join(extras.values()))
-    if aspect and picture.channels < 4:  # CMYK has no JFIF segment
-        _DENSITY.pack_into(buffer.getbuffer(), _JFIF_DENSITY, 0, *aspect)
+    if density:
+        _DENSITY.pack_into(buffer.getbuffer(), _JFIF_DENSITY, *density)
     file.write(buffer.getbuffer())
 
 
@@ -81,10 +85,10 @@ def _sort_segments(segments: list[tuple[str, bytes]]) -> tuple[dict[str, Any], l
     return copied, dropped
 
 
-def _density(info: dict) -> tuple[int, int] | None:
+def _aspect(info: dict) -> Density | None:
     """The two densities, if they have no unit and differ."""
     across, down = info.get("jfif_density", (1, 1))
-    return (across, down) if not info.get("jfif_unit") and across and down and across != down else None
+    return Density(0, across, down) if not info.get("jfif_unit") and across and down and across != down else None
 
 
 def _trailer(data: bytes) -> bytes:

@@ -7,8 +7,6 @@ import numpy as np
 
 from qdwt.images.samples import has_full_scale
 
-METRES_PER_INCH = 0.0254
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Picture:

@@ -10,10 +10,11 @@ import numpy as np
 from PIL import Image
 
 from qdwt.images import limits, pillow
+from qdwt.images.density import METRES_PER_INCH
 from qdwt.images.exif import PREFIX
 from qdwt.images.limits import LimitError
 from qdwt.images.optional import find_imagecodecs, lacking
-from qdwt.images.picture import METRES_PER_INCH, Picture, dropped_notes, frame_notes
+from qdwt.images.picture import Picture, dropped_notes, frame_notes
 from qdwt.images.samples import change_depth, pack_bits
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -213,7 +214,7 @@ def _decode(chunks: dict[bytes, bytearray], bits: int, colour_type: int) -> np.n
         pixels = np.asarray(image.convert("L") if bits == 1 else image).astype(np.uint16 if bits == 16 else np.uint8)
     if b"tRNS" not in chunks or colour_type not in (_GREY, _RGB):
         return pixels
-    white = np.iinfo(pixels.dtype).max
+    white = 256**pixels.itemsize - 1
     transparent = np.frombuffer(chunks[b"tRNS"][8:-4], ">u2").astype(int) * (white // (2**bits - 1))
     return np.dstack([pixels, (np.atleast_3d(pixels) != transparent).any(2) * pixels.dtype.type(white)])
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from qdwt._files import atomic_write
-from qdwt.cli import jobs
+from qdwt.cli import jobs, report
 from qdwt.cli.jobs import Naming
 from qdwt.cli.runner import Task, run
 
@@ -113,6 +113,11 @@ def test_what_is_passed_over_is_counted(capsys):
     assert go("in", output="in/out") == 0
     summary = "qdwt: 1 written, 5 passed over (2 .cr2, 1 hidden, 1 without a suffix, 1 linked folder)\n"
     assert capsys.readouterr().err == summary
+
+
+def test_heic_files_that_are_passed_over_come_with_the_remedy(monkeypatch):
+    monkeypatch.setattr(report, "READ_SUFFIXES", (".png",))
+    assert "2 .heic; to read HEIC, run: pip install pillow-heif" in report.describe_passed_over([".heic"] * 2)
 
 
 def test_a_format_that_cannot_be_written_gives_way_to_its_fallback(capsys):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from images import fuzz
+from images.handmade import chunk, handmade_png
 
 from qdwt.images import limits, read_picture, read_planes, write_planes
 
@@ -28,13 +29,8 @@ def chain(pages, last, *rows):
     return HEADER + b"".join(directory(link, *rows) for link in links)
 
 
-def chunk(kind, body):
-    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
-
-
 def png(*chunks):
-    header, data = chunk(b"IHDR", struct.pack(">IIB4x", 1, 1, 8)), chunk(b"IDAT", zlib.compress(b"\0\x2a"))
-    return b"".join([b"\x89PNG\r\n\x1a\n", header, *chunks, data, chunk(b"IEND", b"")])
+    return handmade_png(1, 1, 8, 0, [b"\x2a"], *chunks)
 
 
 @pytest.fixture

@@ -2,12 +2,12 @@
 
 import io
 import struct
-import zlib
 
 import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+from images.handmade import chunk, handmade_png, handmade_tiff
 from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 
 from qdwt.images import Picture, read_picture, to_float, to_integer, write_picture
@@ -33,16 +33,6 @@ def camera_exif(orientation=1):
     exif[TAG.ExifOffset] = {TAG.DateTimeOriginal: "2020:01:02 03:04:05", TAG.ISOSpeedRatings: 800}
     exif[TAG.GPSInfo] = {ExifTags.GPS.GPSLatitudeRef: "N"}
     return exif.tobytes()
-
-
-def chunk(kind, body):
-    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
-
-
-def handmade_png(width, height, bits, colour_type, rows, *chunks):
-    header = chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, bits, colour_type, 0, 0, 0))
-    data = chunk(b"IDAT", zlib.compress(b"".join(b"\0" + row for row in rows)))
-    return b"\x89PNG\r\n\x1a\n" + header + b"".join(chunks) + data + chunk(b"IEND", b"")
 
 
 @pytest.mark.parametrize("size", [(1, 1), (3, 4), (4, 3), (1, 3), (9, 13)])
@@ -85,9 +75,7 @@ def test_grey_of_few_bits_keeps_its_depth(tmp_path, bits, row):
 
 def test_twelve_bit_tiff_fills_the_range_and_keeps_its_depth(tmp_path):
     samples = np.array([[0, 1, 2048, 4095]], np.uint16)
-    fields = {256: 4, 257: 1, 258: 12, 262: 1, 273: 8, 279: 6}
-    table = struct.pack("<H", 6) + b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in fields.items())
-    (tmp_path / "in.tif").write_bytes(b"II*\0\x0e\0\0\0" + bytes.fromhex("000001800fff") + table + bytes(4))
+    (tmp_path / "in.tif").write_bytes(handmade_tiff({256: 4, 257: 1, 258: 12, 262: 1}, bytes.fromhex("000001800fff")))
     assert read_picture(tmp_path / "in.tif").pixels().tolist() == [[0, 16, 32776, 65535]]
     np.testing.assert_array_equal(tifffile.imread(convert(tmp_path / "in.tif", "tif")[0]), samples)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import skimage.data
 import tifffile
+from images.handmade import chunk, handmade_png
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
@@ -33,10 +34,6 @@ ULTRA_HDR = RDF % (
 def encoded(pixels, format, **options):
     Image.fromarray(pixels).save(buffer := io.BytesIO(), format, **options)
     return buffer.getvalue()
-
-
-def chunk(kind, body):
-    return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
 
 
 def png_with(*chunks):
@@ -237,9 +234,7 @@ def tiff(pixels, **options):
 
 
 def low_grey_png(bits, *chunks):
-    header = chunk(b"IHDR", struct.pack(">IIB4x", 16 // bits, 1, bits))
-    parts = [header, *chunks, chunk(b"IDAT", zlib.compress(b"\0\0\x1b")), chunk(b"IEND", b"")]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(parts)
+    return handmade_png(16 // bits, 1, bits, 0, [b"\0\x1b"], *chunks)
 
 
 DEEP = PHOTO * np.uint16(256) + ALPHA[..., None]

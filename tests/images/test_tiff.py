@@ -1,12 +1,12 @@
 """Scientific TIFFs. They are made and checked with tifffile, whose structure code the package does not use."""
 
-import struct
 import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import tifffile
+from images.handmade import handmade_tiff
 from PIL import Image
 
 from qdwt.images import (
@@ -217,12 +217,11 @@ def test_other_channels_are_mentioned_where_they_do_not_fit(source):
 def test_any_resolution_survives_or_is_mentioned(source, options, per_metre):
     tifffile.imwrite(source, data(4, 5, dtype="u1"), **options)
     assert_whole(source)
-    assert "resolution" in edit(source, "jpg")[1][0]
-    png, notes = edit(source, "png")
-    if per_metre:
-        assert Image.open(png).info["dpi"] == pytest.approx((per_metre * 0.0254,) * 2, rel=1e-5)
-    else:
-        assert "resolution" in notes[0]
+    for suffix in ("png", "jpg"):
+        target, notes = edit(source, suffix)
+        assert ("resolution" in "".join(notes)) == (per_metre is None)
+        if per_metre:
+            assert Image.open(target).info["dpi"] == pytest.approx((per_metre * 0.0254,) * 2, rel=1e-4)
 
 
 def test_a_calibrated_picture_is_not_turned(source):
@@ -300,10 +299,8 @@ def test_ycbcr_becomes_rgb(source, compression):
 
 def test_subsampled_ycbcr_follows_the_specification(source):
     """Section 21 of TIFF 6.0: the luma of a 2×2 block, then its Cb and Cr. No tag means that subsampling."""
-    fields = {256: 4, 257: 2, 258: 8, 259: 1, 262: 6, 273: 8, 277: 3, 278: 2, 279: 12}
-    table = b"".join(struct.pack("<HHII", tag, 3, 1, value) for tag, value in fields.items())
     blocks = bytes([10, 20, 30, 40, 128, 128, 100, 100, 100, 100, 128, 178])
-    source.write_bytes(b"II*\0\x14\0\0\0" + blocks + struct.pack("<H", len(fields)) + table + bytes(4))
+    source.write_bytes(handmade_tiff({256: 4, 257: 2, 258: 8, 259: 1, 262: 6, 277: 3, 278: 2}, blocks))
     red = [100 + 1.402 * 50, 100 - 0.714 * 50, 100]
     np.testing.assert_allclose(
         read_picture(source).colour, [[[10] * 3, [20] * 3, red, red], [[30] * 3, [40] * 3, red, red]], atol=1

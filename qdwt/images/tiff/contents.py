@@ -13,8 +13,10 @@ from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import is_palette
 from qdwt.images.tiff.descriptions import Dialect, announced_planes, dialect
 from qdwt.images.tiff.segments import is_raw, plane_bytes, shape
-from qdwt.images.tiff.tags import Subfile, Tag
+from qdwt.images.tiff.tags import Tag
 
+_REDUCED, _MASK = 1, 4  # bits of a page's subfile type
+_RGB_BITS = 24
 _SMOOTH_STEP = 8 * 257  # the mean step between the 16-bit entries of a ramp is less; that of a photo's palette, more
 _MICRO_MANAGER_HEADER = (54773648).to_bytes(4, "little")
 
@@ -54,19 +56,22 @@ def survey(reader: Reader) -> Contents:
         raise ValueError("it is truncated or has no pages")
     first = reader.directory(offsets[0])
     described_by = dialect(first.data(Tag.ImageDescription))
-    pages, companions, copies, decoded_bytes, uniform = array("Q"), set(), 0, 0, True
+    pages, companions, copies, decoded_bytes = array("Q"), set(), 0, 0
+    sizes: set[tuple | None] = set()  # of the pages without compression, and None for any other
     for offset in offsets:
         page = reader.directory(offset) if pages else first
         role = page.number(Tag.NewSubfileType)
         copies += len(page.numbers(Tag.SubIFDs))
-        if role & Subfile.REDUCED and pages and described_by is not Dialect.OME:  # which refers to pages by number
+        if role & _REDUCED and pages and described_by is not Dialect.OME:  # which refers to pages by number
             copies += 1
             continue
         pages.append(offset)
-        if role & (Subfile.REDUCED | Subfile.MASK):
+        if role & (_REDUCED | _MASK):
             companions.add(offset)
-        decoded_bytes += plane_bytes(page) * (24 // max(page.number(Tag.BitsPerSample), 1) if is_palette(page) else 1)
-        uniform &= is_raw(page) and (shape(page), plane_bytes(page)) == (shape(first), plane_bytes(first))
+        size = plane_bytes(page)
+        decoded_bytes += size * (_RGB_BITS // max(page.number(Tag.BitsPerSample), 1) if is_palette(page) else 1)
+        sizes.add((page.number(Tag.ImageWidth), size) if is_raw(page) else None)
+    uniform = len(sizes) == 1 and None not in sizes
     if len(companions) == len(pages):
         if first.find(Tag.SubIFDs):
             raise ValueError("its picture lies below a thumbnail, as in a camera's raw file; export it as a plain TIFF")

@@ -5,7 +5,7 @@ import math
 import re
 from enum import StrEnum
 
-from qdwt.images.picture import METRES_PER_INCH
+from qdwt.images.density import METRES_PER_INCH
 
 _IMAGEJ_AXES = rb"(?m)^(images|channels|slices|frames|hyperstack|mode|loop)=.*\n?"
 _METRES = {"nm": 1e-9, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "meter": 1.0, "inch": METRES_PER_INCH}

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from qdwt.images.density import METRES_PER_INCH
 from qdwt.images.directories import Directory, Encoding, Entry, Kind, entry, from_block, to_block
 from qdwt.images.exif import DAMAGED
-from qdwt.images.picture import METRES_PER_INCH, Picture, dropped_notes
+from qdwt.images.picture import Picture, dropped_notes
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.descriptions import Dialect, dialect, imagej_unit
 from qdwt.images.tiff.segments import is_planar

@@ -193,4 +193,4 @@ def encode(samples: np.ndarray, page: Directory, order: str) -> Iterator[bytes]:
                     block = np.pad(block, [(0, rows - block.shape[0]), (0, columns - block.shape[1]), (0, 0)])
                 if bits < 8 * block.itemsize:
                     block = pack_bits(block.reshape(len(block), -1), bits)
-                yield block.astype(block.dtype.newbyteorder(order), copy=False).tobytes()
+                yield block.astype(order + block.dtype.str[1:], copy=False).tobytes()

@@ -1,14 +1,10 @@
 """The numbers of tags and of their values, and the tags by what becomes of them when the pixels change."""
 
-from enum import IntEnum, IntFlag
+from enum import IntEnum
 
 from PIL.ExifTags import Base as Tag
 
 from qdwt.images.directories import PHOTOSHOP_LAYERS
-
-
-class Subfile(IntFlag):
-    REDUCED, MASK = 1, 4
 
 
 class Compression(IntEnum):
