@@ -16,6 +16,7 @@ from qdwt.transform.engines.gpu.level import Level
 KINDS = [(members, paired) for members in (4, 8) for paired in (False, True)]
 DTYPES = torch.complex64, torch.complex128
 TOLERANCES = {torch.float32: 2e-5, torch.float64: 1e-12}
+ALL_SIZES = trial.SIZES  # the fixtures keep only the smallest
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
@@ -135,6 +136,13 @@ def test_any_strides_and_lazy_conjugates(trusted):
 @pytest.mark.parametrize(("members", "paired"), KINDS)
 def test_the_kernels_pass_their_trial(interpreter, members, paired, dtype):
     assert guard._is_proven(Level(1, 4, 4, members, 6, paired), dtype, torch.device("cpu"))
+
+
+@pytest.mark.slow
+def test_they_pass_it_at_its_full_size(interpreter, monkeypatch):
+    monkeypatch.setattr(trial, "SIZES", ALL_SIZES)
+    trial.hold(torch.device("cpu"), torch.complex64, 8, False)
+    assert launch.divide(Level(*ALL_SIZES[-1], 8, 6, False), torch.complex64)[0][1] > 1  # strips
 
 
 @pytest.mark.parametrize(("members", "paired"), [(4, True), (8, False)])
