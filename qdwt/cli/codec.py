@@ -1,27 +1,47 @@
 """`qdwt compress`, `decompress` and `info`."""
 
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qdwt._files import atomic_write
-from qdwt.cli.jobs import Naming, find
-from qdwt.cli.report import describe, say
+from qdwt.cli.jobs import Naming, search
+from qdwt.cli.report import describe, describe_passed_over, say
 from qdwt.cli.runner import Task, run
-from qdwt.images import SUFFIXES, Feature, Picture, check_size, fit, read_picture, upright, write_picture
+from qdwt.images import (
+    READ_SUFFIXES,
+    SUFFIXES,
+    Feature,
+    Picture,
+    check_size,
+    fit,
+    read_picture,
+    restore_tiff_tags,
+    stow_tiff_tags,
+    upright,
+    write_picture,
+)
 from qdwt.images.exif import PREFIX
 
 _QDW = (".qdw",)
-_FEATURES = ~(Feature.CMYK | Feature.XMP | Feature.DPI)
+_FEATURES = (
+    Feature.ALPHA | Feature.SIXTEEN_BITS | Feature.GREY | Feature.ICC_PROFILE | Feature.EXIF | Feature.LONG_METADATA
+)
 
 
-def compress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, **target: float | None) -> int:
-    """Encode each image. `target` holds the quality, bpp and psnr of `encode`."""
+def compress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, **options: Any) -> int:
+    """Encode each image. `options` are those of `encode`: a target, and the tune."""
 
-    def process(source: Picture) -> tuple[bytes, list[str]]:
+    def read(path: Path) -> tuple[Picture, int]:
+        return read_picture(path, max_pixels=max_pixels), path.stat().st_size
+
+    def process(source: Picture, source_size: int) -> tuple[bytes, list[str]]:
         from qdwt.codec import encode
 
-        picture, notes = fit(source, ".qdw", _FEATURES)
-        return encode(picture.pixels(), icc_profile=picture.icc_profile, exif=picture.exif, **target), notes
+        picture, notes = fit(stow_tiff_tags(source), ".qdw", _FEATURES)
+        data = encode(picture.pixels(), icc_profile=picture.icc_profile, exif=picture.exif, **options)
+        if len(data) > source_size:
+            notes = [*notes, f"the output is larger than its input: {len(data)} bytes against {source_size}"]
+        return data, notes
 
     def write(path: Path, result: tuple[bytes, list[str]]) -> list[str]:
         data, notes = result
@@ -30,10 +50,10 @@ def compress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: in
         return notes
 
     task = Task(
-        naming=Naming(reads=SUFFIXES, writes=_QDW),
-        read=partial(read_picture, max_pixels=max_pixels),
-        pixels=lambda picture: picture.area,
-        process=lambda pictures: [process(picture) for picture in pictures],
+        naming=Naming(reads=READ_SUFFIXES, writes=_QDW),
+        read=read,
+        pixels=lambda item: item[0].area,
+        process=lambda items: [process(*item) for item in items],
         write=write,
     )
     return run(task, inputs, output, overwrite=overwrite)
@@ -52,7 +72,7 @@ def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: 
     def process(data: bytes, header: Header) -> Picture:
         pixels = decode(data, reduce=reduce, max_pixels=max_pixels)
         exif = header.exif and header.exif.removeprefix(PREFIX)
-        return upright(Picture.from_pixels(pixels, icc_profile=header.icc_profile, exif=exif))
+        return upright(restore_tiff_tags(Picture.from_pixels(pixels, icc_profile=header.icc_profile, exif=exif)))
 
     task = Task(
         naming=Naming(reads=_QDW, writes=SUFFIXES),
@@ -66,7 +86,8 @@ def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: 
 
 def info(*, inputs: list[Path]) -> int:
     """Print a line about each file."""
-    jobs = find(inputs, _QDW)
+    listing = search(inputs, _QDW)
+    jobs = listing.jobs
     failures = [job.refusal for job in jobs if job.refusal]
     for path in (job.source for job in jobs if not job.refusal):
         try:
@@ -75,6 +96,8 @@ def info(*, inputs: list[Path]) -> int:
             failures.append(describe(error, path))
         else:
             print(f"{path}: {summary}")
+    if listing.passed_over:
+        say(describe_passed_over(listing.passed_over))
     for failure in failures:
         say(f"error: {failure}")
     return int(bool(failures))
@@ -90,7 +113,7 @@ def _summary(data: bytes) -> str:
         f"{len(data)} bytes",
         f"{8 * len(data) / (header.width * header.height):.3f} bits per pixel",
         f"version {header.version}",
-        f"bank {header.bank}",
+        "lossless" if header.lossless else f"bank {header.bank}",
         f"model {header.model}",
     ]
     return ", ".join(facts + ["colour profile"] * bool(header.icc_profile) + ["EXIF"] * bool(header.exif))

@@ -47,9 +47,7 @@ def estimate_error(colours: np.ndarray) -> np.ndarray:
         return native.estimate_error(colours, _packed_weights())
     n, height, width = colours.shape
     error = np.empty_like(colours)
-    # If the user has let float32 products round to fewer bits, the pixels must not follow.
-    precisions = {getattr(torch.backends.mkldnn, operation).fp32_precision for operation in ("conv", "matmul")}
-    dtype = torch.float64 if "bf16" in precisions or "tf32" in precisions else torch.float32
+    dtype = _exact_dtype()
     for top, left in itertools.product(range(0, height, _WINDOW), range(0, width, _WINDOW)):
         y, x = max(top - _HALO, 0), max(left - _HALO, 0)
         window = colours[:, y : top + _WINDOW + _HALO, x : left + _WINDOW + _HALO]
@@ -62,17 +60,31 @@ def estimate_error(colours: np.ndarray) -> np.ndarray:
     return error
 
 
-def best_strength(error: np.ndarray, truth: np.ndarray) -> int:
-    """The least-squares weight of an estimated error, as a byte. With it, the clean-up does no picture harm."""
-    cross, power = (np.einsum("cyx,cyx->y", error, other).sum(dtype=float) for other in (truth, error))
-    return round(min(max(_FULL_STRENGTH * cross / (power + 1e-20), 0), 255))
+def best_strengths(error: np.ndarray, truth: np.ndarray, where: np.ndarray | None, share: float) -> tuple[int, ...]:
+    """A `share` of the least-squares weight of each colour's estimated error, as three bytes. They do no harm."""
+    strengths = [0, 0, 0]
+    for colour, plane in enumerate(error):
+        counted = plane if where is None else plane * where
+        cross, power = (np.einsum("yx,yx->y", counted, other).sum(dtype=float) for other in (truth[colour], plane))
+        strengths[colour] = round(min(max(share * _FULL_STRENGTH * cross / power, 0), 255)) if power else 0
+    return tuple(strengths)
 
 
-def corrected(colours: np.ndarray, error: np.ndarray, strength: int) -> np.ndarray:
+def corrected(colours: np.ndarray, error: np.ndarray, strengths: tuple[int, ...]) -> np.ndarray:
     """Overwrites `error`."""
-    error *= strength / _FULL_STRENGTH
+    error *= np.array(strengths[: len(error)], np.float32)[:, None, None] / _FULL_STRENGTH
     error += colours
     return error
+
+
+def _exact_dtype() -> torch.dtype:
+    """If the user has let float32 products round to fewer bits, the pixels must not follow."""
+    if hasattr(torch.backends.mkldnn, "conv"):  # torch 2.9 and later
+        precisions = {getattr(torch.backends.mkldnn, operation).fp32_precision for operation in ("conv", "matmul")}
+        reduced = bool(precisions & {"bf16", "tf32"})
+    else:
+        reduced = torch.get_float32_matmul_precision() != "highest"
+    return torch.float64 if reduced else torch.float32
 
 
 @cache

@@ -6,15 +6,27 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qdwt.codec.colour import ColourSpace
+from qdwt.codec.quantiser import NO_SHIFTS, Steps
 
 MAGIC = b"\x89QDW"
-VERSION = 1
+VERSION = 2
 MAX_SIDE = 1 << 20
 MAX_METADATA = 1 << 25  # bytes of ICC profile, and of EXIF
-BANKS = {1: "bank-1"}
+NO_BANK = "none"
+BANKS = {0: NO_BANK, 1: "bank-1"}
 MODELS = {1: "context-1"}
+EXACT_CODINGS = {1: "deflate", 2: "webp", 3: "jpeg-xl"}  # the models of a file with no bank
 
-_FIELDS = struct.Struct("<4sBBBBHB9b3B")  # magic, version, bank, model, layout, step, strength, colour space
+_START = struct.Struct("<4sBBBB")  # magic, version, bank, model, layout
+_CHANNELS, _SIXTEEN_BITS = 0b0111, 0b1000  # in the layout
+_SETTINGS = struct.Struct("<H9b3B3B2H10b")  # step, axes, origin, strengths, unused range below and above, shifts
+_SETTINGS_1 = struct.Struct("<HB9b3B")  # step, strength, axes, origin
+_SECTIONS = {
+    1: ("icc_profile", "exif", "alpha", "stream"),
+    2: ("icc_profile", "exif", "alpha", "settings", "areas", "edges", "stream"),
+}
+_CHECKSUM_BYTES = 4
+_VARINT_BYTES = 6  # on average, at most
 
 Bytes = bytes | bytearray | memoryview
 
@@ -33,12 +45,13 @@ class Header:
     """What a .qdw file says about its picture. `read_header` returns one.
 
     `channels` is 1 (grey), 2 (grey and alpha), 3 (RGB) or 4 (RGBA), and `bit_depth` 8 or 16. `shape` is that of the
-    array that `decode` returns. `bank` and `model` name the wavelet and the weights that the file needs.
+    array that `decode` returns. `bank` and `model` name the wavelet and the weights that the file needs. A `lossless`
+    file has the bank "none", and its `model` names the exact coding.
 
     >>> import numpy as np, qdwt.codec
-    >>> header = read_header(qdwt.codec.encode(np.zeros((2, 5, 3), np.uint16)))
-    >>> header.height, header.width, header.channels, header.bit_depth, header.bank
-    (2, 5, 3, 16, 'bank-1')
+    >>> header = read_header(qdwt.codec.encode(np.zeros((2, 5, 3), np.uint16), lossless=True))
+    >>> header.height, header.width, header.channels, header.bit_depth, header.lossless
+    (2, 5, 3, 16, True)
     """
 
     shape: tuple[int, ...]
@@ -61,27 +74,44 @@ class Header:
     def channels(self) -> int:
         return self.shape[2] if len(self.shape) == 3 else 1
 
+    @property
+    def lossless(self) -> bool:
+        return self.bank == NO_BANK
+
+
+class Settings(NamedTuple):
+    """The numbers that take a lossy file's integers to pixels."""
+
+    steps: Steps
+    space: ColourSpace
+    strengths: tuple[int, ...]  # of the clean-up, for three colours
+    limits: tuple[int, int]  # the least and the greatest sample
+
 
 class Contents(NamedTuple):
-    """Everything in a file."""
+    """Everything in a file. A lossless one has only a header and a stream."""
 
     header: Header
-    step: int  # the index of the quantiser's step
-    strength: int  # of the clean-up
-    space: ColourSpace
-    alpha: bytes
     stream: bytes
+    settings: Settings | None = None
+    alpha: bytes = b""
+    areas: bytes = b""
+    edges: bytes = b""
 
 
 def pack(contents: Contents) -> bytes:
     header = contents.header
-    layout = (header.channels if len(header.shape) == 3 else 0) | (header.bit_depth == 16) << 3
-    metadata = [zlib.compress(item, 9) if item else b"" for item in (header.icc_profile, header.exif)]
-    sections = [*metadata, contents.alpha, contents.stream]
-    axes, origin = contents.space
-    fields = _FIELDS.pack(MAGIC, VERSION, 1, 1, layout, contents.step, contents.strength, *axes, *origin)
-    body = b"".join([fields, *map(_varint, [header.height, header.width, *map(len, sections)]), *sections])
-    return body + zlib.crc32(body).to_bytes(4, "little")
+    layout = (header.channels if len(header.shape) == 3 else 0) | _SIXTEEN_BITS * (header.bit_depth == 16)
+    bank, model = _number(BANKS, header.bank), _number(EXACT_CODINGS if header.lossless else MODELS, header.model)
+    parts = contents._asdict() | {
+        "icc_profile": zlib.compress(header.icc_profile, 9) if header.icc_profile else b"",
+        "exif": zlib.compress(header.exif, 9) if header.exif else b"",
+        "settings": _pack_settings(contents.settings, header) if contents.settings else b"",
+    }
+    sections = [parts[name] for name in _SECTIONS[VERSION]]
+    numbers = map(varint, [header.height, header.width, *map(len, sections)])
+    body = b"".join([_START.pack(MAGIC, VERSION, bank, model, layout), *numbers, *sections])
+    return body + zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 def unpack(data: Bytes) -> Contents:
@@ -89,39 +119,18 @@ def unpack(data: Bytes) -> Contents:
     if not isinstance(data, Bytes):
         raise TypeError(f"data must be the bytes of a .qdw file, got {type(data).__name__}; try Path(...).read_bytes()")
     data = bytes(data)
-    _check_signature(data)
-    (height, width, *lengths), position = _read_varints(data, _FIELDS.size, 6)
-    expected = position + sum(lengths) + 4
-    if len(data) != expected:
-        cause = "is truncated or damaged" if len(data) < expected else "is damaged or has extra bytes at its end"
-        raise DecodeError(f"the file {cause}: it has {len(data)} bytes, and its header announces {expected}")
-    if zlib.crc32(memoryview(data)[:-4]) != int.from_bytes(data[-4:], "little"):
-        raise DecodeError("the file is damaged: its checksum does not match")
-
-    _, version, bank, model, layout, step, strength, *space = _FIELDS.unpack_from(data)
-    for name, number, known in (("bank", bank, BANKS), ("model", model, MODELS)):
-        if number not in known:
-            raise DecodeError(f"the file needs {name} {number}, which this release lacks; a newer qdwt may read it")
-    sections = []
-    for length in lengths:
-        sections.append(data[position : position + length])
-        position += length
-    icc_profile, exif, alpha, stream = sections
-    channels = layout & 7
-    if layout > 15 or channels > 4 or bool(alpha) != (channels in (2, 4)):
-        raise DecodeError(f"the header is invalid: layout {layout} with {len(alpha)} bytes of alpha")
-    if not (0 < height <= MAX_SIDE and 0 < width <= MAX_SIDE):
-        raise DecodeError(f"the header claims {width}×{height} pixels; a side must be from 1 to {MAX_SIDE}")
-    header = Header(
-        shape=(height, width, channels) if channels else (height, width),
-        bit_depth=16 if layout & 8 else 8,
-        icc_profile=inflate(icc_profile, MAX_METADATA, "colour profile") if icc_profile else None,
-        exif=inflate(exif, MAX_METADATA, "EXIF data") if exif else None,
-        version=version,
-        bank=BANKS[bank],
-        model=MODELS[model],
-    )
-    return Contents(header, step, strength, ColourSpace(tuple(space[:9]), tuple(space[9:])), alpha, stream)
+    size, sections = _split(data)
+    header = _unpack_header(data, size, sections)
+    stream, alpha, areas, edges = (sections.get(name, b"") for name in ("stream", "alpha", "areas", "edges"))
+    if header.lossless:
+        if alpha or areas or edges or sections["settings"]:
+            raise DecodeError("the header is invalid: a lossless file has sections of a lossy one")
+        return Contents(header, stream)
+    if bool(alpha) != (header.channels in (2, 4)):
+        raise DecodeError(f"the header is invalid: layout {header.channels} with {len(alpha)} bytes of alpha")
+    if header.version == 1:
+        return Contents(header, stream, _unpack_settings_1(data, header), alpha)
+    return Contents(header, stream, _unpack_settings(sections["settings"], header), alpha, areas, edges)
 
 
 def read_header(data: Bytes) -> Header:
@@ -148,23 +157,99 @@ def inflate(section: bytes, limit: int, name: str) -> bytes:
     return expanded
 
 
-def _check_signature(data: bytes) -> None:
+def varint(number: int) -> bytes:
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
+def _split(data: bytes) -> tuple[tuple[int, int], dict[str, bytes]]:
+    """The picture's size and the sections by name, once the signature, the length and the checksum are right."""
+    version = _checked_version(data)
+    names, position = _SECTIONS[version], _START.size + _SETTINGS_1.size * (version == 1)
+    (height, width, *lengths), position = _read_varints(data, position, 2 + len(names))
+    expected = position + sum(lengths) + _CHECKSUM_BYTES
+    if len(data) != expected:
+        cause = "is truncated or damaged" if len(data) < expected else "is damaged or has extra bytes at its end"
+        raise DecodeError(f"the file {cause}: it has {len(data)} bytes, and its header announces {expected}")
+    if zlib.crc32(memoryview(data)[:-_CHECKSUM_BYTES]) != int.from_bytes(data[-_CHECKSUM_BYTES:], "little"):
+        raise DecodeError("the file is damaged: its checksum does not match")
+    sections = {}
+    for name, length in zip(names, lengths, strict=True):
+        sections[name] = data[position : position + length]
+        position += length
+    return (height, width), sections
+
+
+def _checked_version(data: bytes) -> int:
     if not data:
         raise DecodeError("the file is empty")
-    if not MAGIC.startswith(data[:4]):
-        raise DecodeError(f"not a .qdw file: it starts with {data[:4]!r}, not {MAGIC!r}")
-    if len(data) > 4 and data[4] != VERSION:
-        advice = "it is from a newer qdwt, or damaged" if data[4] > VERSION else "it is damaged"
-        raise DecodeError(f"the file has format version {data[4]}, and this release reads version {VERSION}: {advice}")
+    start, rest = data[: len(MAGIC)], data[len(MAGIC) : len(MAGIC) + 1]
+    if not MAGIC.startswith(start):
+        raise DecodeError(f"not a .qdw file: it starts with {start!r}, not {MAGIC!r}")
+    version = rest[0] if rest else VERSION
+    if version not in _SECTIONS:
+        advice = "it is from a newer qdwt, or damaged" if version > VERSION else "it is damaged"
+        raise DecodeError(f"the file has format version {version}, and this release reads 1 to {VERSION}: {advice}")
+    return version
 
 
-def _varint(number: int) -> bytes:
-    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _varint(number >> 7)
+def _unpack_header(data: bytes, size: tuple[int, int], sections: dict[str, bytes]) -> Header:
+    _, version, bank, model, layout = _START.unpack_from(data)
+    banks = BANKS if version > 1 else {1: BANKS[1]}
+    models = EXACT_CODINGS if banks.get(bank) == NO_BANK else MODELS
+    for name, number, known in (("bank", bank, banks), ("model", model, models)):
+        if number not in known:
+            raise DecodeError(f"the file needs {name} {number}, which this release lacks; a newer qdwt may read it")
+    channels = layout & _CHANNELS
+    if layout > _CHANNELS | _SIXTEEN_BITS or channels > 4:
+        raise DecodeError(f"the header is invalid: there is no layout {layout}")
+    if not all(0 < side <= MAX_SIDE for side in size):
+        raise DecodeError(f"the header claims {size[1]}×{size[0]} pixels; a side must be from 1 to {MAX_SIDE}")
+    icc_profile, exif = sections["icc_profile"], sections["exif"]
+    return Header(
+        shape=(*size, channels) if channels else size,
+        bit_depth=16 if layout & _SIXTEEN_BITS else 8,
+        icc_profile=inflate(icc_profile, MAX_METADATA, "colour profile") if icc_profile else None,
+        exif=inflate(exif, MAX_METADATA, "EXIF data") if exif else None,
+        version=version,
+        bank=banks[bank],
+        model=models[model],
+    )
+
+
+def _pack_settings(settings: Settings, header: Header) -> bytes:
+    steps, space, strengths, (least, greatest) = settings
+    unused = least, _peak(header) - greatest
+    return _SETTINGS.pack(steps.number, *space.axes, *space.origin, *strengths, *unused, *steps.shifts).rstrip(b"\0")
+
+
+def _unpack_settings(section: bytes, header: Header) -> Settings:
+    if len(section) > _SETTINGS.size:
+        raise DecodeError(f"the settings are damaged: they have {len(section)} bytes, not at most {_SETTINGS.size}")
+    fields = iter(_SETTINGS.unpack(section.ljust(_SETTINGS.size, b"\0")))
+    (step,), axes, origin, strengths, (below, above), shifts = (
+        tuple(next(fields) for _ in range(count)) for count in (1, 9, 3, 3, 2, len(NO_SHIFTS))
+    )
+    if below + above > _peak(header):
+        raise DecodeError(f"the settings are damaged: samples cannot lie from {below} to {_peak(header) - above}")
+    return Settings(Steps(step, shifts), ColourSpace(axes, origin), strengths, (below, _peak(header) - above))
+
+
+def _unpack_settings_1(data: bytes, header: Header) -> Settings:
+    step, strength, *space = _SETTINGS_1.unpack_from(data, _START.size)
+    return Settings(Steps(step), ColourSpace(tuple(space[:9]), tuple(space[9:])), (strength,) * 3, (0, _peak(header)))
+
+
+def _peak(header: Header) -> int:
+    return 2**header.bit_depth - 1
+
+
+def _number(names: dict[int, str], name: str) -> int:
+    return next(number for number in names if names[number] == name)
 
 
 def _read_varints(data: bytes, position: int, count: int) -> tuple[list[int], int]:
     numbers, number, shift = [], 0, 0
-    for end, byte in enumerate(data[position : position + 6 * count], position + 1):
+    for end, byte in enumerate(data[position : position + _VARINT_BYTES * count], position + 1):
         number, shift = number | (byte & 127) << shift, shift + 7
         if byte < 128:
             numbers.append(number)

@@ -2,21 +2,24 @@
 
 import numpy as np
 
-from qdwt.codec.alpha import unpack_alpha
+from qdwt.codec.areas import unpack_areas
 from qdwt.codec.cleanup import corrected, estimate_error
-from qdwt.codec.container import Bytes, DecodeError, unpack
+from qdwt.codec.container import MAX_SIDE, Bytes, Contents, DecodeError, Settings, unpack
+from qdwt.codec.deflated import unpack_rows
+from qdwt.codec.edges import add_edges
 from qdwt.codec.entropy import read_pyramid
+from qdwt.codec.exact import unpack_exactly
 from qdwt.codec.pyramid import Pyramid, synthesise, zeros
-from qdwt.codec.quantiser import step_size
+from qdwt.codec.quantiser import Steps, dequantise
 from qdwt.images import MAX_PIXELS
 
 
 def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS) -> np.ndarray:
     """Decode a .qdw file to an array of the shape and dtype that was encoded.
 
-    `reduce=k` gives a preview of ceil(H / 2^k) × ceil(W / 2^k) pixels, and skips the k finest levels. A file of more
-    than `max_pixels` (at full size; None for no limit) is refused before anything is allocated for it. The EXIF
-    orientation is not applied: `read_header` has it. Every fault of the file raises `DecodeError`.
+    `reduce=k` gives a preview of ceil(H / 2^k) × ceil(W / 2^k) pixels, for which a lossy file skips its k finest
+    levels. A file of more than `max_pixels` (at full size; None for no limit) is refused before anything is allocated
+    for it. The EXIF orientation is not applied: `read_header` has it. Every fault of the file raises `DecodeError`.
 
     >>> import numpy as np, qdwt.codec
     >>> data = qdwt.codec.encode(np.full((40, 50, 3), 200, np.uint8))
@@ -29,42 +32,71 @@ def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS)
         raise ValueError(f"reduce must be 0 or more, got {reduce}")
     if max_pixels is not None and not max_pixels > 0:
         raise ValueError(f"max_pixels must be positive, or None for no limit; got {max_pixels!r}")
-    reduce = min(int(reduce), 20)  # any picture is one pixel by then
+    reduce = min(int(reduce), MAX_SIDE.bit_length())  # any picture is one pixel by then
     contents = unpack(data)
     header = contents.header
-    size = header.height, header.width
+    size, dtype = (header.height, header.width), np.dtype(f"uint{header.bit_depth}")
     if max_pixels is not None and header.height * header.width > max_pixels:
         raise DecodeError(
             f"the header claims {header.width}×{header.height} pixels, more than max_pixels={max_pixels}; "
             "raise the limit if you trust the file"
         )
 
-    shapes = zeros(1 if header.channels < 3 else 3, size)
-    skip = min(reduce, len(shapes.bands))
-    symbols = read_pyramid(contents.stream, shapes, size, skip=skip)
-    colours = reconstruct(symbols, (-(-size[0] >> skip), -(-size[1] >> skip)))
-    del symbols
-    if reduce:
-        colours = _block_means(colours / 2**skip, reduce - skip)
-    elif contents.strength:
-        colours = corrected(colours, estimate_error(colours), contents.strength)
-    colours *= step_size(contents.step)
-    pixels = contents.space.to_pixels(colours, np.dtype(f"uint{header.bit_depth}"))
+    if contents.settings is None:
+        pixels = _shrunk(unpack_exactly(header.model, contents.stream, (*size, header.channels), dtype), reduce)
+    elif reduce:
+        pixels = _preview(contents, contents.settings, dtype, reduce)
+    else:
+        pixels = _picture(contents, contents.settings, dtype)
     if contents.alpha:
-        alpha = unpack_alpha(contents.alpha, header)
-        pixels = np.dstack([pixels, np.rint(_block_means(alpha, reduce)).astype(alpha.dtype) if reduce else alpha])
+        pixels = np.dstack([pixels, _shrunk(unpack_rows(contents.alpha, size, dtype, "alpha channel"), reduce)])
     return pixels if len(header.shape) == 3 else pixels[..., 0]
 
 
-def reconstruct(symbols: Pyramid, size: tuple[int, int]) -> np.ndarray:
+def reconstruct(symbols: Pyramid, steps: Steps, size: tuple[int, int], *, finest: int = 0) -> np.ndarray:
     """The colours, in steps, before the clean-up."""
-    return synthesise(symbols.map(lambda values: values.astype(np.float32)))[:, : size[0], : size[1]]
+    return synthesise(dequantise(symbols, steps, finest=finest))[:, : size[0], : size[1]]
 
 
-def _block_means(planes: np.ndarray, halvings: int) -> np.ndarray:
-    for axis in (-2, -1):
-        planes = planes.swapaxes(axis, -1)
-        starts = np.arange(0, planes.shape[-1], 1 << halvings)
-        planes = np.add.reduceat(planes, starts, -1, np.float64) / np.diff(starts, append=planes.shape[-1])
-        planes = planes.swapaxes(axis, -1)
-    return planes
+def render(colours: np.ndarray, settings: Settings, dtype: np.dtype, areas: bytes = b"") -> np.ndarray:
+    """Finished colours, in steps -> pixels (H, W, 1 or 3)."""
+    pixels = settings.space.to_pixels(colours, settings.steps.size, dtype, settings.limits)
+    if areas:
+        unpack_areas(areas, pixels.shape, dtype).paint(pixels)
+    return pixels
+
+
+def _picture(contents: Contents, settings: Settings, dtype: np.dtype) -> np.ndarray:
+    size = contents.header.height, contents.header.width
+    colours = reconstruct(read_pyramid(contents.stream, _zeros(contents), size), settings.steps, size)
+    if any(settings.strengths):
+        colours = corrected(colours, estimate_error(colours), settings.strengths)
+    if contents.edges:
+        add_edges(colours, contents.edges)
+    return render(colours, settings, dtype, contents.areas)
+
+
+def _preview(contents: Contents, settings: Settings, dtype: np.dtype, reduce: int) -> np.ndarray:
+    height, width, shapes = contents.header.height, contents.header.width, _zeros(contents)
+    skip = min(reduce, len(shapes.bands))
+    symbols = read_pyramid(contents.stream, shapes, (height, width), skip=skip)
+    colours = reconstruct(symbols, settings.steps, (-(-height >> skip), -(-width >> skip)), finest=skip)
+    return render(_block_means(colours / 2**skip, reduce - skip, axes=(1, 2)), settings, dtype)
+
+
+def _zeros(contents: Contents) -> Pyramid:
+    header = contents.header
+    return zeros(1 if header.channels < 3 else 3, (header.height, header.width))
+
+
+def _shrunk(samples: np.ndarray, halvings: int) -> np.ndarray:
+    return np.rint(_block_means(samples, halvings, axes=(0, 1))).astype(samples.dtype) if halvings else samples
+
+
+def _block_means(array: np.ndarray, halvings: int, axes: tuple[int, int]) -> np.ndarray:
+    for axis in axes:
+        array = array.swapaxes(axis, -1)
+        starts = np.arange(0, array.shape[-1], 1 << halvings)
+        array = np.add.reduceat(array, starts, -1, np.float64) / np.diff(starts, append=array.shape[-1])
+        array = array.swapaxes(axis, -1)
+    return array

@@ -1,26 +1,17 @@
-"""From pixels to a file."""
+"""From pixels to a file: the checks, and the choice between a lossy and an exact coding."""
 
 import math
-from functools import cache
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from qdwt.codec.alpha import pack_alpha
-from qdwt.codec.cleanup import best_strength, corrected, estimate_error
-from qdwt.codec.colour import ColourSpace
-from qdwt.codec.container import MAX_METADATA, MAX_SIDE, Bytes, Contents, Header, pack
-from qdwt.codec.decoder import reconstruct
-from qdwt.codec.entropy import write_pyramid
-from qdwt.codec.margin import with_margin
-from qdwt.codec.pyramid import analyse
-from qdwt.codec.quantiser import MAX_INDEX, quantise, step_index, step_size
-from qdwt.codec.rate import search
+from qdwt.codec.container import MAX_METADATA, MAX_SIDE, NO_BANK, Bytes, Contents, Header, pack
+from qdwt.codec.exact import may_fit, pack_exactly
+from qdwt.codec.lossy import LossyEncoder
+from qdwt.codec.tunes import TUNES
 
 DEFAULT_QUALITY = 75
-
-_QUALITIES, _STEPS = (0, 25, 50, 75, 90, 100), (256, 48, 20, 9, 4, 1)
-_SPARE = 0.005  # dB, for a machine that rounds a few pixels the other way
 
 
 def encode(
@@ -29,6 +20,8 @@ def encode(
     quality: float | None = None,
     bpp: float | None = None,
     psnr: float | None = None,
+    lossless: bool = False,
+    tune: str = "psnr",
     icc_profile: Bytes | None = None,
     exif: Bytes | None = None,
 ) -> bytes:
@@ -37,18 +30,23 @@ def encode(
     `pixels` is uint8 or uint16, (H, W) or (H, W, C): grey, grey and alpha, RGB or RGBA. Alpha, `icc_profile` and
     `exif` are kept exactly. Give at most one target:
 
-    - `quality`, from 0 to 100 (default 75), sets the quantiser's step. It is the fastest, and 100 is not lossless.
-    - `bpp` is the most that the whole file may take, in bits a pixel.
+    - `quality`, from 0 to 100 (default 75), sets the quantiser's step, relative to the bits that 16-bit data uses. It
+      is the fastest, and 100 is not lossless.
+    - `bpp` is the most that the whole file may take, in bits a pixel. If no file is that small, a ValueError says so.
     - `psnr` is the least that the decoded colour channels must reach, in dB of the dtype's full range.
+    - `lossless=True` keeps every sample. So does any other target for which that is smaller, as it often is for text.
 
-    A target that cannot be met raises a ValueError that says what can.
+    `tune="psnr"` minimises the squared error. `tune="perceptual"` spends the bits where the eye looks, and none on the
+    colour of fully transparent pixels, which `psnr` then leaves out.
 
-    >>> pixels = np.add.outer(np.arange(64), np.arange(96)).astype(np.uint8)
-    >>> data = encode(pixels, bpp=0.25)
-    >>> data[:4], 8 * len(data) / pixels.size <= 0.25
+    >>> from skimage import data
+    >>> pixels = data.camera()[100:164, 200:296]
+    >>> file = encode(pixels, bpp=0.5, tune="perceptual")
+    >>> file[:4], 8 * len(file) / pixels.size <= 0.5
     (b'\\x89QDW', True)
     """
-    _check_targets(quality=quality, bpp=bpp, psnr=psnr)
+    _check_options(lossless, tune)
+    _check_targets(quality=quality, bpp=bpp, psnr=psnr, lossless=1 if lossless else None)
     pixels = _checked_pixels(pixels)
     header = Header(
         shape=pixels.shape,
@@ -56,84 +54,58 @@ def encode(
         icc_profile=_checked_metadata("icc_profile", icc_profile),
         exif=_checked_metadata("exif", exif),
     )
-    encoder = _Encoder(np.atleast_3d(pixels), header)
+    pixels, visible = np.atleast_3d(pixels), None
+    if lossless:
+        return _exact_file(pixels, header)
+    if not TUNES[tune].codes_hidden_colour and header.channels in (2, 4) and not pixels[..., -1].all():
+        visible = pixels[..., -1] > 0
+        pixels = pixels * visible[..., None]
+        if not visible.any():
+            visible = None
     if bpp is not None:
-        return encoder.at_bpp(float(bpp))
+        return _at_bpp(pixels, header, tune, visible, float(bpp))
+    encoder = LossyEncoder(pixels, header, TUNES[tune], visible)
     if psnr is not None:
-        return encoder.at_psnr(float(psnr))
-    return encoder.at_quality(DEFAULT_QUALITY if quality is None else float(quality))
+        lossy = encoder.at_psnr(float(psnr))
+    else:
+        lossy = encoder.at_quality(DEFAULT_QUALITY if quality is None else float(quality))
+    del encoder
+    if lossy is None:
+        return _exact_file(pixels, header)
+    return min(_exact_file(pixels, header), lossy, key=len) if may_fit(pixels, len(lossy)) else lossy
 
 
-class _Encoder:
-    def __init__(self, pixels: np.ndarray, header: Header) -> None:
-        self.header, self.size = header, (header.height, header.width)
-        self.pixels = pixels[..., : 1 if header.channels < 3 else 3]
-        self.alpha = pack_alpha(pixels[..., -1]) if header.channels in (2, 4) else b""
-        self.space = ColourSpace.fit(self.pixels)
-        self.pyramid = analyse(with_margin(self.space.from_pixels(self.pixels)))
-        self.peak = np.iinfo(pixels.dtype).max
-        self.ends = step_index(255 / self.peak / 4), MAX_INDEX  # a quarter of a level loses nothing
-
-    def at_quality(self, quality: float) -> bytes:
-        index = round(np.interp(quality, _QUALITIES, [step_index(step) for step in _STEPS]))
-        return self._file(index, self._restore(index)[0], self._stream(index))
-
-    def at_bpp(self, bpp: float) -> bytes:
-        area = math.prod(self.size)
-        overhead = len(self._file(0, 0, b"")) - 1
-        stream = cache(self._stream)
-
-        def room(index: int) -> float:
-            size = overhead + len(stream(index)) + -(-len(stream(index)).bit_length() // 7)
-            return math.log(bpp / (8 * size / area))
-
-        index = search(room, step_index(16), self.ends, slope=0.8 / 2048, tolerance=0.004)
-        if index is None:
-            smallest = len(self._file(MAX_INDEX, 0, stream(MAX_INDEX)))
-            raise ValueError(
-                f"bpp={bpp:g} cannot be met: the smallest file of this image, with its header, alpha and metadata, "
-                f"has {smallest} bytes; use bpp={math.ceil(8e6 * smallest / area) / 1e6} or more"
-            )
-        return self._file(index, self._restore(index)[0], stream(index))
-
-    def at_psnr(self, psnr: float) -> bytes:
-        restore = cache(self._restore)
-        start = step_index(1000) - round(min(psnr, 200) * 2048 / 6)
-        index = search(
-            lambda index: restore(index)[1] - psnr - _SPARE, start, self.ends, slope=-4 / 2048, tolerance=0.05
+def _at_bpp(pixels: np.ndarray, header: Header, tune: str, visible: np.ndarray | None, bpp: float) -> bytes:
+    area = header.height * header.width
+    target, files = min(bpp * area / 8, float(1 << 62)), []
+    if may_fit(pixels, target):
+        files.append(_exact_file(pixels, header))
+    if not files or len(files[0]) > target:
+        files.append(LossyEncoder(pixels, header, TUNES[tune], visible).at_size(target))
+    if len(smallest := min(files, key=len)) > target:
+        raise ValueError(
+            f"bpp={bpp:g} cannot be met: the smallest file of this image, with its header, alpha and metadata, "
+            f"has {len(smallest)} bytes; use bpp={math.ceil(8e6 * len(smallest) / area) / 1e6} or more"
         )
-        if index is None:
-            best = math.floor(100 * (restore(self.ends[0])[1] - _SPARE)) / 100
-            raise ValueError(f"psnr={psnr:g} cannot be met for this image; use psnr={best} or less")
-        return self._file(index, restore(index)[0], self._stream(index))
+    return smallest
 
-    def _stream(self, index: int) -> bytes:
-        return write_pyramid(quantise(self.pyramid, step_size(index)), self.size)
 
-    def _restore(self, index: int) -> tuple[int, float]:
-        """Do what the decoder will. Returns the best strength for its clean-up, and the PSNR with that."""
-        step = step_size(index)
-        colours = reconstruct(quantise(self.pyramid, step), self.size)
-        error = estimate_error(colours)
-        truth = self.space.from_pixels(self.pixels)
-        truth /= step
-        truth -= colours
-        strength = best_strength(error, truth)
-        del truth
-        colours = corrected(colours, error, strength)
-        colours *= step
-        difference = np.subtract(self.space.to_pixels(colours, self.pixels.dtype), self.pixels, dtype=np.float32)
-        mean_square = np.square(difference, out=difference).mean(dtype=float)
-        return strength, 10 * math.log10(self.peak**2 / mean_square) if mean_square else math.inf
+def _exact_file(pixels: np.ndarray, header: Header) -> bytes:
+    coding, stream = pack_exactly(pixels)
+    return pack(Contents(replace(header, bank=NO_BANK, model=coding), stream))
 
-    def _file(self, index: int, strength: int, stream: bytes) -> bytes:
-        return pack(Contents(self.header, index, strength, self.space, self.alpha, stream))
+
+def _check_options(lossless: bool, tune: str) -> None:
+    if not isinstance(lossless, bool | np.bool_):
+        raise TypeError(f"lossless must be True or False, got {lossless!r}")
+    if not isinstance(tune, str) or tune not in TUNES:
+        raise ValueError(f"tune must be {' or '.join(map(repr, TUNES))}, got {tune!r}")
 
 
 def _check_targets(**targets: float | None) -> None:
     given = {name: value for name, value in targets.items() if value is not None}
     if len(given) > 1:
-        raise ValueError(f"give only one of quality, bpp and psnr; got {' and '.join(given)}")
+        raise ValueError(f"give only one of quality, bpp, psnr and lossless; got {' and '.join(given)}")
     for name, value in given.items():
         if isinstance(value, bool) or not isinstance(value, Real):
             raise TypeError(f"{name} must be a number, got {value!r}")

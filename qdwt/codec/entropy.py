@@ -13,6 +13,7 @@ from qdwt.codec import native
 from qdwt.codec.blas import single_threaded_blas
 from qdwt.codec.container import DecodeError
 from qdwt.codec.context import AFTER, BEFORE, FINE, Batch, LevelContext
+from qdwt.codec.deflated import unzigzag, zigzag
 from qdwt.codec.model import MAX_ACTIVATION, PLANES, Model, load_model
 from qdwt.codec.pyramid import Pyramid
 from qdwt.codec.rangecoder import Coder, Reader, Writer
@@ -78,21 +79,17 @@ def tail_classes(tails: np.ndarray) -> np.ndarray:
 
 def head_symbols(values: np.ndarray) -> np.ndarray:
     """Indices into HEADS."""
-    return _zigzag(values.clip(-ESCAPE, ESCAPE))
-
-
-def _zigzag(values: np.ndarray) -> np.ndarray:
-    return 2 * np.abs(values) - (values > 0)
+    return zigzag(values.clip(-ESCAPE, ESCAPE))
 
 
 def _code_low(coder: Coder, model: Model, low: np.ndarray) -> np.ndarray:
     """Each sample as its difference from the one to its left, or in the first column from the one above."""
     differences = np.diff(low.astype(np.int64), axis=1, prepend=0)
     differences[1:, 0] -= low[:-1, 0]
-    tails = _zigzag(differences).ravel()
+    tails = zigzag(differences).ravel()
     scale = coder.number(int(np.log(model.tails[tail_classes(tails)] + 1).sum(0).argmax()), 7)
     tails = _code_tails(coder, model, tails, np.full(tails.size, scale))
-    differences = np.where(tails & 1, tails + 1, -tails).reshape(low.shape) // 2
+    differences = unzigzag(tails).reshape(low.shape)
     differences[:, 0] = differences[:, 0].cumsum()
     low = differences.cumsum(1)
     if np.abs(low).max() >= 2**31:

@@ -25,7 +25,7 @@ except ImportError:
 INSTRUCTION_SETS: tuple[str, ...] = _kernel.list_instruction_sets() if _kernel and sys.byteorder == "little" else ()
 instruction_set = INSTRUCTION_SETS[-1] if INSTRUCTION_SETS else None  # the one in use; None for no kernel
 
-_LANES = 8
+_LANES, _PANEL = 8, 16  # outputs that an integer layer, and a convolution, make at a time
 
 # Winograd's G for the points 0, ±1, ±2 and infinity. kernel/convolutions.h has the other two matrices.
 _WINOGRAD = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
@@ -37,12 +37,14 @@ class NativeCoder(Coder):
     def __init__(self, stream: bytes | None = None) -> None:
         self._writing = stream is None
         self._stream = _kernel.new_writer() if stream is None else _kernel.new_reader(words(stream))
+        self._memory = np.empty(_kernel.memory_size(), np.uint8)  # NumPy asks for huge pages, which are quicker to get
 
     def colour(self, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
         """Code the flags and the planes of one colour, and fill in `level`."""
         family = [_arrays(member) for member in (level, level.parent, level.parent and level.parent.parent)]
         source = np.ascontiguousarray(values, np.int32) if self._writing else None
-        _check(_kernel.code_colour(*_machine(), self._stream, _packed_model(model), family, colour, source))
+        job = _packed_model(model), tuple(family), colour, source, self._memory
+        _check(_kernel.code_colour(*_machine(), self._stream, *job))
 
     def finish(self) -> bytes:
         return _kernel.finish(self._stream)
@@ -67,7 +69,7 @@ def finer_low(level: LevelContext, kernel: np.ndarray) -> np.ndarray:
     low = level.low.astype(np.int16).reshape(colours, h, 2, w, 2).swapaxes(2, 3).reshape(colours, h, w, 4)
     cells = np.concatenate([low, FINE * level.values.astype(np.int16).transpose(0, 2, 3, 1)], 3)
     cells = np.ascontiguousarray(np.pad(cells, [(0, 0), (reach, reach), (reach, reach), (0, 0)], "wrap"))
-    layer = _packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2))
+    layer = tuple(_packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2)))
     image = np.empty((colours, 4 * h, 4 * w), np.int64)
     _kernel.finer_low(*_machine(), layer, (colours, h, w), cells, image)
     return image
@@ -81,15 +83,19 @@ def estimate_error(colours: np.ndarray, layers: list[np.ndarray]) -> np.ndarray:
 
 
 def packed_cleanup(weights: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-    """Each layer's weights as (taps, inputs, outputs), and its biases, in the order in which they are used."""
+    """Each layer's weights as (taps, outputs / 16, inputs, 16), and its biases, in the order in which they are used."""
     layers = []
     for name in ("head", "down", "block0.0", "block0.1", "block1.0", "block1.1", "up", "merge", "tail"):
         weight, bias = weights[f"{name}.weight"].T.swapaxes(0, 1), weights[f"{name}.bias"]  # (y, x, inputs, outputs)
         if name == "up":  # its outputs are (channel, row, column), and the kernel makes one row at a time
-            weight, bias = weight.reshape(weight.shape[2], -1, 2, 2).transpose(2, 0, 3, 1), bias.reshape(-1, 4).T
-        elif name != "down":
-            weight = np.einsum("ay,bx,yxio->abio", _WINOGRAD, _WINOGRAD, _padded(weight, 2 * _LANES))
-            bias = _padded(bias, 2 * _LANES)
+            inputs, bias = weight.shape[2], bias.reshape(-1, 4).T
+            weight = weight.reshape(inputs, -1, 2, 2).transpose(2, 0, 3, 1).reshape(2, inputs, -1)
+        elif name == "down":  # the kernel takes two pixels side by side as one
+            weight = weight.reshape(2, -1, weight.shape[3])
+        else:
+            weight = np.einsum("ay,bx,yxio->abio", _WINOGRAD, _WINOGRAD, _padded(weight, _PANEL))
+            bias = _padded(bias, _PANEL)
+        weight = weight.reshape(*weight.shape[:-1], -1, _PANEL).swapaxes(-2, -3)
         layers += [np.ascontiguousarray(weight, np.float32), np.ascontiguousarray(bias, np.float32)]
     return layers
 

@@ -1,24 +1,28 @@
 """Opening and saving .qdw files through Pillow."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO
 
 import numpy as np
 from PIL import Image, ImageFile
 
-from qdwt.codec.container import MAGIC, read_header
+from qdwt.codec.container import MAGIC, DecodeError, read_header
 from qdwt.codec.decoder import decode
 from qdwt.codec.encoder import encode
 from qdwt.images.exif import PREFIX
 
 _FORMAT = "QDW"
 _MODES = "L", "LA", "RGB", "RGBA"
+_OPTIONS = "quality", "bpp", "psnr", "lossless", "tune", "icc_profile"
 
 
 def register_pillow() -> None:
     """Teach Pillow the format "QDW", with the extension .qdw. Calling it again does no harm.
 
-    `save` takes `quality`, `bpp`, `psnr`, `icc_profile` and `exif`; the last two default to the image's own. Pillow has
-    16 bits only for grey, so other 16-bit files open with 8. Its own limit on pixels applies, not `max_pixels`.
+    `save` takes the options of `encode`, of which `icc_profile` and `exif` default to the image's own. Pillow has 16
+    bits only for grey, so other 16-bit files open with 8. Its own limit on pixels applies, not `max_pixels`. A damaged
+    file raises an error that is both an `OSError` and a `DecodeError`.
 
     >>> import io
     >>> register_pillow()
@@ -33,10 +37,23 @@ def register_pillow() -> None:
     Image.register_mime(_FORMAT, "image/x-qdw")
 
 
+class _DamagedFileError(DecodeError, OSError):
+    """Pillow's callers catch OSError."""
+
+
+@contextmanager
+def _damage_as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except DecodeError as error:
+        raise _DamagedFileError(str(error)) from error
+
+
 class _File(ImageFile.ImageFile):
     format = _FORMAT
     format_description = "qdwt image"
 
+    @_damage_as_os_error()
     def _open(self) -> None:
         assert self.fp is not None
         start = self.fp.tell()
@@ -53,6 +70,7 @@ class _File(ImageFile.ImageFile):
 class _Decoder(ImageFile.PyDecoder):
     _pulls_fd = True
 
+    @_damage_as_os_error()
     def decode(self, buffer: object) -> tuple[int, int]:
         assert self.fd is not None
         pixels = decode(self.fd.read(), max_pixels=None)
@@ -72,7 +90,7 @@ def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
         raise OSError(f"cannot write mode {image.mode} as QDW; convert it to {', '.join(_MODES)} or I;16 first")
     data = encode(
         np.asarray(image),
-        **{key: options.get(key) for key in ("quality", "bpp", "psnr", "icc_profile")},
+        **{key: options[key] for key in _OPTIONS if options.get(key) is not None},
         exif=exif.removeprefix(PREFIX) if isinstance(exif, bytes) else exif,
     )
     file.write(data)

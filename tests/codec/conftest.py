@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from skimage import data
 
+from qdwt.codec import encoder, native
+
 
 @pytest.fixture(scope="session")
 def photo():
@@ -10,6 +12,17 @@ def photo():
     pixels = data.astronaut()[20:302:2, 60:440:2].copy()
     pixels.flags.writeable = False
     return pixels
+
+
+@pytest.fixture
+def _always_lossy(monkeypatch):
+    """For pictures so simple that an exact coding would win."""
+    monkeypatch.setattr(encoder, "may_fit", lambda pixels, size: False)
+
+
+@pytest.fixture(params=[None, *native.INSTRUCTION_SETS], ids=lambda name: name or "no kernel")
+def instruction_set(request, monkeypatch):
+    monkeypatch.setattr(native, "instruction_set", request.param)
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import struct
 import zlib
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from safetensors.numpy import load_file
 
@@ -224,26 +225,89 @@ def clean_up(x):
     return unfold(conv("tail", conv("merge", fine).clip(0))).clip(-1, 1)[:colours, :height, :width]
 
 
+def numbers(section):
+    data = zlib.decompress(section)
+    n = len(data) // 4
+    return [int.from_bytes(data[i::n], "little") for i in range(n)]
+
+
+def rows(section, shape, dtype):
+    return np.frombuffer(zlib.decompress(section), dtype).reshape(shape).cumsum(0) % (np.iinfo(dtype).max + 1)
+
+
+def add_edges(x, section):
+    depth, fineness, *terms = numbers(section)
+    for i, t in enumerate(terms):
+        k, side, c = i // (4 * len(x)), i // len(x) % 4, i % len(x)
+        view = (x[c], x[c, ::-1], x[c].T, x[c].T[::-1])[side]
+        n, size = view.shape[1], ((t + 1) // 2 if t % 2 else -t // 2) * 2 ** (-fineness / 4)
+        for d in range(min(depth, len(view)) if k < n else 0):
+            wave = np.sqrt((2 if k else 1) / n) * np.cos(np.pi * k * (np.arange(n) + 0.5) / n)
+            view[d] += (1 - d / depth) ** 2 * size * wave
+
+
+def paint_areas(pixels, section):
+    height, width, n = pixels.shape
+    count, *rest = numbers(section)
+    palette, corners = rest[: count * n], rest[count * n :]
+    labels, place = np.zeros((height, width), int), -1
+    for gap, change in zip(corners[: len(corners) // 2], corners[len(corners) // 2 :], strict=True):
+        place += gap + 1
+        labels[place // width :, place % width :] += change
+    for (y, x), label in np.ndenumerate(labels % 256):
+        if label:
+            pixels[y, x] = round(pixels[y, x].mean()) if label == 1 else palette[(label - 2) * n : (label - 1) * n]
+
+
+def exact_pixels(model, section, shape, dtype):
+    if model == 1:
+        return rows(section, shape, dtype)
+    if model == 3:
+        return imagecodecs.jpegxl_decode(section).reshape(shape)
+    chunk = b"WEBPVP8L" + struct.pack("<I", len(section)) + section + bytes(len(section) % 2)
+    rgba = imagecodecs.webp_decode(b"RIFF" + struct.pack("<I", len(chunk)) + chunk, hasalpha=True)
+    return rgba[..., {1: [1], 2: [1, 3], 3: [0, 1, 2], 4: [0, 1, 2, 3]}[shape[2]]]
+
+
+def lossy_pixels(settings, areas, edges, section, shape, dtype):
+    (height, width, n), peak = shape, np.iinfo(dtype).max
+    e, *fields = struct.unpack("<H9b3B3B2H10b", settings.ljust(31, b"\0"))
+    axes, origin, strengths, (below, above), shifts = map(np.array, np.split(fields, [9, 12, 15, 17]))
+    lowpass, qs = read_coefficients(section, n, (height, width))
+    factors = 2 ** (shifts.reshape(2, 5)[[0, 1, 1][:n]] / 16)
+    qs = [q * factors[:, min(level, 4), None, None, None] for level, q in enumerate(qs)]
+    x = synthesise(lowpass * factors[:, min(len(qs), 4), None, None], qs)[:, :height, :width]
+    x = x + strengths[:n, None, None] / 128 * clean_up(x)
+    if edges:
+        add_edges(x, edges)
+    mixed = np.einsum("ic,cyx->yxi", axes.reshape(3, 3)[:n, :n], x)
+    pixels = np.rint(peak / 255 * (origin[:n] + 2 ** (e / 2048 - 10) * mixed / 127)).clip(below, peak - above)
+    if areas:
+        paint_areas(pixels, areas)
+    return pixels
+
+
 def decode(data):
     """The pixels, the ICC profile and the EXIF data."""
-    assert data[:7] == b"\x89QDW\1\1\1"
+    assert data[:4] == b"\x89QDW"
     assert data[-4:] == struct.pack("<I", zlib.crc32(data[:-4]))
-    layout, e, s, *space = struct.unpack_from("<BHB9b3B", data, 7)
-    rest, numbers = iter(data[23:-4]), []
-    for _ in range(6):
+    version, bank, model, layout = data[4:8]
+    rest, varints = iter(data[23 if version == 1 else 8 : -4]), []
+    for _ in range(6 if version == 1 else 9):
         digits = [next(rest)]
         while digits[-1] > 127:
             digits.append(next(rest))
-        numbers.append(sum(digit % 128 * 128**i for i, digit in enumerate(digits)))
-    height, width, *lengths = numbers
-    *deflated, section = (bytes(itertools.islice(rest, length)) for length in lengths)
-    icc_profile, exif, alpha = (zlib.decompress(item) if item else None for item in deflated)
+        varints.append(sum(digit % 128 * 128**i for i, digit in enumerate(digits)))
+    height, width, *lengths = varints
+    icc_profile, exif, alpha, *middle, section = (bytes(itertools.islice(rest, length)) for length in lengths)
+    settings, areas, edges = middle or (data[8:10] + data[11:23] + 3 * data[10:11], b"", b"")
 
-    n, (dtype, u) = 3 if layout & 7 > 2 else 1, ("<u2", 257) if layout & 8 else ("u1", 1)
-    x = synthesise(*read_coefficients(section, n, (height, width)))[:, :height, :width]
-    x = x + s / 128 * clean_up(x)
-    mixed = np.einsum("ic,cyx->yxi", np.reshape(space[:9], (3, 3))[:n, :n], x)
-    pixels = np.rint(u * (space[9 : 9 + n] + 2 ** (e / 2048 - 10) * mixed / 127)).clip(0, 255 * u)
+    channels, dtype = max(layout & 7, 1), "<u2" if layout & 8 else "u1"
+    if bank == 0:
+        pixels = exact_pixels(model, section, (height, width, channels), dtype)
+    else:
+        pixels = lossy_pixels(settings, areas, edges, section, (height, width, 3 if channels > 2 else 1), dtype)
     if alpha:
-        pixels = np.dstack([pixels, np.frombuffer(alpha, dtype).reshape(height, width).cumsum(0) % (255 * u + 1)])
-    return (pixels if layout & 7 else pixels[..., 0]).astype(dtype), icc_profile, exif
+        pixels = np.dstack([pixels, rows(alpha, (height, width), dtype)])
+    metadata = (zlib.decompress(item) if item else None for item in (icc_profile, exif))
+    return (pixels if layout & 7 else pixels[..., 0]).astype(dtype), *metadata

@@ -7,7 +7,7 @@ import torch
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio as measured_psnr
 
-from qdwt.codec import decode, encode, read_header
+from qdwt.codec import decode, encode, lossy, read_header
 from qdwt.codec.container import pack, unpack
 
 
@@ -20,29 +20,42 @@ def worst(a, b):
     return np.abs(a.astype(int) - b).max()
 
 
-@pytest.mark.parametrize("bpp", [0.2, 1, 4])
-def test_bpp_holds_for_the_whole_file(photo, bpp):
-    data = encode(photo, bpp=bpp, icc_profile=noise(200).tobytes())
-    assert 0.97 * bpp <= 8 * len(data) / photo[..., 0].size <= bpp
+@pytest.mark.parametrize(("bpp", "tune"), [(0.5, "psnr"), (1, "perceptual"), (4, "psnr")])
+def test_bpp_holds_for_the_whole_file(photo, bpp, tune):
+    data = encode(photo, bpp=bpp, tune=tune, icc_profile=noise(200).tobytes())
+    assert 0.996 * bpp <= 8 * len(data) / photo[..., 0].size <= bpp
 
 
-@pytest.mark.parametrize("psnr", [20, 33, 52])
-def test_psnr_holds_for_the_decoded_picture(photo, psnr):
-    assert psnr <= measured_psnr(photo, decode(encode(photo, psnr=psnr))) <= psnr + 0.2
+def test_bpp_takes_few_passes(photo, monkeypatch):
+    passes, write = [], lossy.write_pyramid
+    monkeypatch.setattr(lossy, "write_pyramid", lambda *arguments: passes.append(1) or write(*arguments))
+    for bpp in (0.7, 1.5, 3):
+        encode(photo, bpp=bpp)
+    assert 3 <= len(passes) <= 9
 
 
+@pytest.mark.parametrize(("psnr", "tune"), [(20, "psnr"), (33, "perceptual"), (52, "psnr")])
+def test_psnr_holds_for_the_decoded_picture(photo, psnr, tune):
+    assert psnr <= measured_psnr(photo, decode(encode(photo, psnr=psnr, tune=tune))) <= psnr + 0.06
+
+
+@pytest.mark.usefixtures("_always_lossy")
 @pytest.mark.parametrize("psnr", [35, 90])
 def test_psnr_holds_at_16_bits(photo, psnr):
     pixels = photo[:64, :64] * np.uint16(256) + noise((64, 64, 3))
-    assert psnr <= measured_psnr(pixels, decode(encode(pixels, psnr=psnr))) <= psnr + 0.2
+    assert psnr <= measured_psnr(pixels, decode(encode(pixels, psnr=psnr))) <= psnr + 0.06
 
 
+@pytest.mark.usefixtures("_always_lossy")
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_the_finest_step_loses_nothing(dtype):
     pixels = noise((20, 23, 3), dtype)
-    assert worst(decode(encode(pixels, psnr=300)), pixels) == 0
+    data = encode(pixels, psnr=300)
+    assert worst(decode(data), pixels) == 0
+    assert not read_header(data).lossless
 
 
+@pytest.mark.usefixtures("_always_lossy")
 def test_quality_orders_size_and_error(photo):
     files = [encode(photo, quality=quality) for quality in (0, 30, 75, 100)]
     assert (np.diff([len(data) for data in files]) > 0).all()
@@ -53,7 +66,10 @@ def test_quality_orders_size_and_error(photo):
 def test_it_beats_jpeg_2000_and_the_clean_up_helps(photo):
     Image.fromarray(photo).save(file := io.BytesIO(), "JPEG2000", irreversible=True, mct=1, quality_layers=[24])
     data = encode(photo, bpp=8 * file.tell() / photo[..., 0].size)
-    plain = measured_psnr(photo, decode(pack(unpack(data)._replace(strength=0))))
+    contents = unpack(data)
+    plain = measured_psnr(
+        photo, decode(pack(contents._replace(settings=contents.settings._replace(strengths=(0, 0, 0)))))
+    )
     assert plain > measured_psnr(photo, np.asarray(Image.open(file))) + 0.5
     assert measured_psnr(photo, decode(data)) > plain + 0.2
 
@@ -65,16 +81,20 @@ def test_an_impossible_bpp_names_one_that_works(photo):
     assert 8 * len(encode(photo, bpp=least)) / photo[..., 0].size <= least < 0.02
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.usefixtures("_always_lossy")
+@pytest.mark.parametrize(("dtype", "tune"), [(np.uint8, "psnr"), (np.uint16, "perceptual")])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 1, 4), (1, 75, 3), (75, 1), (2, 9, 1), (16, 17, 2), (33, 18, 3)])
-def test_odd_shapes_at_both_extremes(shape, dtype):
+def test_odd_shapes_at_both_extremes(shape, dtype, tune):
+    def coded(pixels, quality):
+        return decode(encode(pixels, quality=quality, tune=tune))
+
     peak = np.iinfo(dtype).max
     for level in (0, peak // 3, peak):
         flat = np.full(shape, level, dtype)
-        assert worst(decode(encode(flat, quality=0)), flat) == worst(decode(encode(flat, quality=100)), flat) == 0
+        assert worst(coded(flat, 0), flat) == worst(coded(flat, 100), flat) == 0
     pixels = noise(shape, dtype)
-    assert worst(decode(encode(pixels, quality=100)), pixels) <= 2 * peak / 255
-    coarse = decode(encode(pixels, quality=0))
+    assert worst(coded(pixels, 100), pixels) <= (2 if tune == "psnr" else 3) * peak / 255
+    coarse = coded(pixels, 0)
     assert worst(coarse, pixels) < peak
     if shape[2:] in [(2,), (4,)]:
         assert worst(coarse[..., -1], pixels[..., -1]) == 0
@@ -99,7 +119,7 @@ def test_torch_settings_do_not_matter(photo):
 def test_metadata_is_kept():
     header = read_header(encode(noise((3, 4, 2)), icc_profile=b"icc" * 999, exif=bytearray(b"MM\0*")))
     assert (header.icc_profile, header.exif) == (b"icc" * 999, b"MM\0*")
-    assert (header.height, header.width, header.channels, header.bit_depth, header.version) == (3, 4, 2, 8, 1)
+    assert (header.height, header.width, header.channels, header.bit_depth, header.version) == (3, 4, 2, 8, 2)
     assert read_header(encode(noise((3, 4)))).exif is None
 
 
@@ -117,6 +137,9 @@ def test_metadata_is_kept():
         (noise((4, 4)), {"quality": "high"}, TypeError, "number"),
         (noise((4, 4)), {"bpp": 0}, ValueError, "positive"),
         (noise((4, 4)), {"psnr": float("nan")}, ValueError, "finite"),
+        (noise((4, 4)), {"lossless": True, "psnr": 40}, ValueError, "only one.*psnr and lossless"),
+        (noise((4, 4)), {"lossless": "no"}, TypeError, "True or False"),
+        (noise((4, 4)), {"tune": "ssim"}, ValueError, "'psnr' or 'perceptual', got 'ssim'"),
         (noise((4, 4)), {"exif": "text"}, TypeError, "bytes"),
     ],
 )

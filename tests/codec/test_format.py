@@ -11,16 +11,22 @@ import pytest
 from codec import reference_decoder
 
 from qdwt.codec import decode, encode, read_header
+from qdwt.codec.container import EXACT_CODINGS, unpack
 
 SAMPLES = Path(__file__).with_name("samples")
 TOP = Path(__file__).parents[2]
+VERSION_1 = "rgb", "rgba", "grey16", "fine16", "wide", "pixel"
+LOSSY = "perceptual", "areas", "edges"
+LOSSLESS = "deflate", "webp", "jpeg-xl"
 
 ELSEWHERE = """
 import sys, pathlib, numpy, torch
 torch.set_default_dtype(torch.float64)
 torch.set_float32_matmul_precision("medium")
-torch.backends.mkldnn.conv.fp32_precision = "bf16"
-from qdwt.codec import decode
+if hasattr(torch.backends.mkldnn, "conv"):
+    torch.backends.mkldnn.conv.fp32_precision = "bf16"
+from qdwt.codec import decode, native
+native.instruction_set = None
 numpy.savez(sys.argv[2], **{path.stem: decode(path.read_bytes()) for path in pathlib.Path(sys.argv[1]).glob("*.qdw")})
 """
 
@@ -32,20 +38,37 @@ def assert_same_picture(actual, expected):
     assert difference.mean() < 0.02
 
 
-@pytest.mark.parametrize("name", ["rgb", "rgba", "grey16", "fine16", "wide", "pixel"])
-def test_stored_files_decode_in_both_decoders(samples, name):
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("name", [*VERSION_1, *LOSSY, *LOSSLESS])
+def test_stored_files_decode_as_they_did(samples, name):
     expected, header = np.load(SAMPLES / f"{name}.npy"), read_header(samples[name])
+    assert (header.version, header.lossless) == (1 if name in VERSION_1 else 2, name in LOSSLESS)
     assert_same_picture(decode(samples[name]), expected)
+    assert not header.lossless or np.array_equal(decode(samples[name]), expected)
+
+
+def test_the_stored_files_use_every_part_of_the_format(samples):
+    lossy = [unpack(samples[name]) for name in LOSSY]
+    assert all(any(getattr(contents, part) for contents in lossy) for part in ("alpha", "areas", "edges"))
+    assert any(all(contents.settings.steps.shifts[3:]) for contents in lossy)
+    assert {read_header(samples[name]).model for name in LOSSLESS} == set(EXACT_CODINGS.values())
+
+
+@pytest.mark.parametrize("name", [*VERSION_1, *LOSSY, *LOSSLESS])
+def test_the_second_decoder_reads_the_stored_files(samples, name):
+    expected, header = np.load(SAMPLES / f"{name}.npy"), read_header(samples[name])
     pixels, *metadata = reference_decoder.decode(samples[name])
     assert_same_picture(pixels, expected)
     assert metadata == [header.icc_profile, header.exif]
 
 
-def test_the_second_decoder_reads_new_files(photo):
-    data = encode(photo[40:77, 50:101], quality=40)
+@pytest.mark.parametrize("tune", ["psnr", "perceptual"])
+def test_the_second_decoder_reads_new_files(photo, tune):
+    data = encode(photo[40:77, 50:101], quality=40, tune=tune)
     assert_same_picture(decode(data), reference_decoder.decode(data)[0])
 
 
+@pytest.mark.slow
 def test_other_kernels_threads_and_settings_give_the_same_pictures(samples, tmp_path):
     """The check bytes make any other symbol an error."""
     settings = {

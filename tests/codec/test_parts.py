@@ -9,7 +9,8 @@ from codec import reference_decoder
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdwt.banks.learned import load_basis
-from qdwt.codec import cleanup, decode, encode, entropy, margin, pyramid, strips
+from qdwt.codec import cleanup, decode, encode, entropy, margin, native, pyramid, strips
+from qdwt.codec.colour import Turn
 from qdwt.codec.context import compand
 from qdwt.codec.model import WEIGHTS, load_model
 from qdwt.codec.rangecoder import Reader, Writer
@@ -32,6 +33,7 @@ def test_windows_give_the_periodic_transform(shape):
 
 
 def test_windows_give_the_whole_clean_up(monkeypatch):
+    monkeypatch.setattr(native, "instruction_set", None)
     monkeypatch.setattr(cleanup, "_WINDOW", 40)
     colours = normal(3, 81, 102)
     np.testing.assert_allclose(cleanup.estimate_error(colours), reference_decoder.clean_up(colours), atol=2e-5)
@@ -62,12 +64,21 @@ def test_the_integer_lowpass_follows_the_real_one():
     assert np.std(level.finer_low(kernel) / 16 - real) < 0.05 * real.std()
 
 
+def test_the_turns_are_rotations_that_find_a_picture_s_own_axes():
+    turn = Turn(5, -3, 2)
+    np.testing.assert_allclose(turn.matrix().T @ turn.matrix(), np.eye(3), atol=1e-12)
+    pixels = np.rint(128 + (normal(200, 200, 3) * [30, 10, 3]) @ turn.matrix().T).clip(0, 255).astype(np.uint8)
+    assert Turn.fit(pixels) == turn
+    assert Turn.fit(pixels[..., [0, 0, 0]]).axes()[::3] == (73, 73, 73)
+
+
 def test_companding_is_the_documented_function():
     values = np.concatenate([np.arange(-600, 600), *(2**n + np.arange(-18, 2) for n in range(9, 40))])
     assert compand(values).tolist() == reference_decoder.compand(values)
 
 
 def test_the_range_coder_uses_exactly_the_documented_frequencies():
+    pytest.importorskip("constriction")
     rng = np.random.default_rng(0)
     weights = 2 ** rng.integers(0, 25, (9, 2000)) - rng.integers(0, 2, (9, 2000))
     symbols, numbers = rng.integers(0, 9, 2000), rng.integers(0, 2**28, 50)

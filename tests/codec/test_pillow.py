@@ -5,6 +5,7 @@ import pytest
 from PIL import Image, ImageOps
 
 from qdwt.codec import DecodeError, decode, encode, read_header, register_pillow
+from qdwt.codec.container import pack, unpack
 
 
 @pytest.fixture(autouse=True)
@@ -55,5 +56,20 @@ def test_16_bit_colour_opens_with_8_bits():
 def test_errors(samples):
     with pytest.raises(OSError, match="mode CMYK"):
         saved(Image.new("CMYK", (2, 2)))
-    with pytest.raises(DecodeError, match="truncated"):
+    with pytest.raises(ValueError, match="tune"):
+        saved(Image.new("L", (2, 2)), tune="eye")
+
+
+@pytest.mark.parametrize("error", [OSError, DecodeError])
+def test_a_damaged_file_raises_what_either_kind_of_caller_catches(samples, error):
+    with pytest.raises(error, match="truncated"):
         Image.open(io.BytesIO(samples["rgb"][:-9]))
+    opened = Image.open(io.BytesIO(pack(unpack(samples["perceptual"])._replace(stream=b"odd"))))
+    with pytest.raises(error, match="coefficients are damaged"):
+        opened.load()
+
+
+@pytest.mark.parametrize("options", [{"tune": "perceptual", "quality": 30}, {"lossless": True}])
+def test_the_options_reach_encode(photo, options):
+    crop = photo[:40, :50]
+    assert saved(Image.fromarray(crop), **options) == encode(crop, **options) != encode(crop, quality=30)

@@ -2,30 +2,52 @@ import sys
 
 import numpy as np
 import pytest
+import torch
 from safetensors.numpy import load_file
 
 from qdwt.codec.model import WEIGHTS
-from scripts import benchmark_compression as benchmark
-from scripts import compress_demo, train_codec_cleanup, train_codec_context
+from scripts import train_codec_cleanup, train_codec_context
+from scripts.codec import cleanup_model, context_model, crops, curves, training
+
+needs_muon = pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="Muon needs torch 2.9")
 
 
 def test_bd_rate_and_interpolation_on_straight_curves():
     anchor = [(2.0**k, 30 + 3 * k) for k in range(-2, 3)]
     smaller = [(0.8 * bpp, psnr) for bpp, psnr in anchor[1:]]
-    assert benchmark.bd_rate(smaller, anchor) == pytest.approx(-20)
-    assert benchmark.psnr_at(anchor, [0.125, 2**0.5]) == pytest.approx([21, 31.5])
+    assert curves.bd_rate(smaller, anchor) == pytest.approx(-20)
+    assert curves.score_at(anchor, [0.125, 2**0.5]) == pytest.approx([21, 31.5])
 
 
+@pytest.mark.slow
 def test_the_demo_compares_files_of_equal_size(photo):
-    sizes = [len(data) for data in compress_demo.equal_files(photo, 1).values()]
-    assert max(sizes) < 1.03 * min(sizes)
-    assert sizes[2] <= sizes[0] <= photo[..., 0].size / 8
+    sizes = {codec: len(data) for codec, data in crops.equal_files(photo[:96, :128], 2).items()}
+    assert max(sizes.values()) < 1.04 * min(sizes.values())
+    assert max(sizes["qdwt"], sizes["qdwt, perceptual"]) <= sizes["AVIF"] <= 2 * 96 * 128 / 8
 
 
-@pytest.mark.parametrize(("script", "name"), [(train_codec_context, "context"), (train_codec_cleanup, "cleanup")])
-def test_training_writes_weights_shaped_like_the_shipped_ones(script, name, photo, tmp_path, monkeypatch):
+@needs_muon
+@pytest.mark.slow
+def test_the_optimiser_fits_batches_of_matrices_and_biases():
+    targets = torch.randn(2, 6, 3) / 4, torch.randn(3, 2, 2, 2) / 4, torch.randn(3) / 4
+    tensors = [torch.zeros_like(target, requires_grad=True) for target in targets]
+
+    def loss():
+        return sum((tensor - target).square().sum() for tensor, target in zip(tensors, targets, strict=True))
+
+    training.train([(tensors[0], 1), (tensors[1], 0)], tensors[2:], loss, steps=80, rate=0.15)
+    assert loss() < 0.05
+
+
+@needs_muon
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("script", "model", "name"),
+    [(train_codec_context, context_model, "context"), (train_codec_cleanup, cleanup_model, "cleanup")],
+)
+def test_training_writes_weights_shaped_like_the_shipped_ones(script, model, name, photo, tmp_path, monkeypatch):
     pictures = [photo.transpose(2, 0, 1) - np.float32(128)] * 2
-    monkeypatch.setattr(script, "pictures", lambda folder, rng: iter(pictures))
+    monkeypatch.setattr(model, "pictures", lambda folder, rng: iter(pictures))
     monkeypatch.setattr(sys, "argv", ["train", "photos", "-o", str(tmp_path / "new"), "--steps", "4"])
     script.main()
     new, shipped = load_file(tmp_path / "new"), load_file(WEIGHTS / f"{name}-1.safetensors")

@@ -117,7 +117,7 @@ class CleanupWindow {
       }
   }
 
-  // A row of the picture, less the mean of the 9×9 samples around each.
+  // A row of the picture, less the mean of the 9x9 samples around each.
   void find_details(Index colour, Index y) {
     const float* rows[SIDE];
     for (int i = 0; i < SIDE; i++)
@@ -149,15 +149,14 @@ class CleanupWindow {
 // The windows depend on the picture's size alone, so that the number of threads changes no rounding.
 void estimate_error(const CleanupJob& job) {
   constexpr Index HALO = 32, MAX_SIDE = 512;
-  const Index down = (job.height + 2 * MAX_SIDE - 1) / (2 * MAX_SIDE), across = (job.width + MAX_SIDE - 1) / MAX_SIDE;
-  parallel(down * across, 1, job.threads, [&](Index first, Index last) {
-    const auto cut = [](Index side, Index part, Index parts) { return (side + 3) / 4 * part / parts * 4; };
-    for (Index window = first; window < last; window++) {
-      const Index top = cut(job.height, window / across, down), bottom = cut(job.height, window / across + 1, down);
-      const Index left = cut(job.width, window % across, across), right = cut(job.width, window % across + 1, across);
-      const Index y = std::max<Index>(top - HALO, 0), height = std::min(bottom + HALO, cut(job.height, 1, 1)) - y;
-      const Index x = std::max<Index>(left - HALO, 0), width = std::min(right + HALO, cut(job.width, 1, 1)) - x;
-      CleanupWindow(job, y, x, height, width).write(top, std::min(bottom, job.height), left, std::min(right, job.width));
-    }
+  const Index across = (job.width + MAX_SIDE - 1) / MAX_SIDE, max_height = across > 1 ? 3 * MAX_SIDE : MAX_SIDE;
+  const Index down = (job.height + max_height - 1) / max_height;
+  const auto cut = [](Index side, Index part, Index parts) { return (side + 3) / 4 * part / parts * 4; };
+  Team(std::min<Index>(job.threads, down * across)).run(down * across, [&](Index window) {
+    const Index top = cut(job.height, window / across, down), bottom = cut(job.height, window / across + 1, down);
+    const Index left = cut(job.width, window % across, across), right = cut(job.width, window % across + 1, across);
+    const Index y = std::max<Index>(top - HALO, 0), height = std::min(bottom + HALO, cut(job.height, 1, 1)) - y;
+    const Index x = std::max<Index>(left - HALO, 0), width = std::min(right + HALO, cut(job.width, 1, 1)) - x;
+    CleanupWindow(job, y, x, height, width).write(top, std::min(bottom, job.height), left, std::min(right, job.width));
   });
 }

@@ -1,6 +1,6 @@
 // Convolutions on rows of pixels whose channels lie side by side. Compiled once for each instruction set.
 
-constexpr int TILE = 4, SPAN = TILE + 2;  // Winograd's F(4×4, 3×3) makes 4×4 outputs from 6×6 inputs with 36 products
+constexpr int TILE = 4, SPAN = TILE + 2;  // Winograd's F(4x4, 3x3) makes 4x4 outputs from 6x6 inputs with 36 products
 constexpr int BATCH = 6;                  // pixels or tiles whose sums, for 16 outputs, fill the registers
 
 // The latest rows of a feature map, with zeros all around it.
@@ -20,7 +20,7 @@ class FeatureMap {
   Aligned<float> rows_;
 };
 
-// out (BATCH, outputs) += in (BATCH, inputs) times weights (inputs, outputs); or =, if `Fresh`.
+// out (BATCH, outputs) += in (BATCH, inputs) times weights (outputs / 16, inputs, 16); or =, if `Fresh`.
 template <bool Fresh>
 INLINE void multiply(const float* in, Index in_stride, int inputs, const float* weights, int outputs, float* out) {
   for (int first = 0; first < outputs; first += 16) {
@@ -28,7 +28,9 @@ INLINE void multiply(const float* in, Index in_stride, int inputs, const float* 
     UNROLL for (int i = 0; i < BATCH; i++) UNROLL for (int j = 0; j < 2; j++)
       sums[i][j] = Fresh ? repeat(0) : load(out + i * outputs + first + 8 * j);
     for (int k = 0; k < inputs; k++) {
-      const Floats left = load(weights + k * outputs + first), right = load(weights + k * outputs + first + 8);
+      const Floats left = load(weights), right = load(weights + 8);
+      PREFETCH(weights + 16 * 32);
+      weights += 16;
       UNROLL for (int i = 0; i < BATCH; i++) {
         const Floats x = repeat(in[i * in_stride + k]);
         sums[i][0] = add_product(sums[i][0], x, left);
@@ -40,7 +42,7 @@ INLINE void multiply(const float* in, Index in_stride, int inputs, const float* 
   }
 }
 
-// Winograd's Bᵀ for the points 0, ±1, ±2 and infinity.
+// Winograd's B^T for the points 0, +-1, +-2 and infinity.
 INLINE void spread(const Floats (&d)[SPAN], Floats (&out)[SPAN]) {
   const Floats even4 = add_product(d[4], repeat(-4), d[2]), odd4 = add_product(d[3], repeat(-4), d[1]);
   const Floats even1 = subtract(d[4], d[2]), odd1 = subtract(d[3], d[1]);
@@ -52,7 +54,7 @@ INLINE void spread(const Floats (&d)[SPAN], Floats (&out)[SPAN]) {
   out[5] = add_product(subtract(d[5], d[3]), repeat(-4), odd1);
 }
 
-// Winograd's Aᵀ.
+// Winograd's A^T.
 INLINE void collect(const Floats (&m)[SPAN], Floats (&out)[TILE]) {
   const Floats even1 = add(m[1], m[2]), odd1 = subtract(m[1], m[2]), even2 = add(m[3], m[4]), odd2 = subtract(m[3], m[4]);
   out[0] = add(m[0], add(even1, even2));

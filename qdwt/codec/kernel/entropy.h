@@ -1,20 +1,22 @@
 // One colour of one level, in the order of entropy.py. Compiled once for each instruction set.
 //
-// The probabilities of a phase or a plane do not depend on each other, so threads share them. One then runs the coder.
+// The probabilities of a phase or a plane do not depend on each other, so threads share them. One follows with the coder.
 
 class ColourCoder {
  public:
-  ColourCoder(const ColourJob& job, Stream& stream)
-      : job_(job), level_(job.level), networks_(job.model->networks[job.colour > 0]), stream_(stream),
-        flags_(level_.flags + job.colour * level_.area()) {}
+  ColourCoder(const ColourJob& job, RangeCoder& coder)
+      : job_(job), level_(job.level), networks_(job.model->networks[job.colour > 0]), coder_(coder),
+        flags_(level_.flags + job.colour * level_.area()), team_(team_size(job.threads, level_.area())) {}
 
   void code() {
-    for (int phase = 0; phase < PHASES && !stream_.coder.lost(); phase++) code_flags(phase);
+    for (int phase = 0; phase < PHASES && !coder_.lost(); phase++) code_flags(phase);
     for (Index top = 0; top < level_.rows; top += BLOCK)
-      for (Index left = 0; left < level_.columns && !stream_.coder.lost(); left += BLOCK) code_block(top, left);
+      for (Index left = 0; left < level_.columns && !coder_.lost(); left += BLOCK) code_block(top, left);
   }
 
  private:
+  static constexpr Index PART = 8 * GROUP;  // cells that a thread takes at a time
+
   struct Forecast {
     uint32_t edges[HEADS + 1];
     int tail_scale;
@@ -39,8 +41,7 @@ class ColourCoder {
     const Index top = number == 1 || number == 3, left = number == 1 || number == 2;
     const Phase phase{number, top, left, (level_.rows - top + 1) / 2, (level_.columns - left + 1) / 2};
     std::vector<uint32_t> splits(phase.rows * phase.columns);
-    parallel(phase.rows, 1 + 4 * CELLS_A_THREAD / (1 + phase.columns), job_.threads,
-             [&](Index first, Index last) { forecast_flags(phase, first, last, splits.data()); });
+    team_.run(phase.rows, [&](Index row) { forecast_flags(phase, row, splits.data()); });
     const uint32_t* split = splits.data();
     for (Index y = top; y < level_.rows; y += 2)
       for (Index x = left; x < level_.columns; x += 2) {
@@ -48,26 +49,23 @@ class ColourCoder {
         int32_t any = 0;
         if (job_.source)
           for (int plane = 0; plane < PLANES; plane++) any |= to_write(plane, y * level_.columns + x);
-        flags_[y * level_.columns + x] = stream_.coder.symbol(any != 0, edges, 2) ? ONE : -ONE;
+        flags_[y * level_.columns + x] = coder_.symbol(any != 0, edges, 2) ? ONE : -ONE;
       }
   }
 
-  void forecast_flags(const Phase& phase, Index first_row, Index last_row, uint32_t* splits) const {
+  void forecast_flags(const Phase& phase, Index row, uint32_t* splits) const {
     std::vector<FlagFeatures> features(phase.columns);
-    for (Index row = first_row; row < last_row; row++) {
-      std::fill(features.begin(), features.end(), FlagFeatures{});
-      for (Index i = 0; i < phase.columns; i++)
-        find_flag_features(job_, phase.top + 2 * row, phase.left + 2 * i, features[i]);
-      uint32_t edges[3] = {};
-      for (Index i = 0; i < phase.columns; i++) {
-        if (i == 0 || std::memcmp(&features[i], &features[i - 1], sizeof(FlagFeatures))) {  // quiet cells are all alike
-          int32_t pairs[FLAG_FEATURES / 2], logits[8];
-          std::memcpy(pairs, &features[i], sizeof pairs);
-          run_flag_network(networks_.flags[phase.number], pairs, logits);
-          softmax_edges<2>(*job_.model, logits, edges);
-        }
-        splits[row * phase.columns + i] = edges[1];
+    for (Index i = 0; i < phase.columns; i++)
+      find_flag_features(job_, phase.top + 2 * row, phase.left + 2 * i, features[i]);
+    uint32_t edges[3] = {};
+    for (Index i = 0; i < phase.columns; i++) {
+      if (i == 0 || std::memcmp(&features[i], &features[i - 1], sizeof(FlagFeatures))) {  // quiet cells are all alike
+        int32_t pairs[FLAG_FEATURES / 2], logits[8];
+        std::memcpy(pairs, &features[i], sizeof pairs);
+        run_flag_network(networks_.flags[phase.number], pairs, logits);
+        softmax_edges<2>(*job_.model, logits, edges);
       }
+      splits[row * phase.columns + i] = edges[1];
     }
   }
 
@@ -76,16 +74,14 @@ class ColourCoder {
     for (Index y = top; y < std::min(top + BLOCK, level_.rows); y++)
       for (Index x = left; x < std::min(left + BLOCK, level_.columns); x++)
         if (flags_[y * level_.columns + x] > 0) cells_.push_back({y, x, {}});
-    const Index count = Index(cells_.size());
-    if (count > stream_.capacity) {
-      stream_.capacity = count > BLOCK ? BLOCK * BLOCK : BLOCK;
-      stream_.inputs.reset(new SparseInputs[stream_.capacity + GROUP]);
-    }
+    const Index count = Index(cells_.size()), parts = (count + PART - 1) / PART;
+    const auto end = [&](Index part) { return std::min(count, (part + 1) * PART); };
     forecasts_.resize(count);
-    parallel(count, CELLS_A_THREAD, job_.threads, [&](Index first, Index last) { summarise(first, last); });
+    tails_.reserve(count);
     for (int plane = 0; plane < PLANES; plane++) {
-      parallel(count, CELLS_A_THREAD, job_.threads, [&](Index first, Index last) { forecast(plane, first, last); });
-      code_heads(plane);
+      tails_.clear();
+      team_.run(parts, [&](Index part) { forecast(plane, part * PART, end(part)); },
+                [&](Index part) { code_heads(plane, part * PART, end(part)); });
       code_tails(plane);
     }
     for (const Cell& cell : cells_) {
@@ -99,7 +95,7 @@ class ColourCoder {
     for (Index i = first; i < last; i++) {
       SummaryFeatures features{};
       int32_t pairs[SUMMARY_FEATURES / 2], summary[SUMMARY / 2];
-      SparseInputs& inputs = stream_.inputs[i];
+      SparseInputs& inputs = job_.inputs->cells[i];
       find_summary_features(job_, cells_[i], features);
       std::memcpy(pairs, &features, sizeof pairs);
       start_inputs(inputs, pairs);
@@ -116,9 +112,10 @@ class ColourCoder {
   }
 
   void forecast(int plane, Index first, Index last) {
+    if (plane == 0) summarise(first, last);
     for (Index start = first; start < last; start += GROUP) {
       const int count = int(std::min<Index>(GROUP, last - start));
-      SparseInputs* inputs = &stream_.inputs[start];
+      SparseInputs* inputs = &job_.inputs->cells[start];
       int32_t outputs[GROUP][16];
       for (int i = 0; i < count; i++) append_plane_features(job_, plane, cells_[start + i], inputs[i]);
       run_plane_network(networks_.planes[plane], inputs, count, outputs);
@@ -143,12 +140,11 @@ class ColourCoder {
     level_.companded[place] = int16_t(compand(int64_t(FINE) * value));
   }
 
-  void code_heads(int plane) {
+  void code_heads(int plane, Index first, Index last) {
     static constexpr int VALUES[HEADS] = {0, 1, -1, 2, -2, 3, -3, 4, -4};
-    tails_.clear();
-    for (Index i = 0; i < Index(cells_.size()); i++) {
+    for (Index i = first; i < last; i++) {
       const int head = std::clamp(to_write(plane, at(cells_[i])), -ESCAPE, ESCAPE);
-      const int symbol = stream_.coder.symbol(2 * std::abs(head) - (head > 0), forecasts_[i].edges, HEADS);
+      const int symbol = coder_.symbol(2 * std::abs(head) - (head > 0), forecasts_[i].edges, HEADS);
       record(plane, i, VALUES[symbol]);
       if (symbol >= HEADS - 2) tails_.push_back({i, 0, 0});
     }
@@ -161,17 +157,16 @@ class ColourCoder {
   }
 
   void code_tails(int plane) {
-    RangeCoder& coder = stream_.coder;
     for (Tail& tail : tails_) {
       const uint32_t size = std::max(std::abs(to_write(plane, at(cells_[tail.cell]))) - ESCAPE, 0);
       while (tail.size_class + 1 < TAIL_CLASSES && tail_start(tail.size_class + 1) <= size) tail.size_class++;
       const uint32_t* edges = job_.model->tail_edges[forecasts_[tail.cell].tail_scale];
       tail.offset = size - tail_start(tail.size_class);
-      tail.size_class = coder.symbol(tail.size_class, edges, TAIL_CLASSES);
+      tail.size_class = coder_.symbol(tail.size_class, edges, TAIL_CLASSES);
     }
-    for (Tail& tail : tails_) tail.offset |= coder.bits(tail.offset, std::min(tail_bits(tail.size_class), 16));
+    for (Tail& tail : tails_) tail.offset |= coder_.bits(tail.offset, std::min(tail_bits(tail.size_class), 16));
     for (Tail& tail : tails_) {
-      tail.offset |= coder.bits(tail.offset >> 16, std::max(tail_bits(tail.size_class) - 16, 0)) << 16;
+      tail.offset |= coder_.bits(tail.offset >> 16, std::max(tail_bits(tail.size_class) - 16, 0)) << 16;
       const int32_t size = int32_t(ESCAPE + tail_start(tail.size_class) + tail.offset);
       record(plane, tail.cell, level_.values[plane_start(plane) + at(cells_[tail.cell])] < 0 ? -size : size);
     }
@@ -180,11 +175,12 @@ class ColourCoder {
   const ColourJob& job_;
   const LevelContext& level_;
   const ContextModel::Networks& networks_;
-  Stream& stream_;
+  RangeCoder& coder_;
   int16_t* flags_;
+  Team team_;
   std::vector<Cell> cells_;  // the flagged cells of the block
   std::vector<Forecast> forecasts_;
   std::vector<Tail> tails_;
 };
 
-void code_colour(const ColourJob& job, Stream& stream) { ColourCoder(job, stream).code(); }
+void code_colour(const ColourJob& job, RangeCoder& coder) { ColourCoder(job, coder).code(); }

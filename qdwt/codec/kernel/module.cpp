@@ -61,7 +61,7 @@ namespace {
 
 struct InstructionSet {
   const char* name;
-  void (*code_colour)(const ColourJob&, Stream&);
+  void (*code_colour)(const ColourJob&, RangeCoder&);
   void (*finer_low)(const LowpassJob&);
   void (*estimate_error)(const CleanupJob&);
 };
@@ -167,6 +167,9 @@ PyObject* list_instruction_sets(PyObject*) {
   return Py_BuildValue(sets.size() == 1 ? "(s)" : "(ss)", sets.front().name, sets.back().name);
 }
 
+// () -> the bytes of working memory that code_colour needs
+PyObject* memory_size(PyObject*) { return PyLong_FromSize_t(sizeof(BlockInputs)); }
+
 // (a list of each layer's weights and biases, powers, tails) -> a model
 PyObject* new_model(PyObject* args) {
   PyObject *layers, *powers, *tails;
@@ -191,23 +194,21 @@ PyObject* new_model(PyObject* args) {
 }
 
 // () -> a stream
-PyObject* new_writer(PyObject*) { return wrap(std::make_unique<Stream>()); }
+PyObject* new_writer(PyObject*) { return wrap(std::make_unique<RangeCoder>()); }
 
 // (words) -> a stream
 PyObject* new_reader(PyObject* args) {
   PyObject* object;
   parse(args, "O", &object);
   const Array<uint32_t> words(object);
-  auto stream = std::make_unique<Stream>();
-  stream->coder = RangeCoder(std::vector<uint32_t>(words.data, words.data + words.size));
-  return wrap(std::move(stream));
+  return wrap(std::make_unique<RangeCoder>(std::vector<uint32_t>(words.data, words.data + words.size)));
 }
 
 // (stream) -> its words, as bytes
 PyObject* finish(PyObject* args) {
   PyObject* stream;
   parse(args, "O", &stream);
-  const std::vector<uint32_t>& words = unwrap<Stream>(stream).coder.finish();
+  const std::vector<uint32_t>& words = unwrap<RangeCoder>(stream).finish();
   return PyBytes_FromStringAndSize(reinterpret_cast<const char*>(words.data()), words.size() * sizeof(uint32_t));
 }
 
@@ -215,7 +216,7 @@ PyObject* finish(PyObject* args) {
 PyObject* code_symbols(PyObject* args) {
   PyObject *stream, *symbols_object, *edges_object;
   parse(args, "OOO", &stream, &symbols_object, &edges_object);
-  RangeCoder& coder = unwrap<Stream>(stream).coder;
+  RangeCoder& coder = unwrap<RangeCoder>(stream);
   const Array<int32_t> symbols(symbols_object);
   const Array<uint32_t> edges(edges_object);
   for (Index i = 0; i < symbols.size; i++) {
@@ -229,7 +230,7 @@ PyObject* code_symbols(PyObject* args) {
 PyObject* code_bits(PyObject* args) {
   PyObject *stream, *numbers_object, *widths_object;
   parse(args, "OOO", &stream, &numbers_object, &widths_object);
-  RangeCoder& coder = unwrap<Stream>(stream).coder;
+  RangeCoder& coder = unwrap<RangeCoder>(stream);
   const Array<int32_t> numbers(numbers_object), widths(widths_object);
   for (Index i = 0; i < numbers.size; i++) numbers.data[i] = coder.bits(numbers.data[i], widths.data[i]);
   return PyBool_FromLong(!coder.lost());
@@ -249,22 +250,23 @@ LevelContext parse_level(PyObject* tuple) {
   return level;
 }
 
-// (instruction set, threads, stream, model, (level, parent, grandparent), colour, values to write) -> likewise
+// (instruction set, threads, stream, model, (level, parent, grandparent), colour, values to write, memory) -> likewise
 PyObject* code_colour(PyObject* args) {
   const char* name;
-  PyObject *stream_object, *model, *level, *parent, *grandparent, *source;
+  PyObject *stream, *model, *level, *parent, *grandparent, *source, *memory;
   ColourJob job{};
-  parse(args, "siOO(OOO)iO", &name, &job.threads, &stream_object, &model, &level, &parent, &grandparent, &job.colour, &source);
+  parse(args, "siOO(OOO)iOO", &name, &job.threads, &stream, &model, &level, &parent, &grandparent, &job.colour, &source, &memory);
   const InstructionSet& set = instruction_set(name);
-  Stream& stream = unwrap<Stream>(stream_object);
+  RangeCoder& coder = unwrap<RangeCoder>(stream);
   job.model = &unwrap<ContextModel>(model);
   job.level = parse_level(level), job.parent = parse_level(parent), job.grandparent = parse_level(grandparent);
-  job.source = stream.coder.writing() ? Array<int32_t>(source).data : nullptr;
+  job.source = coder.writing() ? Array<int32_t>(source).data : nullptr;
+  job.inputs = Array<BlockInputs>(memory).data;
   {
     WithoutGil released;
-    set.code_colour(job, stream);
+    set.code_colour(job, coder);
   }
-  return PyBool_FromLong(!stream.coder.lost());
+  return PyBool_FromLong(!coder.lost());
 }
 
 // (instruction set, threads, (weights, biases), shape, cells, image)
@@ -316,7 +318,7 @@ PyObject* guarded(PyObject*, PyObject* args) {
 }
 
 #define METHOD(name) {#name, guarded<name>, METH_VARARGS, nullptr}
-PyMethodDef methods[] = {METHOD(list_instruction_sets), METHOD(new_model), METHOD(new_writer), METHOD(new_reader),
+PyMethodDef methods[] = {METHOD(list_instruction_sets), METHOD(memory_size), METHOD(new_model), METHOD(new_writer), METHOD(new_reader),
                          METHOD(finish), METHOD(code_symbols), METHOD(code_bits), METHOD(code_colour),
                          METHOD(finer_low), METHOD(estimate_error), {}};
 

@@ -64,9 +64,6 @@ inline void run_summary_network(const IntegerNetwork& network, const SparseInput
   Accumulator<SUMMARY>(network[2]).of(second).activate(summary);
 }
 
-// Each layer waits for the one before. With several cells at once, the processor has other work meanwhile.
-constexpr int GROUP = 8;
-
 inline void run_plane_network(const IntegerNetwork& network, const SparseInputs* inputs, int count,
                               int32_t (&outputs)[GROUP][16]) {
   int32_t first[GROUP][64 / 2], second[GROUP][32 / 2];

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <cstdlib>
@@ -14,6 +13,7 @@
 #include <vector>
 
 #include "range_coder.h"
+#include "team.h"
 
 #if defined(_MSC_VER) && !defined(__clang__)
 #define ALWAYS_INLINE __forceinline
@@ -31,25 +31,6 @@ using std::int32_t;
 using std::int64_t;
 using std::uint16_t;
 using std::uint32_t;
-
-// Calls body(first, last) on shares of 0..count, each of at least `least`.
-template <class Body>
-void parallel(Index count, Index least, int threads, const Body& body) {
-  const int shares = int(std::clamp<Index>(count / least, 1, threads));
-  if (shares == 1) return body(Index(0), count);
-  std::atomic<bool> exhausted{false};  // an exception must not leave a thread
-#ifdef _OPENMP
-#pragma omp parallel for num_threads(threads)
-#endif
-  for (int share = 0; share < shares; share++) {
-    try {
-      body(count * share / shares, count * (share + 1) / shares);
-    } catch (const std::bad_alloc&) {
-      exhausted = true;
-    }
-  }
-  if (exhausted) throw std::bad_alloc();
-}
 
 // Zeros that start on a cache line.
 template <class T>
@@ -74,7 +55,9 @@ constexpr int ONE = 32, FINE = 16, WEIGHT_BITS = 8, MAX_ACTIVATION = 1023;
 constexpr int HEADS = 9, ESCAPE = 4, TAIL_CLASSES = 59, TAIL_SCALES = 128, POWERS = 770;
 constexpr int FLAG_FEATURES = 72, SUMMARY_FEATURES = FLAG_FEATURES + 4 * PLANES + PATCH, SUMMARY = 48;
 constexpr int PAIRS_A_PLANE = 2 + AROUND, MAX_PAIRS = SUMMARY / 2 + PLANES * PAIRS_A_PLANE;
-constexpr Index CELLS_A_THREAD = 128;  // fewer are not worth waking one
+
+// How many of `threads` are worth starting for this many cells.
+inline Index team_size(int threads, Index cells) { return std::clamp<Index>(cells / 256, 1, std::min(threads, 8)); }
 
 // Inputs are taken two at a time, since a processor multiplies two pairs of 16-bit numbers and adds them in one step.
 struct DenseLayer {
@@ -110,11 +93,11 @@ struct SparseInputs {
   int32_t pairs[MAX_PAIRS];
 };
 
-// A coder and its working memory, which is kept from block to block since fresh pages are slow.
-struct Stream {
-  RangeCoder coder;
-  std::unique_ptr<SparseInputs[]> inputs;
-  Index capacity = 0;
+// A plane network runs on this many cells at once. Each layer waits for the one before, and so there is other work.
+constexpr int GROUP = 8;
+
+struct BlockInputs {
+  SparseInputs cells[BLOCK * BLOCK + GROUP];
 };
 
 struct ColourJob {
@@ -122,6 +105,7 @@ struct ColourJob {
   LevelContext level, parent, grandparent;  // one that does not exist has no rows
   int colour, threads;
   const int32_t* source;  // (PLANES, rows, columns) for a writer
+  BlockInputs* inputs;    // working memory
 };
 
 struct LowpassJob {
@@ -135,7 +119,8 @@ struct LowpassJob {
 // The clean-up. cleanup.py explains these names.
 
 struct Convolution {
-  const float *weights, *biases;  // (taps, inputs, outputs); a 3×3 one has the 36 taps of Winograd's F(4×4, 3×3)
+  const float* weights;  // (taps, outputs / 16, inputs, 16); a 3x3 one has the 36 taps of Winograd's F(4x4, 3x3)
+  const float* biases;
 };
 
 struct CleanupJob {

@@ -12,6 +12,11 @@ from tqdm import trange
 from datasets.folders import load_folder
 from datasets.synthetic import dead_leaves
 from qdwt.codec.colour import ColourSpace
+from qdwt.codec.margin import with_margin
+from qdwt.codec.pyramid import Pyramid, analyse
+from qdwt.codec.quantiser import DeadZone, Steps, quantise, step_index
+
+_WARM_UP, _DECAY_SHARE, _WEIGHT_DECAY, _ADAM_SHARE = 30, 0.8, 0.04, 1 / 8
 
 
 def pictures(folder: Path, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -22,6 +27,11 @@ def pictures(folder: Path, rng: np.random.Generator) -> Iterator[np.ndarray]:
     while True:
         pixels = _vary(Image.fromarray(images[rng.integers(len(images))]), rng)
         yield ColourSpace.fit(pixels).from_pixels(pixels)
+
+
+def quantised(colours: np.ndarray, step: float) -> tuple[Pyramid, Steps]:
+    steps = Steps(step_index(step))
+    return quantise(analyse(with_margin(colours)), steps, DeadZone()), steps
 
 
 def _vary(image: Image.Image, rng: np.random.Generator) -> np.ndarray:
@@ -53,35 +63,40 @@ def train(
     steps: int,
     rate: float,
 ) -> None:
-    """Minimise `loss` by Muon (orthogonalised momentum) on `matrices` and Adam on the `others`.
+    """Minimise `loss` by Muon on `matrices` and Adam on the `others`. Muon needs torch 2.9 or later.
 
     Each matrix comes with the number of its leading axes that are a batch; the next is its outputs.
     """
-    state = [(matrix, batch, torch.zeros_like(matrix)) for matrix, batch in matrices]
-    adam = torch.optim.Adam(others, betas=(0.9, 0.99))
+    matrices = list(matrices)
+    views = [view for matrix, batch in matrices for view in _as_matrices(matrix.detach(), batch)]
+    gains = [max(len(view) / view.shape[1], 1) ** 0.5 for view in views]  # Muon applies these, and we want one rate
+    groups = [
+        {"params": [view], "lr": rate / gain, "weight_decay": _WEIGHT_DECAY * gain}
+        for view, gain in zip(views, gains, strict=True)
+    ]
+    optimisers = torch.optim.Muon(groups), torch.optim.Adam(others, _ADAM_SHARE * rate, betas=(0.9, 0.99))
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(each, lambda n: min((n + 1) / _WARM_UP, 1, (1 - n / steps) / _DECAY_SHARE))
+        for each in optimisers
+    ]
+    gradients = []
+    for matrix, batch in matrices:  # each view's gradient is a view of its matrix's
+        matrix.grad = torch.zeros_like(matrix)
+        gradients += _as_matrices(matrix.grad, batch)
+    for view, gradient in zip(views, gradients, strict=True):
+        view.grad = gradient
+
     average = 0.0
     for step in (bar := trange(steps, mininterval=20)):
-        schedule = min((step + 1) / 30, 1, 1.25 * (1 - step / steps))
         (value := loss()).backward()
         average += (value.item() - average) / min(step + 1, 300)
         bar.set_postfix_str(f"loss {average:.4f}", refresh=False)
-        adam.param_groups[0]["lr"] = schedule * rate / 8
-        adam.step()
-        adam.zero_grad()
-        with torch.no_grad():
-            for matrix, batch, momentum in state:
-                assert matrix.grad is not None
-                update = matrix.grad.lerp(momentum.lerp_(matrix.grad, 0.05), 0.95).flatten(batch + 1)
-                matrix.mul_(1 - 0.04 * schedule * rate)
-                matrix.sub_(_orthogonalise(update).reshape(matrix.shape), alpha=schedule * rate)
-                matrix.grad = None
+        for optimiser, schedule in zip(optimisers, schedules, strict=True):
+            optimiser.step()
+            optimiser.zero_grad(set_to_none=False)
+            schedule.step()
 
 
-def _orthogonalise(x: torch.Tensor) -> torch.Tensor:
-    if x.shape[-2] > x.shape[-1]:
-        return _orthogonalise(x.mT).mT
-    x = (x / (x.norm(dim=(-2, -1), keepdim=True) + 1e-12)).bfloat16()
-    for _ in range(5):
-        gram = x @ x.mT
-        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
-    return x.float()
+def _as_matrices(tensor: torch.Tensor, batch: int) -> list[torch.Tensor]:
+    """Two-dimensional views, which is all that Muon takes."""
+    return list(tensor.view(tensor.shape[:batch].numel(), tensor.shape[batch], -1))
