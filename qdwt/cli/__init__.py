@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `qdwt info photos | head`
         sys.stdout = None
         return 1
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, ImportError) as error:
         say(f"error: {describe(error)}")
         return 1
     except KeyboardInterrupt:

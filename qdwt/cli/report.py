@@ -22,7 +22,7 @@ def describe(error: BaseException, about: Path | None = None) -> str:
     if isinstance(error, OSError) and error.strerror:
         name = error.filename2 or error.filename
         cause = error.strerror if name is None or str(name) == str(about) else f"{name}: {error.strerror}"
-    elif isinstance(error, ValueError | OSError):
+    elif isinstance(error, ValueError | OSError | ImportError):
         cause = str(error)
     else:
         cause = "out of memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"

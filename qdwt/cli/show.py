@@ -52,9 +52,12 @@ def visible_planes(picture: Picture, longest: int) -> tuple[np.ndarray, tuple[st
         return _shrunk_and_filled(_stretched(values, span) if span else values, longest)
 
     planes = np.concatenate([plane(channel) for channel in np.dsplit(visible.colour, visible.channels)[:3]])
-    if planes.shape[1:] == picture.colour.shape[:2]:
-        return planes, picture.notes
-    return planes, (*picture.notes, f"scaled down to {planes.shape[2]}x{planes.shape[1]}")
+    notes = picture.notes
+    if picture.other_channels is not None:
+        notes += (f"left out {picture.other_channels.shape[2]} of its channels, which are neither colour nor alpha",)
+    if planes.shape[1:] != picture.colour.shape[:2]:
+        notes += (f"scaled down to {planes.shape[2]}x{planes.shape[1]}",)
+    return planes, notes
 
 
 def _span(picture: Picture) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -321,3 +322,10 @@ def test_tags_travel_inside_an_exif_block(source):
     notes = write_picture(target, restore_tiff_tags(Picture(colour=stowed.colour[::2, ::2], exif=stowed.exif)))
     assert "hold at the full size only" in notes[0]
     assert tags(target, 270, 33550, 305) == [None, None, "tifffile.py"]
+
+
+def test_tags_stowed_by_version_1_are_restored(source):
+    exif = (Path(__file__).parent / "samples/stowed-tags-v1.exif").read_bytes()
+    write_picture(source, restore_tiff_tags(Picture(colour=data(6, 8, 1), exif=exif)))
+    description, *others = tags(source, 270, 282, 33550, 65113)
+    assert ("unit=um" in description, others) == (True, [(40, 13), (30, 30, 0), None])
