@@ -25,9 +25,13 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 check-wheel: .venv/dev.stamp
 	$(BIN)/python scripts/check_wheel.py
+
+docs: .venv/dev.stamp  ## the manual, in site/
+	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("qdwt needs Python 3.11 or later: try make PYTHON=python3.11")'

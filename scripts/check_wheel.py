@@ -14,22 +14,24 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-SHIPPED = {".py", ".pyi", ".typed", ".npz", ".safetensors"}
-COMMANDS = [
-    "--version",
-    "demo -o demo",
-    "denoise demo/directions.png -o clean.png",
-    "compress clean.png -o clean.qdw",
-    "decompress clean.qdw -o back.png",
-]
+BUILT = {".pyc", ".so", ".pyd"}  # every other file under qdwt/ is shipped
+KERNELS = "qdwt/transform/_fused.", "qdwt/codec/_kernel."
+NOT_SHIPPED = "checkpoints/", "datasets/", "docs/", "scripts/", "tests/"
 
 
 def check_contents(kind: str, names: set[str]) -> None:
-    wanted = {file.relative_to(ROOT).as_posix() for file in (ROOT / "qdwt").rglob("*") if file.suffix in SHIPPED}
-    if missing := wanted - names:
+    files = [file for file in (ROOT / "qdwt").rglob("[!.]*") if file.is_file() and file.suffix not in BUILT]
+    if missing := {file.relative_to(ROOT).as_posix() for file in files} - names:
         sys.exit(f"the {kind} lacks {sorted(missing)}")
-    if strays := [name for name in names if name.startswith(("datasets/", "scripts/", "tests/"))]:
+    if strays := [name for name in names if name.startswith(NOT_SHIPPED)]:
         sys.exit(f"the {kind} should not hold {sorted(strays)}")
+
+
+def check_kernels(names: set[str]) -> None:
+    """By their files, since an editable install in the same environment could lend its own to an import."""
+    for kernel in KERNELS:
+        if not any(name.startswith(kernel) and Path(name).suffix in BUILT for name in names):
+            sys.exit(f"the wheel lacks {kernel}*: `pip install --verbose .` shows why it did not compile")
 
 
 def main() -> None:
@@ -45,11 +47,11 @@ def main() -> None:
         with tarfile.open(sdist) as tar, zipfile.ZipFile(wheel) as archive:
             check_contents("sdist", {name.partition("/")[2] for name in tar.getnames()})
             check_contents("wheel", set(archive.namelist()))
+            check_kernels(set(archive.namelist()))
         python("-m", "pip", "install", "--quiet", "--no-deps", "--target", folder / "site", wheel)
-        kernel_is_here = f"import qdwt.transform._fused as k; assert k.__file__.startswith({temporary!r}), k"
-        python("-c", kernel_is_here)
-        for command in COMMANDS:
-            python("-m", "qdwt", *command.split())
+        python("-c", f"import qdwt; assert qdwt.__file__.startswith({temporary!r}), qdwt")
+        python("-m", "qdwt", "--version")
+        python(ROOT / "scripts" / "check_install.py")
         print(f"{wheel.name} ({wheel.stat().st_size / 1e6:.1f} MB) works")
 
 

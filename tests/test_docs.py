@@ -6,10 +6,16 @@ from pathlib import Path
 
 import pytest
 
+import qdwt
 from qdwt.cli.arguments import parser
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
+
+
+def read(name):
+    return (DOCS / name).read_text("utf-8")
 
 
 def blocks(page, language):
@@ -39,5 +45,16 @@ def test_links_and_commands(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = README.read_text("utf-8")
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_gallery_has_every_example_under_its_question():
+    shown = re.findall(r"^## (.*)\n\n\[!\[.*\]\(.*/(\w+)\.png\)\]\(examples/\2\.py\)", read("gallery.md"), re.MULTILINE)
+    scripts = (DOCS / "examples").glob("[0-9]*.py")
+    assert set(shown) == {(script.read_text("utf-8").splitlines()[0].strip('"'), script.stem) for script in scripts}
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {qdwt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert read("upgrading.md").startswith(f"# New in {qdwt.__version__.rpartition('.')[0]}\n")

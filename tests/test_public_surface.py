@@ -1,6 +1,8 @@
 """The public names change only on purpose, and the manual has all of them. See surface.py for adding one."""
 
+import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import surface
@@ -22,6 +24,18 @@ def test_the_surface_is_the_pinned_one():
 
 def test_every_name_has_a_docstring():
     assert [name for name, value in surface.exports().items() if not value.__doc__] == []
+
+
+def test_the_list_of_names_has_every_name():
+    names = {name.rpartition(".")[2] for name, value in surface.exports().items() if not inspect.ismodule(value)}
+    assert names - words_in_code("api.md") == set()
+
+
+def test_the_reference_renders_everything_once():
+    pages = "".join(page.read_text("utf-8") for page in (DOCS / "reference").glob("*.md"))
+    exports = surface.exports()
+    rendered = Counter(exports[name] for name in re.findall(r"^::: (.*)", pages, re.MULTILINE))
+    assert rendered == {value: 1 for value in exports.values() if not inspect.ismodule(value)}
 
 
 def test_the_manual_has_every_flag():

@@ -1,0 +1,45 @@
+"""How many bits does a photo need?
+
+A grey photo is saved as JPEG at four qualities, and then as .qdw in no more bytes than each JPEG took. The picture
+shows one detail of each.
+"""
+
+import io
+
+import common
+import numpy as np
+import torch
+from PIL import Image
+
+import qdwt
+
+JPEG_QUALITIES = (5, 10, 25, 60)
+DETAIL = slice(80, 240), slice(180, 340)
+
+
+def as_jpeg(pixels: np.ndarray, quality: int) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(file, "JPEG", quality=quality, optimize=True)
+    return file.getvalue()
+
+
+def main() -> None:
+    options = common.arguments(__doc__)  # it takes seconds at its full size too
+    photo = common.photo("camera")[0, 0]
+    pixels = (255 * photo).round().byte().numpy()
+    rows, jpeg_panels, qdw_panels = [], {}, {}
+    for quality in JPEG_QUALITIES:
+        jpeg = as_jpeg(pixels, quality)
+        bpp = 8 * len(jpeg) / pixels.size
+        qdw = qdwt.encode(pixels, bpp=bpp)
+        from_jpeg = torch.from_numpy(np.array(Image.open(io.BytesIO(jpeg)))) / 255
+        from_qdw = torch.from_numpy(qdwt.decode(qdw)) / 255
+        rows.append([f"{bpp:.2f}", *(f"{common.psnr(result, photo):.2f}" for result in (from_jpeg, from_qdw))])
+        jpeg_panels[f"JPEG, {len(jpeg)} bytes"] = from_jpeg[DETAIL]
+        qdw_panels[f".qdw, {len(qdw)} bytes"] = from_qdw[DETAIL]
+    common.print_table(["bits a pixel", "JPEG: PSNR, dB", ".qdw"], rows)
+    common.save_panels(jpeg_panels | qdw_panels, options.output, columns=len(JPEG_QUALITIES))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What MkDocs loads to build the manual. mkdocs.yml names both modules."""
