@@ -66,10 +66,6 @@ def search(inputs: Sequence[Path], suffixes: tuple[str, ...], *, output: Path | 
     return Listing(list({(_real(job.source), job.target): job for job in jobs}.values()), passed_over)
 
 
-def find(inputs: Sequence[Path], suffixes: tuple[str, ...]) -> list[Job]:
-    return search(inputs, suffixes).jobs
-
-
 def plan(inputs: Sequence[Path], output: str, naming: Naming) -> Listing:
     """Give every input an output of its own that is not an input, or a refusal."""
     destination = Path(output)

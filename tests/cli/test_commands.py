@@ -172,6 +172,13 @@ def test_compress_passes_its_target_on_and_turns_cmyk_to_rgb(capsys):
     assert 1.8 < 8 * Path("b.qdw").stat().st_size / (48 * 64) <= 2
 
 
+def test_calibration_survives_compression():
+    tifffile.imwrite("a.tif", CLEAN[..., 1], imagej=True, resolution=((40, 13), (40, 13)), metadata={"unit": "um"})
+    assert run("compress a.tif -o a.qdw") == run("decompress a.qdw -o b.tif") == 0
+    with tifffile.TiffFile("b.tif") as file:
+        assert (file.imagej_metadata["unit"], file.pages[0].tags["XResolution"].value) == ("um", (40, 13))
+
+
 def test_decompress_follows_an_orientation_that_a_program_stored():
     exif = Image.Exif()
     exif[274] = 6
