@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 from skimage import data
-from skimage.metrics import peak_signal_noise_ratio
 
 from qdwt.images import Picture, read_picture, to_integer, write_picture
-from qdwt.plot import sheet
-from scripts.benchmark_denoising import METHODS, add_noise
+from qdwt.plot.sheets import sheet
+from scripts.denoising.methods import METHODS, as_planes
+from scripts.denoising.scores import add_noise, psnr
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -37,10 +37,10 @@ def main(argv: list[str] | None = None) -> None:
     noisy = add_noise(clean, sigma, seed=0)
     images = {"clean": clean}
     for name, result in {"noisy": noisy, **{name: METHODS[name](noisy, sigma) for name in args.methods}}.items():
-        caption = f"{name}: {peak_signal_noise_ratio(clean, result.astype(float), data_range=1):.2f} dB"
+        caption = f"{name}: {psnr(clean, result):.2f} dB"
         images[caption] = result
         print(caption)
-    panels = [(caption, to_integer(np.atleast_3d(image).transpose(2, 0, 1))) for caption, image in images.items()]
+    panels = [(caption, to_integer(as_planes(image).numpy())) for caption, image in images.items()]
     write_picture(args.output, Picture(colour=sheet([panels[i : i + 4] for i in range(0, len(panels), 4)])))
     print(f"wrote {args.output}")
 

@@ -3,28 +3,32 @@
 import math
 from pathlib import Path
 
-import skimage.data
+import numpy as np
+import skimage
 import torch
+from scipy.ndimage import gaussian_filter
 from torch import Tensor
 
+from qdwt import plot
 from qdwt._files import atomic_write
 from qdwt.cli.report import describe
 from qdwt.cli.show import visible_planes
 from qdwt.codec import decode, encode
-from qdwt.denoising import denoise
+from qdwt.denoising import denoise, estimate_sigma
 from qdwt.images import Picture, read_picture, to_float, to_integer, write_picture
-from qdwt.plot import draw_bands, draw_directions, sheet
-from qdwt.transform import QDWT, hard_threshold, keep_largest
+from qdwt.plot.sheets import sheet
+from qdwt.transform import QDWT, decompose, keep_largest
 
 _LONGEST_SIDE = 768
-_SIGMA = 25 / 255
+_ASTRONAUT = Path(skimage.__file__).parent / "data" / "astronaut.png"  # with pooch, `data_dir` is an empty cache
+_GAMMA, _PHOTONS, _READ_NOISE, _SMEAR = 2.2, 200, 0.003, 0.7  # photons at white; read noise of white; smear in pixels
 _FRACTION = 0.05
 _FILES = ("directions.png", "bands.png", "denoising.png", "approximation.png", "compression.png", "photo.qdw")
 
 
 def demo(*, image: Path | None, output: Path, max_pixels: int) -> int:
     """Print the errors of each step, and write its pictures."""
-    image = image or Path(skimage.data.data_dir, "astronaut.png")
+    image = image or _ASTRONAUT
     try:
         picture = read_picture(image, max_pixels=max_pixels)
     except ValueError as error:
@@ -46,20 +50,30 @@ def _transform(x: Tensor, folder: Path) -> None:
     layer = QDWT(3, "frame")
     coeffs = layer(x)
     print(f"  {'largest reconstruction error':<32}{(layer.inverse(coeffs) - x).abs().max():.1e}")
-    bands = [band.mean(0).numpy() for band in coeffs.bands]
-    write_picture(folder / "bands.png", Picture(colour=draw_bands(bands, coeffs.size)))
-    panels = [("original", to_integer(x.numpy())), ("direction as hue", draw_directions(bands[:2], coeffs.size))]
+    write_picture(folder / "bands.png", Picture(colour=np.asarray(plot.coefficients(coeffs))))
+    hues = np.asarray(plot.directions(decompose(x, 2, "complex", mode="symmetric")))
+    panels = [("original", to_integer(x.numpy())), ("direction as hue", hues)]
     write_picture(folder / "directions.png", Picture(colour=sheet([panels])))
 
 
 def _denoise(x: Tensor, folder: Path) -> None:
-    print(f"\nDenoising a copy with Gaussian noise of sigma {255 * _SIGMA:.0f}")
-    noisy = x + _SIGMA * torch.randn(x.shape, generator=torch.Generator().manual_seed(0))
-    layer = QDWT(4, "frame", mode="symmetric")
-    thresholded = layer.inverse(hard_threshold(layer(noisy), 3 * _SIGMA * layer.noise_gains(x.shape[-2:])))
+    print("\nDenoising a copy with simulated camera noise, of which the denoiser is told nothing")
+    noisy = _with_camera_noise(x)
     with torch.no_grad():
-        results = {"noisy": noisy, "hard threshold": thresholded, "learned denoiser": denoise(noisy, _SIGMA)}
+        results = {
+            "simulated camera noise": noisy,
+            "taken for white noise": denoise(noisy, estimate_sigma(noisy)),
+            "qdwt.denoise(x)": denoise(noisy),
+        }
     _compare(x, results, folder / "denoising.png")
+
+
+def _with_camera_noise(x: Tensor) -> Tensor:
+    """Photon and read noise in linear light, smeared over neighbouring pixels as demosaicing does."""
+    light = x**_GAMMA
+    grain = gaussian_filter(np.random.default_rng(0).standard_normal(x.shape, np.float32), (0, _SMEAR, _SMEAR))
+    noise = torch.from_numpy(grain) * (2 * math.sqrt(math.pi) * _SMEAR) * (light / _PHOTONS + _READ_NOISE**2).sqrt()
+    return (light + noise).clamp(0, 1) ** (1 / _GAMMA)
 
 
 def _approximate(x: Tensor, folder: Path) -> None:

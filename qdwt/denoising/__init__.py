@@ -1,4 +1,4 @@
-"""Removing white Gaussian noise from images."""
+"""Removing noise from images."""
 
 from qdwt.denoising.denoiser import Denoiser, denoise
 from qdwt.denoising.noise import estimate_sigma

@@ -1,27 +1,35 @@
 """The denoiser, as a module and as a function."""
 
+import math
 import os
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
 
-from qdwt.denoising.inputs import Sigma, as_batch, one_per_image
-from qdwt.denoising.noise import estimate_sigma
+from qdwt.denoising import tiles
+from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, check_strength
+from qdwt.denoising.learned import Learned
+from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
+from qdwt.denoising.noise import white_sigma
 from qdwt.denoising.shrinkage import Shrinkage
-from qdwt.denoising.tiles import remove_noise
-from qdwt.denoising.weights import SHIPPED, VERSION, load_network
+from qdwt.denoising.survey import outside_bars, survey
+from qdwt.denoising.tensors import full_precision
+from qdwt.denoising.tones import Tones, find_tones
+from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for, version_of
 from qdwt.transform.state import VersionedModule
 
 Method = Literal["learned", "shrinkage"]
+
+_SHRINKAGE_VERSION = 1  # its state holds nothing else
 
 
 class Denoiser(VersionedModule):
     """`denoise` as a module, called as `denoiser(x, sigma)`: the form that plug-and-play solvers expect.
 
     It computes on the device of `x`; moving it there first saves copying the weights at each call. They are frozen
-    until `requires_grad_()` is called.
+    until `requires_grad_()` is called. Loading a state of qdwt 0.1 brings back that version's network.
 
     Args:
         method: `"learned"` or `"shrinkage"`.
@@ -39,56 +47,98 @@ class Denoiser(VersionedModule):
         self.method = method
         self._model = load_network(SHIPPED if weights is None else weights) if method == "learned" else Shrinkage()
         self.requires_grad_(False)
-        self._keep_version(VERSION)
+        self._keep_version(_SHRINKAGE_VERSION if isinstance(self._model, Shrinkage) else version_of(self._model))
 
     def forward(self, x: Tensor, sigma: Sigma | None = None, *, strength: float = 1.0) -> Tensor:
         """The denoised `x`, in its shape and dtype. `denoise` describes the arguments."""
-        if not 0 <= strength < float("inf"):
-            raise ValueError(f"strength must be finite and at least 0, not {strength}")
-        if strength < 1:
-            return torch.lerp(x, self(x, sigma), strength)
         batch = as_batch(x)
-        sigma = strength * (estimate_sigma(batch) if sigma is None else one_per_image(sigma, batch))
-        with torch.autocast(x.device.type, enabled=False):
-            if batch.shape[1] != 3:
-                return self._denoise_channels(batch, sigma).reshape(x.shape)
-            # Grey stored as RGB has the same noise in every channel, which the colour models would take for detail.
-            grey = ((batch[:, 0] == batch[:, 1]) & (batch[:, 1] == batch[:, 2])).flatten(1).all(1)
-            if not grey.any():
-                return remove_noise(self._model, batch, sigma).reshape(x.shape)
-            result = torch.empty_like(batch)
-            result[grey] = self._denoise_channels(batch[:, :1][grey], sigma[grey])
-            result[~grey] = remove_noise(self._model, batch[~grey], sigma[~grey])
-            return result.reshape(x.shape)
-
-    def _denoise_channels(self, batch: Tensor, sigma: Tensor) -> Tensor:
-        planes = batch.flatten(0, 1)[:, None]
-        return remove_noise(self._model, planes, sigma.repeat_interleave(batch.shape[1])).reshape(batch.shape)
+        check_strength(strength)
+        sigmas = None if sigma is None else as_sigma(sigma, batch.real)
+        if not batch.is_complex():
+            return remove_noise(self._model, batch, sigmas, strength).reshape(x.shape)
+        parts = torch.cat([batch.real, batch.imag])
+        sigmas = None if sigmas is None else torch.cat([sigmas, sigmas]) / math.sqrt(2)
+        real, imaginary = remove_noise(self._model, parts, sigmas, strength).unflatten(0, (2, len(batch)))
+        return torch.complex(real, imaginary).reshape(x.shape)
 
     def extra_repr(self) -> str:
         return f"method={self.method!r}"
 
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
+        version = self._stored_version(state_dict, prefix)
+        if self.method == "learned" and version in range(1, VERSION + 1) and version != self._state_version:
+            self._change_network(state_dict, prefix + "_model.", version)
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+    def _change_network(self, state_dict: dict[str, Any], prefix: str, version: int) -> None:
+        try:
+            network = network_for({key.removeprefix(prefix): value for key, value in state_dict.items()}, version)
+        except KeyError as error:
+            raise ValueError(f"this state has version {version}, but not its weights: {error} is missing") from error
+        weight = next(self._model.parameters())
+        self._model = network.to(weight).requires_grad_(weight.requires_grad).train(self.training)
+        self._keep_version(version)
+
 
 def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned", *, strength: float = 1.0) -> Tensor:
-    """Remove white Gaussian noise. Differentiable in `x` and `sigma`; large images go in overlapping tiles.
+    """Remove noise. With no sigma, whatever noise the picture has: a camera's, a microscope's, or white noise.
+
+    It is differentiable in `x` and `sigma`. Large images go in overlapping tiles.
 
     Args:
-        x: a float tensor (H, W), (C, H, W) or (B, C, H, W) of any size. Three channels are RGB; any other number is
-            denoised channel by channel. The nominal range is [0, 1], but any works, and nothing is clipped.
-        sigma: the noise's standard deviation on the scale of `x`: one number, one per image, or None to estimate it
-            for each image. With 0 the result equals `x`.
-        method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights.
-        strength: below 1, the share of the noise that is removed; above 1, a factor on the noise level.
+        x: a float or complex tensor (H, W), (C, H, W) or (B, C, H, W) of any size. Three channels are RGB; any other
+            number is denoised channel by channel. Any range of values works, and nothing is clipped. A NaN or
+            infinite pixel counts as missing, and comes back as it was.
+        sigma: the standard deviation of white Gaussian noise, on the scale of `x`: one number, one per image, or a map
+            (B, 1, H, W). Where it is 0, the result equals `x`. None finds the noise in each image.
+        method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights and takes
+            all noise for white.
+        strength: below 1, the share of the noise that is removed, so that 0 gives back `x`. Above 1, the noise is
+            taken to be this many times as strong.
 
     Returns:
         A tensor with the shape, dtype and device of `x`.
 
     >>> noisy = 0.5 + 0.1 * torch.randn(64, 64)
-    >>> bool(denoise(noisy, 0.1).std() < 0.02)
+    >>> bool(denoise(noisy).std() < 0.02)
     True
+    >>> round(float(denoise(noisy, strength=0.5).std() / noisy.std()), 1)
+    0.5
     """
     _check_method(method)
     return _shared(method)(x, sigma, strength=strength)
+
+
+def remove_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, strength: float = 1.0) -> Tensor:
+    """Denoise real images (B, C, H, W) with `model`, as many at a time as fill a tile. `sigma` is from `as_sigma`."""
+    if x.shape[1] not in (1, 3):
+        sigma = None if sigma is None else sigma[:, None].expand(-1, x.shape[1], -1, -1, -1).flatten(0, 1)
+        return remove_noise(model, x.flatten(0, 1)[:, None], sigma, strength).view(x.shape)
+
+    result, count = x.clone(), tiles.images_at_once(x)
+    with full_precision(x):
+        for start in range(0, len(x), count):
+            chunk = slice(start, start + count)
+            images, given = x[chunk], None if sigma is None else sigma[chunk]
+            noise, tones = _describe_noise(model, images, given, max(strength, 1))
+            noisy = outside_bars(images) if given is None else torch.ones_like(noise.unit)
+            share = noisy.to(noise.unit.dtype) * min(strength, 1)
+            tiles.subtract_noise(result[chunk], model, images, noise, tones, share)
+    return result
+
+
+def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor: float) -> tuple[Noise, Tones | None]:
+    """The noise in grey or RGB images, taken to be `factor` times as strong as it is."""
+    if sigma is None and isinstance(model, Learned):
+        tones = find_tones(x, None) if x.shape[1] == 3 else None
+        summary = survey(x, tones)
+        return FoundNoise(model.estimator(summary), summary.black, summary.unit, factor), tones
+    sigma = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
+    if x.shape[1] == 1:
+        return WhiteNoise(factor * sigma), None
+    tones = find_tones(x, sigma.mean((2, 3), keepdim=True))
+    in_brightness = torch.where(tones.toned, math.sqrt(3) * sigma, sigma)  # the same noise in each channel adds up
+    return WhiteNoise(factor * in_brightness), tones
 
 
 @cache

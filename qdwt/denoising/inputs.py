@@ -1,40 +1,80 @@
-"""Checking images and noise levels, and bringing them to one shape."""
+"""Checking images, noise levels and strengths, and bringing them to one shape."""
+
+import math
+import warnings
+from numbers import Real
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+
+from qdwt.denoising.tensors import working_dtype
+from qdwt.transform.torch_private import has_plain_memory
+from qdwt.transform.tracing import is_recording
 
 Sigma = float | list[float] | tuple[float, ...] | np.ndarray | Tensor
+
+_MOST_CHANNELS = 4  # in an array that holds its channels last
 
 
 def as_batch(x: Tensor) -> Tensor:
     """A view of (H, W), (C, H, W) or (B, C, H, W) as (B, C, H, W)."""
     if not isinstance(x, Tensor):
         raise TypeError(f"x must be a torch.Tensor, not {type(x).__name__}; for an array, use torch.from_numpy(x)")
-    if not x.is_floating_point():
-        raise TypeError(f"x must be a real floating-point tensor, not {x.dtype}; for 8-bit pixels, pass x / 255")
+    if not (x.is_floating_point() or x.is_complex()):
+        raise TypeError(f"x must be a floating-point or complex tensor, not {x.dtype}; for 8-bit pixels, pass x / 255")
     if not 2 <= x.ndim <= 4 or 0 in x.shape[-3:]:
         raise ValueError(f"x must be (H, W), (C, H, W) or (B, C, H, W) with C, H, W >= 1, not {tuple(x.shape)}")
+    if x.ndim > 2 and x.shape[-1] <= _MOST_CHANNELS < min(x.shape[-3:-1]) and not torch.compiler.is_compiling():
+        warnings.warn(
+            f"x has shape {tuple(x.shape)}, which is read as {x.shape[-3]} channels of {x.shape[-2]}×{x.shape[-1]} "
+            "pixels; if its channels come last, pass x.movedim(-1, -3), and call .movedim(-3, -1) on the result",
+            stacklevel=3,
+        )
     return x[(None,) * (4 - x.ndim)]
 
 
-def working_dtype(x: Tensor) -> torch.dtype:
-    """Half precision has no FFT, and too few digits for the job."""
-    return torch.float64 if x.dtype == torch.float64 else torch.float32
+def as_sigma(sigma: Sigma, batch: Tensor) -> Tensor:
+    """`sigma` as (B, 1, 1, 1), or (B, 1, H, W) if it is a map, on the device of the real images `batch`."""
+    count, _, height, width = batch.shape
+    if isinstance(sigma, float | int) and not isinstance(sigma, bool):
+        if not 0 <= sigma < math.inf:
+            raise ValueError(f"sigma must be finite and at least 0, not {sigma:g}")
+        return torch.full((count, 1, 1, 1), sigma, dtype=working_dtype(batch), device=batch.device)
+
+    values = _as_real_tensor(sigma).to(working_dtype(batch))
+    shape = tuple(values.shape)
+    if values.numel() == 1 or (values.numel() == count and shape[0] == count):
+        values = values.reshape(values.numel(), 1, 1, 1)
+    elif shape[-2:] == (height, width) and shape[:-2] in [(), (1,), (1, 1), (count, 1)]:
+        values = values[(None,) * (4 - values.ndim)]
+    else:
+        raise ValueError(
+            f"sigma must be one number, one per image ({count}), or a map {(count, 1, height, width)}, "
+            f"not shape {shape}"
+        )
+    if can_be_read(values) and (wrong := ~(values.isfinite() & (values >= 0))).any():
+        raise ValueError(f"sigma must be finite and at least 0, not {values[wrong][0].item():g}")
+    return values.to(batch.device, non_blocking=values.is_cpu).expand(count, -1, -1, -1)
 
 
-def one_per_image(sigma: Sigma, batch: Tensor) -> Tensor:
-    """`sigma` as a (B,) tensor on the batch's device."""
+def check_strength(strength: float) -> None:
+    if isinstance(strength, bool) or not isinstance(strength, Real):
+        raise TypeError(f"strength must be a number, such as 0.5, not {type(strength).__name__}")
+    if not 0 <= strength < math.inf:
+        raise ValueError(f"strength must be finite and at least 0, not {strength:g}")
+
+
+def can_be_read(tensor: Tensor) -> bool:
+    """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
+    return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
+
+
+def _as_real_tensor(sigma: Sigma) -> Tensor:
     try:
-        values = sigma if isinstance(sigma, Tensor) else torch.tensor(np.asarray(sigma))
+        values = sigma if isinstance(sigma, Tensor) else torch.tensor(np.array(sigma), device="cpu")
     except (TypeError, ValueError, RuntimeError) as error:
-        raise TypeError(f"sigma must be a number, one number per image, or None, not {sigma!r}") from error
+        raise TypeError(f"sigma must be a number, one number per image, a map, or None, not {sigma!r}") from error
     if values.is_complex() or values.dtype == torch.bool:
         raise TypeError(f"sigma must be a real number, not {values.dtype}")
-    if values.numel() != 1 and not (values.numel() == len(batch) and values.shape[0] == len(batch)):
-        raise ValueError(f"sigma must be one number, or one per image ({len(batch)}), not shape {tuple(values.shape)}")
-    values = values.to(working_dtype(batch)).flatten()
-    wrong = ~(values.isfinite() & (values >= 0))
-    if wrong.any():
-        raise ValueError(f"sigma must be finite and at least 0, not {values[wrong][0].item():g}")
-    return values.to(batch.device).expand(len(batch))
+    return values

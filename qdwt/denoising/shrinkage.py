@@ -6,8 +6,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from qdwt.denoising.colour import from_opponent, to_opponent
 from qdwt.denoising.frame import FRAME
+from qdwt.denoising.levels import raised_at_borders
+from qdwt.denoising.tiles import Tile
 from qdwt.transform import QDWT
 
 WINDOWS = (13, 17, 25, 33, 33)  # at each level, the side of the square over which the local variance is measured
@@ -16,7 +17,7 @@ _TINY = 1e-8
 
 
 class Shrinkage(nn.Module):
-    """Finds the noise in periodic images (B, 1 or 3, H, W) that were scaled to a noise level of 1.
+    """Finds the noise in a tile.
 
     `analyse`, `synthesise` and `gains` are all that it knows of the transform, so a subclass can swap in another.
     """
@@ -25,10 +26,13 @@ class Shrinkage(nn.Module):
         super().__init__()
         self.transform = QDWT(len(WINDOWS), FRAME, decimate=False)
 
-    def forward(self, x: Tensor) -> Tensor:
-        gains = self.gains(x.shape[-2:]).to(x)[..., None, None]
+    def forward(self, tile: Tile) -> Tensor:
+        size = tile.x.shape[-2:]
+        sigmas = raised_at_borders(tile.levels.sigmas, tile.x, tile.outside)
+        sigmas = [F.interpolate(sigma, size, mode="bilinear") for sigma in sigmas]
+        gains = [gain[:, None, None] * sigma for gain, sigma in zip(self.gains(size).to(tile.x), sigmas, strict=True)]
         # One channel at a time, since its coefficients take 30 times its memory.
-        return from_opponent(torch.stack([self._noise(plane, gains) for plane in to_opponent(x).unbind(1)], dim=1))
+        return torch.stack([self._noise(plane, gains) for plane in tile.x.unbind(1)], dim=1)
 
     def analyse(self, x: Tensor) -> Sequence[Tensor]:
         """Each level's bands (B, directions, H, W), finest first."""
@@ -41,15 +45,15 @@ class Shrinkage(nn.Module):
 
     def gains(self, size: Sequence[int]) -> Tensor:
         """The standard deviation (levels, directions) of unit noise in each band."""
-        return self.transform.noise_gains(size)
+        return torch.stack(list(self.transform.noise_gains(size)))
 
-    def _noise(self, x: Tensor, gains: Tensor) -> Tensor:
+    def _noise(self, x: Tensor, gains: Sequence[Tensor]) -> Tensor:
         bands = self.analyse(x)
         pilot = self.analyse(x - self.synthesise(_bivariate(bands, gains)))
         return self.synthesise([b / (1 + (p / gain).square()) for b, p, gain in zip(bands, pilot, gains, strict=True)])
 
 
-def _bivariate(bands: Sequence[Tensor], gains: Tensor) -> list[Tensor]:
+def _bivariate(bands: Sequence[Tensor], gains: Sequence[Tensor]) -> list[Tensor]:
     """What the rule of Şendur and Selesnick takes from each coefficient.
 
     It takes less the larger the coefficient and its parent are, and the more signal the neighbourhood holds.

@@ -1,75 +1,77 @@
-"""Cutting images into overlapping tiles, and joining them again."""
+"""Taking the noise from images tile by tile, so that memory stays bounded."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import product
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from qdwt.denoising.borders import extend, make_periodic
-from qdwt.denoising.inputs import working_dtype
+from qdwt.denoising.borders import make_periodic, mirror_with_slope
+from qdwt.denoising.colour import from_opponent, to_opponent
+from qdwt.denoising.levels import Levels, Noise
+from qdwt.denoising.spans import BORDER, Span, split
+from qdwt.denoising.tensors import fill_missing, working_dtype
+from qdwt.denoising.tones import Tones
 
 TILE = 1024  # the longest side of a tile, without its margins
-_GRID = 32  # tiles start and end on the coarsest level's grid, so all of them sample the image alike
-_BORDER = 16  # pixels added beyond the image's edge, at least
-_OVERLAP = _BORDER + 2 * _GRID  # pixels of context where a tile meets another
-_FADE = 16  # and how far either side of the joint the two are blended
 
 
-class _Span(NamedTuple):
-    """A tile along one axis."""
+class Tile(NamedTuple):
+    """What a model is given. It returns the noise in `x`."""
 
-    read: slice  # of the image
-    added: tuple[int, int]  # pixels before and after that
-    kept: slice  # of the tile
-    written: slice  # of the image
-    weight: Tensor  # of each kept pixel; those of all tiles sum to 1
-
-
-def remove_noise(find_noise: Callable[[Tensor], Tensor], x: Tensor, sigma: Tensor) -> Tensor:
-    """Denoise x (B, C, H, W) with sigma (B,), about one full tile's pixels at a time.
-
-    `find_noise` is given periodic tiles whose sides are multiples of 32 and whose noise level is 1.
-    """
-    result = x.clone()
-    count = max(TILE**2 // math.prod(side + 2 * _BORDER for side in x.shape[2:]), 1)
-    for start, rows, columns in product(range(0, len(x), count), *(_spans(side, x.device) for side in x.shape[2:])):
-        images = slice(start, start + count)
-        level = sigma[images].view(-1, 1, 1, 1)
-        tiles = _in_sigmas(x[images, :, rows.read, columns.read].to(working_dtype(x)), level)
-        tiles = make_periodic(extend(extend(tiles, rows.added, dim=2), columns.added, dim=3))
-        noise = level * find_noise(tiles)[..., rows.kept, columns.kept]
-        result[images, :, rows.written, columns.written] -= noise * (rows.weight[:, None] * columns.weight)
-    return result
+    x: Tensor  # (B, 1 or 3, H, W): periodic, in opponent colours and the noise's unit, with sides a multiple of 32
+    levels: Levels
+    outside: Tensor  # (1, 1, H, W): 1 where the pixels are a mirror image
+    toned: Tensor | None = None  # (B, 1, 1, 1): the colour images whose colour was set aside, leaving zeros
 
 
-def _in_sigmas(x: Tensor, sigma: Tensor) -> Tensor:
-    """x / sigma, less an offset that makes a flat image exactly 0."""
-    limits = torch.finfo(x.dtype)  # a sigma below the resolution of x changes nothing, but could overflow here
-    floor = (limits.eps * x.detach().abs().amax((1, 2, 3), keepdim=True)).clamp_min(limits.tiny**0.5)
-    return (x - x[..., :1, :1].detach()) / torch.maximum(sigma, floor)
+Model = Callable[[Tile], Tensor]
 
 
-def _spans(length: int, device: torch.device) -> Iterator[_Span]:
-    step = _on_grid(length / math.ceil(length / TILE))
-    for start in range(0, length, step):
-        stop = min(start + step, length)
-        first = start - (_OVERLAP if start > 0 else _BORDER)
-        last = first + _on_grid(stop + (_OVERLAP if stop < length else _BORDER) - first)
-        added = max(-first, 0), max(last - length, 0)
-        low, high = max(start - _FADE, 0), min(stop + _FADE, length)
-        positions = torch.arange(low, high, device=device)
-        weight = _past(positions, start, length) - _past(positions, stop, length)
-        yield _Span(slice(max(first, 0), last), added, slice(low - first, high - first), slice(low, high), weight)
+def images_at_once(x: Tensor) -> int:
+    """How many of these images have about one full tile's pixels."""
+    return max(TILE**2 // math.prod(side + 2 * BORDER for side in x.shape[2:]), 1)
 
 
-def _past(positions: Tensor, joint: int, length: int) -> Tensor:
-    """0 before a joint and 1 after it, with a fade between unless the joint is the image's edge."""
-    fade = _FADE if 0 < joint < length else 0.5
-    return ((positions - joint + 0.5) / (2 * fade) + 0.5).clamp(0, 1)
+def subtract_noise(result: Tensor, model: Model, x: Tensor, noise: Noise, tones: Tones | None, share: Tensor) -> None:
+    """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, in place."""
+    height, width = x.shape[2:]
+    for rows, columns in product(split(height, TILE), split(width, TILE)):
+        found = find_noise(model, x, noise, tones, rows, columns)
+        blend = rows.blend(height, found)[:, None] * columns.blend(width, found)
+        written = ..., rows.written, columns.written
+        result[written] -= found * (blend * share.expand(-1, -1, height, width)[written])
 
 
-def _on_grid(length: float) -> int:
-    return math.ceil(length / _GRID) * _GRID
+def find_noise(model: Model, x: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span) -> Tensor:
+    """The noise in the part of x that one tile writes."""
+    pixels = fill_missing(x[..., rows.read, columns.read].to(working_dtype(x)))
+    pixels = mirror_with_slope(mirror_with_slope(pixels, rows.added, 2), columns.added, 3)
+    levels = noise.levels(pixels, rows, columns)
+    outside = torch.maximum(rows.outside(pixels)[:, None], columns.outside(pixels))[None, None]
+    tile = Tile(make_periodic(to_opponent(_in_units(pixels, noise.unit))), levels, outside)
+    if tones is not None:
+        tile = _without_tones(tile, tones.toned)
+
+    kept = ..., rows.kept, columns.kept
+    found = noise.unit * model(tile)[kept]
+    if levels.share is not None:
+        found = found * levels.share[kept]
+    if tones is not None:
+        colour = tones.colour_noise(pixels[kept].mean(1, keepdim=True), found[:, :1] / math.sqrt(3))
+        found = torch.cat([found[:, :1], torch.where(tones.toned, colour, found[:, 1:])], dim=1)
+    return from_opponent(found)
+
+
+def _in_units(x: Tensor, unit: Tensor) -> Tensor:
+    """x / unit, less an offset that makes a flat image exactly 0."""
+    limits = torch.finfo(x.dtype)  # noise below the resolution of x changes nothing, but could overflow here
+    floor = (limits.eps * x.detach().abs().amax((1, 2, 3), keepdim=True)).clamp_min(limits.tiny**0.75)
+    return (x - x[..., :1, :1].detach()) / torch.maximum(unit, floor)
+
+
+def _without_tones(tile: Tile, toned: Tensor) -> Tile:
+    is_colour = torch.arange(3, device=toned.device).view(3, 1, 1) > 0
+    return tile._replace(x=torch.where(toned & is_colour, 0, tile.x), toned=toned)

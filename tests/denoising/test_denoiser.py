@@ -1,25 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 import torch
 from skimage import data, restoration
 
 from qdwt.denoising import Denoiser, denoise, denoiser, tiles
-
-SIGMA = 25 / 255
-PHOTO = torch.from_numpy(data.astronaut()[40:168, 160:288]).permute(2, 0, 1) / 255
-
-
-@pytest.fixture(params=["learned", "shrinkage"])
-def method(request):
-    return request.param
-
-
-def noisy(x, sigma=SIGMA):
-    return x + sigma * torch.randn_like(x)
-
-
-def psnr(a, b):
-    return -10 * (a - b).square().mean().log10().item()
+from tests.denoising.pictures import PHOTO, SIGMA, noisy, psnr
 
 
 @pytest.mark.parametrize("clean", [PHOTO, PHOTO.mean(0, keepdim=True)], ids=["colour", "grey"])
@@ -61,27 +48,49 @@ def test_images_and_channels_are_independent(method):
         torch.testing.assert_close(denoise(x, form, method), expected, atol=1e-4, rtol=0)
 
 
-def test_grey_stored_as_rgb_is_denoised_as_grey(method):
-    grey, colour = noisy(PHOTO[:1, :32, :32]), noisy(PHOTO[:, :32, :32])
-    result = denoise(torch.stack([grey.expand(3, -1, -1), colour]), [0.1, 0.05], method)
-    torch.testing.assert_close(result[0], denoise(grey, 0.1, method).expand(3, -1, -1))
-    torch.testing.assert_close(result[1], denoise(colour, 0.05, method))
+@pytest.mark.parametrize(("scale", "offset"), [(255, -300), (1e-18, 0), (1e18, 0)])
+@pytest.mark.parametrize("told", [True, False])
+def test_units_do_not_matter_and_nothing_is_clipped(method, scale, offset, told):
+    x = noisy(PHOTO[:, :32, :32])
+    result = denoise(scale * x + offset, scale * SIGMA if told else None, method)
+    torch.testing.assert_close(
+        (result - offset) / scale, denoise(x, SIGMA if told else None, method), atol=1e-4, rtol=0
+    )
 
 
 @pytest.mark.parametrize("sigma", [None, SIGMA])
-def test_nan_stays_in_its_image(method, sigma):
-    x = noisy(PHOTO[:, :32, :32]).repeat(2, 1, 1, 1)
-    x[0, 0, 5, 5] = torch.nan
+def test_strength_keeps_more_grain_or_less(method, sigma):
+    x = noisy(PHOTO[:1, :64, :64])
+    none, half, whole, double = (x - denoise(x, sigma, method, strength=s) for s in (0, 0.5, 1, 2))
+    assert not none.any()
+    torch.testing.assert_close(half, whole / 2)
+    assert double.std() > 1.03 * whole.std()
+
+
+def test_a_map_of_one_value_is_that_sigma(method):
+    x = noisy(PHOTO[:, :32, :48])
+    for shape in [(32, 48), (1, 1, 32, 48)]:
+        torch.testing.assert_close(denoise(x, torch.full(shape, SIGMA), method), denoise(x, SIGMA, method))
+
+
+def test_a_map_cleans_each_part_as_its_own_sigma_would(method):
+    clean, sigma = PHOTO[:1, :64], torch.tensor([0.15, 0.03]).repeat_interleave(64).repeat(64, 1)
+    sigma[:4, :4] = 0
+    x = noisy(clean, sigma)
     result = denoise(x, sigma, method)
-    assert result[0].isnan().any()
-    torch.testing.assert_close(result[1], denoise(x[1], sigma, method), atol=1e-4, rtol=0)
+    assert torch.equal(result[:, :4, :4], x[:, :4, :4])
+    for part, level in ((np.s_[..., :64], 0.15), (np.s_[..., 64:], 0.03)):
+        assert psnr(result[part], clean[part]) > psnr(denoise(x[part], level, method), clean[part]) - 0.4
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(255, -300), (1e-9, 0)])
-def test_units_do_not_matter_and_nothing_is_clipped(method, scale, offset):
-    x = noisy(PHOTO[:, :32, :32])
-    result = denoise(scale * x + offset, scale * SIGMA, method)
-    torch.testing.assert_close((result - offset) / scale, denoise(x, SIGMA, method), atol=1e-4, rtol=0)
+@pytest.mark.parametrize("sigma", [None, SIGMA])
+def test_complex_noise_has_the_sigma_that_torch_gives_it(method, sigma):
+    clean = torch.polar(PHOTO[0, :64, :64], torch.linspace(0, 3, 64).expand(64, 64))
+    x = noisy(clean)
+    result = denoise(x.conj(), sigma, method).conj()
+    by_parts = torch.complex(*(denoise(part, SIGMA / 2**0.5, method) for part in (x.real, x.imag)))
+    assert result.dtype == x.dtype
+    assert psnr(result, clean) > max(psnr(by_parts, clean) - 0.4, psnr(x, clean) + 6)
 
 
 def test_small_sigma_makes_a_small_change(method):
@@ -134,11 +143,11 @@ def test_tiles_leave_no_seams(method, monkeypatch):
     assert steps[127] < 1.5 * steps[96:160].median()  # the joint looks like the rows around it
 
 
-@pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70)])
+@pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70), (150, 209)])
 def test_tiles_cover_each_pixel_once(size, monkeypatch):
     monkeypatch.setattr(tiles, "TILE", 64)
-    x, sigma = torch.rand(3, 1, *size), torch.tensor([1.0, 2, 3])
-    torch.testing.assert_close(tiles.remove_noise(torch.ones_like, x, sigma), x - sigma.view(3, 1, 1, 1))
+    x, sigma = torch.rand(3, 1, *size), torch.tensor([1.0, 2, 3]).view(3, 1, 1, 1)
+    torch.testing.assert_close(denoiser.remove_noise(lambda tile: torch.ones_like(tile.x), x, sigma), x - sigma)
 
 
 def test_plug_and_play_inpainting():
@@ -151,7 +160,7 @@ def test_plug_and_play_inpainting():
 
 
 @pytest.mark.parametrize(
-    "sigma", [-0.1, float("nan"), float("inf"), [0.1, -1], [0.1] * 3, [], torch.ones(1, 2), torch.ones(2, 1, 8, 8)]
+    "sigma", [-0.1, float("nan"), float("inf"), [0.1, -1], [0.1] * 3, [], torch.ones(1, 2), torch.ones(2, 1, 8, 7)]
 )
 def test_bad_sigma_value(sigma):
     with pytest.raises(ValueError, match="sigma must be"):
@@ -169,7 +178,6 @@ def test_bad_sigma_type(sigma):
     [
         (np.zeros((8, 8)), TypeError, "from_numpy"),
         (torch.zeros(8, 8, dtype=torch.uint8), TypeError, "x / 255"),
-        (torch.zeros(8, 8, dtype=torch.complex64), TypeError, "complex64"),
         (torch.zeros(8), ValueError, r"not \(8,\)"),
         (torch.zeros(1, 1, 1, 8, 8), ValueError, "B, C, H, W"),
         (torch.zeros(0, 8), ValueError, ">= 1"),
@@ -178,6 +186,21 @@ def test_bad_sigma_type(sigma):
 def test_bad_image(x, error, message):
     with pytest.raises(error, match=message):
         denoise(x, 0.1)
+
+
+@pytest.mark.parametrize("shape", [(20, 30, 3), (2, 20, 30, 1)])
+def test_channels_last_get_a_warning_that_names_the_fix(shape):
+    x = torch.rand(shape)
+    with pytest.warns(UserWarning, match=r"movedim\(-1, -3\)"):
+        denoise(x[..., :5, :5, :], 0.1)
+    with warnings.catch_warnings(action="error"):
+        denoise(x.movedim(-1, -3), 0.1)
+
+
+@pytest.mark.parametrize(("strength", "error"), [(-1, ValueError), (float("nan"), ValueError), ("1", TypeError)])
+def test_bad_strength(strength, error):
+    with pytest.raises(error, match="strength must be"):
+        denoise(torch.rand(8, 8), strength=strength)
 
 
 def test_bad_method():

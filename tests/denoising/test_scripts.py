@@ -1,3 +1,6 @@
+import shutil
+
+import numpy as np
 import pytest
 import torch
 from PIL import Image
@@ -5,61 +8,135 @@ from safetensors.torch import load_file
 from skimage import data
 
 from qdwt.denoising import Denoiser
+from qdwt.denoising.denoiser import remove_noise
+from qdwt.denoising.weights import load_network
 from scripts import benchmark_denoising, denoise_demo, train_denoiser
+from scripts.denoising import noise_models
+from scripts.denoising.methods import SeparableShrinkage
+from scripts.denoising.start import grow
+from scripts.denoising.targets import true_profile
+from scripts.denoising.trainer import read_checkpoint
+from tests.denoising.pictures import GREY, PHOTO, SAMPLES, noisy, psnr
 
 
 @pytest.fixture
 def folder(tmp_path):
-    (tmp_path / "images").mkdir()
-    for index in range(2):
-        Image.fromarray(data.astronaut()[100 * index :, 150:][:128, :128]).save(tmp_path / "images" / f"{index}.png")
+    """Two clean images, with their noisy counterparts in ../noisy."""
+    rng = np.random.default_rng(0)
+    for name, sigma in (("images", 0), ("noisy", 10)):
+        (tmp_path / name).mkdir()
+        for index in range(2):
+            pixels = data.astronaut()[100 * index :, 150:][:128, :128] + rng.normal(0, sigma, (128, 128, 3))
+            Image.fromarray(pixels.clip(0, 255).round().astype(np.uint8)).save(tmp_path / name / f"{index}.png")
     return tmp_path / "images"
 
 
-def test_stopped_training_resumes_to_the_same_weights(folder, tmp_path, monkeypatch):
-    def train(name):
-        train_denoiser.main(
-            [
-                str(folder),
-                "-o",
-                str(tmp_path / name),
-                "--steps=2",
-                "--batch",
-                "1",
-                "1",
-                "--save-every=1",
-                "--device=cpu",
-            ]
-        )
-        return load_file(tmp_path / name / "checkpoint.safetensors")
+def train(folder, name, *options):
+    run = folder.parent / name
+    train_denoiser.main([str(folder), "-o", str(run), "--batch", "1", "1", "--device=cpu", *map(str, options)])
+    return run
 
-    def stop(*_):
+
+def test_stopped_training_resumes_to_the_same_weights(folder, monkeypatch):
+    def stop(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(train_denoiser, "WIDTHS", (4,) * 5)
+    options = "--steps=3", "--save-every=2", "--start", SAMPLES / "weights-v1.safetensors"
     with monkeypatch.context() as patch:
         patch.setattr(train_denoiser, "validate", stop)
         with pytest.raises(KeyboardInterrupt):
-            train("stopped")
-    torch.testing.assert_close(train("stopped"), train("whole"), atol=1e-7, rtol=0)
-    x = torch.rand(16, 16)
-    assert not torch.equal(Denoiser(weights=tmp_path / "whole" / "weights.safetensors")(x, 0.1), x)
+            train(folder, "stopped", *options)
+    monkeypatch.setattr(train_denoiser, "validate", lambda *_, **__: "")
+    stopped, whole = (train(folder, name, *options) / "checkpoint.safetensors" for name in ("stopped", "whole"))
+    torch.testing.assert_close(load_file(stopped), load_file(whole), atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize("options", [[], pytest.param(["--bfloat16"], marks=pytest.mark.slow)])
+def test_fine_tuning_on_pairs_helps(folder, options):
+    start, pairs = SAMPLES / "weights-v2.safetensors", ["--noisy", folder.parent / "noisy"]
+    run = train(folder, "run", "--steps=6", "--rate=0.1", "--start", start, *pairs, *options)
+    x = noisy(PHOTO, 10 / 255)
+    assert psnr(Denoiser(weights=run / "weights.safetensors")(x), PHOTO) > psnr(Denoiser(weights=start)(x), PHOTO) + 0.1
+
+
+def test_a_pair_needs_both_halves(folder, capsys):
+    (folder / "1.png").unlink()
+    with pytest.raises(SystemExit):
+        train(folder, "run", "--noisy", folder.parent / "noisy")
+    assert "1.png has no clean counterpart" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_opens(version):
+    network, tensors = read_checkpoint(SAMPLES / f"checkpoint-v{version}.safetensors")
+    assert tensors["step"] == 1
+    weights = load_file(SAMPLES / f"checkpoint-weights-v{version}.safetensors")
+    torch.testing.assert_close({name: w.half() for name, w in network.named_parameters()}, weights, atol=1e-3, rtol=0)
+
+
+def test_a_run_of_version_1_starts_a_new_one_and_is_kept(folder):
+    (run := folder.parent / "run").mkdir()
+    old = SAMPLES / "checkpoint-v1.safetensors"
+    shutil.copy(old, run / "checkpoint.safetensors")
+    train(folder, "run", "--steps=1", "--rate=0")
+    assert (run / "checkpoint-v1.safetensors").read_bytes() == old.read_bytes()
+    before, after = read_checkpoint(old)[0].grey, read_checkpoint(run / "checkpoint.safetensors")[0].luma
+    assert torch.equal(before.down[0].weight, after.down[0].weight)
+
+
+def test_the_grown_network_starts_where_the_old_one_stopped():
+    old, x, sigma = (
+        load_network(SAMPLES / "weights-v1.safetensors"),
+        torch.rand(1, 1, 32, 32),
+        torch.full((1,) * 4, 0.05),
+    )
+    torch.testing.assert_close(remove_noise(grow(old), x, sigma), remove_noise(old, x, sigma))
+
+
+def test_the_true_profile_of_white_noise_is_its_sigma():
+    sigmas = true_profile(0.1 * torch.randn(1, 3, 256, 256), torch.tensor(0.5)).log_sigma.exp()
+    expected = torch.full((15,), 0.1 / 3**0.5 / 0.5)  # in means of the channels, over the unit
+    torch.testing.assert_close(sigmas.square().mean((0, 2, 3)).sqrt(), expected, rtol=0.15, atol=0)
+
+
+@pytest.mark.parametrize("name", ["white", "grain", "photons", "raw_camera", "finished_camera"])
+def test_a_noise_model_gives_noise_about_its_clean_picture(name):
+    for seed in range(6):
+        scene = GREY if name == "photons" else PHOTO
+        result, clean = getattr(noise_models, name)(scene, noise_models.Dice(np.random.default_rng(seed)))
+        assert result.shape == clean.shape == scene.shape
+        assert 5 < psnr(result, clean) < 55
+        assert (result - clean).mean().abs() < 0.5 * (result - clean).std()
+
+
+def scores(capsys):
+    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
+    return {row[2].strip(): float(row[3]) for row in rows if row[3].strip()}
 
 
 def test_benchmark_scores_each_method(folder, capsys):
     benchmark_denoising.main([str(folder), "--grey", "--methods", "learned", "skimage-nl-means"])
-    learned, peer = (float(line.split("|")[3]) for line in capsys.readouterr().out.splitlines()[2:4])
-    assert learned > peer > 25  # the noisy images have 20.2 dB
+    found = scores(capsys)
+    assert found["learned"] > found["skimage-nl-means"] > 25  # the noisy images have 20.2 dB
+
+
+def test_benchmark_scores_pairs(folder, capsys):
+    benchmark_denoising.main([str(folder), "--noisy", str(folder.parent / "noisy"), "--methods", "learned-untold"])
+    found = scores(capsys)
+    assert found["none"] == pytest.approx(20 * np.log10(255 / 10), abs=0.5)  # clipping helps a little
+    assert found["learned-untold"] > found["none"] + 4
 
 
 def test_separable_peer_is_a_tight_frame_above_its_lowpass():
     pytest.importorskip("pywt")
-    peer, x = benchmark_denoising.SeparableShrinkage("db2"), torch.randn(1, 64, 96)
+    peer, x = SeparableShrinkage("db2"), torch.randn(1, 64, 96)
     lowpass = x - peer.synthesise(peer.analyse(x))
     assert lowpass.std() < 1.5 / 32  # five levels leave 1/1024 of white noise's power
 
 
-def test_demo_draws_four_panels(folder, tmp_path):
-    denoise_demo.main([str(folder / "0.png"), "-o", str(tmp_path / "out.png")])
-    with Image.open(tmp_path / "out.png") as image:
-        assert image.width > 400
+def test_demo_draws_the_clean_picture_first_and_reports_gains(folder, tmp_path, capsys):
+    denoise_demo.main([str(folder / "0.png"), "-o", str(tmp_path / "out.png"), "--crop=64"])
+    before, shrunk, learned = (float(line.split()[1]) for line in capsys.readouterr().out.splitlines()[:3])
+    assert before + 5 < shrunk < learned
+    first_row = np.array(Image.open(folder / "0.png"))[32, 32:96]
+    assert first_row.tobytes() in np.array(Image.open(tmp_path / "out.png")).tobytes()

@@ -1,4 +1,4 @@
-from pathlib import Path
+import copy
 
 import numpy as np
 import pytest
@@ -7,26 +7,51 @@ from safetensors.torch import load_file, save_file
 
 from qdwt.denoising import Denoiser
 from qdwt.denoising.weights import FORMAT, SHIPPED, load_network, save_network
+from scripts.denoising.start import VERSION_1
+from tests.denoising.pictures import SAMPLES
 
-SAMPLES = Path(__file__).parent / "samples"
 WEIGHTS = SAMPLES / "weights-v1.safetensors"  # a narrow network with random weights
 
 
-def test_version_1_weights_give_the_same_results():
-    with np.load(SAMPLES / "results-v1.npz") as stored:
-        x, denoiser = torch.from_numpy(stored["x"]), Denoiser(weights=WEIGHTS)
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_weights_give_the_same_results(version):
+    with np.load(SAMPLES / f"results-v{version}.npz") as stored:
+        x, denoiser = torch.from_numpy(stored["x"]), Denoiser(weights=SAMPLES / f"weights-v{version}.safetensors")
         np.testing.assert_allclose(denoiser(x, 0.1), stored["colour"], atol=1e-5)
         np.testing.assert_allclose(denoiser(x[0], 0.1), stored["grey"], atol=1e-5)
+        if version > 1:
+            np.testing.assert_allclose(denoiser(x), stored["found"], atol=1e-4)
 
 
-def test_version_1_state_dict_loads():
-    x, denoiser = torch.rand(3, 8, 8), Denoiser(weights=WEIGHTS)
-    expected = denoiser(x, 0.1)
-    for weight in denoiser.parameters():
-        weight.zero_()
-    assert not torch.equal(denoiser(x, 0.1), expected)
-    denoiser.load_state_dict(load_file(SAMPLES / "state-v1.safetensors"))
-    assert torch.equal(denoiser(x, 0.1), expected)
+def test_the_denoisers_of_version_1_give_what_they_gave_away_from_the_borders():
+    learned, shrinkage = Denoiser(weights=VERSION_1), torch.load(SAMPLES / "shrinkage-v1.pt", weights_only=False)
+    with np.load(SAMPLES / "shipped-results-v1.npz") as stored:
+        x = torch.from_numpy(stored["x"]).float()
+        for name, result in {
+            "colour": learned(x, 0.1),
+            "grey": learned(x[0]),
+            "shrinkage": shrinkage(x[0], 0.1),
+        }.items():
+            assert abs(result.numpy() - stored[name])[..., 12:-12, 12:-12].mean() < 0.5 / 255, name
+
+
+def test_a_pickle_of_version_1_opens():
+    x, pickled = torch.rand(3, 8, 8), torch.load(SAMPLES / "denoiser-v1.pt", weights_only=False)
+    assert torch.equal(pickled(x, 0.1), Denoiser(weights=WEIGHTS)(x, 0.1))
+    newer = Denoiser(weights=SAMPLES / "weights-v2.safetensors")
+    pickled.load_state_dict(newer.state_dict())
+    assert torch.equal(pickled(x), newer(x))
+
+
+def test_a_state_brings_its_own_network():
+    x, model = torch.rand(3, 8, 8).double(), torch.nn.Sequential(Denoiser(weights=SAMPLES / "weights-v2.safetensors"))
+    newer, expected = copy.deepcopy(model.double().state_dict()), model(x)
+    model.load_state_dict({f"0.{name}": value for name, value in load_file(SAMPLES / "state-v1.safetensors").items()})
+    assert torch.equal(model(x), Denoiser(weights=WEIGHTS)(x))
+    assert model.state_dict()["0.version"] == 1
+    assert {(weight.dtype, weight.requires_grad) for weight in model.parameters()} == {(torch.float64, False)}
+    model.load_state_dict(newer)
+    assert torch.equal(model(x), expected)
 
 
 @pytest.mark.parametrize("method", ["learned", "shrinkage"])
@@ -35,8 +60,8 @@ def test_state_dict_can_be_saved_and_carries_its_version(method, tmp_path):
     save_file(model.state_dict(), tmp_path / "state")
     state = load_file(tmp_path / "state")
     model.load_state_dict(state)
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
-        model.load_state_dict(state | {"0.version": torch.tensor(2)})
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        model.load_state_dict(state | {"0.version": torch.tensor(3)})
 
 
 def test_shipped_weights_are_small_and_survive_saving(tmp_path):
@@ -49,7 +74,7 @@ def test_shipped_weights_are_small_and_survive_saving(tmp_path):
     ("metadata", "drop", "message"),
     [
         (None, 0, "does not hold denoiser weights"),
-        ({"format": FORMAT, "version": "2"}, 0, "upgrade qdwt"),
+        ({"format": FORMAT, "version": "3"}, 0, "upgrade qdwt"),
         ({"format": FORMAT, "version": "1"}, 1, "a layer is missing"),
     ],
 )

@@ -1,0 +1,123 @@
+"""How strong the noise is at each level of a tile: from a given sigma, or from what the estimator found."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from qdwt.denoising.blocks import BLOCK, log_brightness
+from qdwt.denoising.borders import mirror
+from qdwt.denoising.estimator import Profile
+from qdwt.denoising.frame import LEVELS
+from qdwt.denoising.spans import Span
+from qdwt.denoising.tensors import enlarge, smooth
+
+LUMA_TRAITS, TRAITS = 2, 6  # see `_traits`; brightness is told only the first ones
+_BLOCK_LEVEL = 3  # has a coefficient for each block
+_MIRRORED_EXCESS = 0.8  # of sigma, deep in the mirror image; half of that at the edge
+_SPREAD = (2, 2, 2, 1, 0)  # coefficients by which that reaches into the image, at each level
+_BUSY = 2.5  # detail with this many times the energy of the noise is no longer calm
+_LEAST_VARIANCE = 1e-8  # in a map, relative to its greatest
+
+
+class Levels(NamedTuple):
+    """The noise in a tile of opponent colours, in the unit of its source. Lists are finest first."""
+
+    sigmas: list[Tensor]  # (B, C, h, w), where any of C, h and w may be 1
+    traits: list[Tensor] | None = None  # (B, K, h, w): how the noise differs from white noise, if it does
+    bias: Tensor | None = None  # (B, C, h, w): its mean, at the lowpass's samples
+    share: Tensor | None = None  # (B, 1, H, W): how much of what is found at a pixel is taken from it
+
+
+class WhiteNoise:
+    """White noise with a sigma (B, 1, 1, 1), or a map of it (B, 1, H, W)."""
+
+    def __init__(self, sigma: Tensor) -> None:
+        self.sigma = sigma
+        self.unit = sigma.amax((2, 3), keepdim=True)
+
+    def levels(self, tile: Tensor, rows: Span, columns: Span) -> Levels:
+        if self.sigma.shape[2:] == (1, 1):
+            return Levels([torch.ones_like(self.unit)] * LEVELS)
+        sigma = self.sigma[..., rows.read, columns.read] / torch.where(self.unit > 0, self.unit, 1)
+        sigma = mirror(mirror(sigma, rows.added, 2), columns.added, 3)
+        sigmas = [smooth(variance).clamp_min(_LEAST_VARIANCE).sqrt() for variance in _pyramid(sigma.square())]
+        return Levels(sigmas, share=(sigma / enlarge(sigmas[0], 2)).clamp_max(1))  # a pixel with sigma 0 is kept
+
+
+class FoundNoise:
+    """The noise that the estimator found in whole images, so that every tile is told the same."""
+
+    def __init__(self, profile: Profile, black: Tensor, unit: Tensor, strength: float = 1.0) -> None:
+        self.profile, self.black, self.unit, self.strength = profile, black, unit, strength
+
+    def levels(self, tile: Tensor, rows: Span, columns: Span) -> Levels:
+        channels = tile.shape[1]
+        gain = math.sqrt(channels)  # the profile is in means of the channels, and opponent colours are orthonormal
+        log_sigma, exponent, bias = (_blocks_under(part, rows, columns) for part in self.profile)
+        log_sigmas = [level[:, :channels] + math.log(self.strength) for level in log_sigma.split(3, dim=1)]
+        heights = _pyramid((tile.mean(1, keepdim=True) - self.black) / self.unit)
+        block_brightness = log_brightness(heights[_BLOCK_LEVEL])
+
+        sigmas, traits = [], []
+        for level, (own, coarser) in enumerate(zip(log_sigmas, [*log_sigmas[1:], log_sigmas[-1]], strict=True)):
+            maps = _at_level(torch.cat([own, own - coarser, exponent, block_brightness], dim=1), level)
+            own, tilt, power, around = maps.split((channels, channels, 1, 1), dim=1)
+            brightness = log_brightness(smooth(heights[level]) if level < 2 else heights[level])
+            if level < _BLOCK_LEVEL:
+                own = own + power * (brightness - around)
+            sigmas.append(gain * own.exp())
+            traits.append(_traits(own, tilt, brightness))
+        at_corners = F.avg_pool2d(bias[:, :channels], 2, 2, 1, count_include_pad=False)[..., :-1, :-1]
+        return Levels(sigmas, traits, gain * at_corners)
+
+
+Noise = WhiteNoise | FoundNoise
+
+
+def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[Tensor]:
+    """A mirror repeats the noise, which then looks like detail. Where a tile is calm, allow for more of it there.
+
+    This is for models that were not trained on mirrored borders.
+    """
+    energies = []
+    for level, means in enumerate(_pyramid(x[:, :1])[:_BLOCK_LEVEL]):
+        detail = means - F.avg_pool2d(F.pad(means, (1, 1, 1, 1), "circular"), 3, 1)
+        energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) * 9 / 8)  # 1 for noise alone
+        energies.append(smooth(F.avg_pool2d(energy, 2 ** (_BLOCK_LEVEL - level))))
+    calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0, 1)
+    raised = []
+    for level, (sigma, mirrored) in enumerate(zip(sigmas, _pyramid(outside), strict=True)):
+        for _ in range(_SPREAD[level]):
+            mirrored = smooth(mirrored)
+        raised.append(sigma * (1 + _MIRRORED_EXCESS * _at_level(calm, level) * mirrored))
+    return raised
+
+
+def _at_level(blocks: Tensor, level: int) -> Tensor:
+    """Values for each block, resampled to each coefficient of a level."""
+    return enlarge(blocks, 2 ** (_BLOCK_LEVEL - level)) if level <= _BLOCK_LEVEL else F.avg_pool2d(blocks, 2)
+
+
+def _traits(log_sigma: Tensor, tilt: Tensor, brightness: Tensor) -> Tensor:
+    """How near black is, in sigmas; each colour's noise against the next level's; and against that of brightness."""
+    luma = log_sigma[:, :1]
+    return torch.cat([2 * (luma - brightness).sigmoid(), tilt, log_sigma[:, 1:] - luma], dim=1)
+
+
+def _pyramid(x: Tensor) -> list[Tensor]:
+    """The mean of x under each coefficient of each level."""
+    means = [F.avg_pool2d(x, 2)]
+    while len(means) < LEVELS:
+        means.append(F.avg_pool2d(means[-1], 2))
+    return means
+
+
+def _blocks_under(values: Tensor, rows: Span, columns: Span) -> Tensor:
+    """The blocks of a tile. Beyond the image, the nearest block stands in."""
+    for dim, span in ((2, rows), (3, columns)):
+        blocks = torch.arange(span.start // BLOCK, (span.start + span.length) // BLOCK, device=values.device)
+        values = values.index_select(dim, blocks.clamp(0, values.shape[dim] - 1))
+    return values

@@ -1,0 +1,39 @@
+"""Finding the noise in whole images, a strip at a time."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from qdwt.denoising.blocks import BLOCK, Blocks, Summary, measure_blocks, summarise
+from qdwt.denoising.borders import mirror
+from qdwt.denoising.tensors import fill_missing, working_dtype
+from qdwt.denoising.tones import Tones
+
+_STRIP_PIXELS = 2**20
+
+
+def survey(x: Tensor, tones: Tones | None) -> Summary:
+    """Of grey or RGB images (B, C, H, W). Pixels beyond the last whole block are left out."""
+    for dim in (2, 3):
+        if x.shape[dim] < BLOCK:
+            x = mirror(x, (0, BLOCK - x.shape[dim]), dim)
+    height, width = (side // BLOCK * BLOCK for side in x.shape[2:])
+    rows = max(_STRIP_PIXELS // (BLOCK * width), 1) * BLOCK
+    measured, missing = [], []
+    for strip in x[..., :height, :width].split(rows, dim=2):
+        pixels = fill_missing(strip.to(working_dtype(x)))
+        if tones is not None:
+            pixels = torch.where(tones.toned, pixels.mean(1, keepdim=True), pixels)
+        measured.append(measure_blocks(pixels))
+        missing.append(1 - F.avg_pool2d(strip.isfinite().to(pixels.dtype), BLOCK).mean(1, keepdim=True))
+    blocks = Blocks(*(torch.cat(parts, dim=2) for parts in zip(*measured, strict=True)))
+    return summarise(blocks, torch.cat(missing, dim=2))
+
+
+def outside_bars(x: Tensor) -> Tensor:
+    """(B, 1, H, W): False in the rows and columns that have one value from end to end, and so no noise."""
+    flat_rows, flat_columns = (
+        (x.amax(dim, keepdim=True) == x.amin(dim, keepdim=True)).all(1, keepdim=True) & (x.shape[dim] >= BLOCK)
+        for dim in (3, 2)
+    )
+    return ~(flat_rows | flat_columns)

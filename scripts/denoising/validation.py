@@ -1,0 +1,28 @@
+"""Scores on crops that training never sees."""
+
+import numpy as np
+import torch
+
+from qdwt.denoising.denoiser import remove_noise
+from qdwt.denoising.learned import Learned
+from scripts.denoising.samples import Source
+
+_SIGMA = 25 / 255
+_LEAST_ERROR = 1e-5  # 50 dB
+
+
+@torch.no_grad()
+def validate(network: Learned, source: Source, crops: int) -> str:
+    """Mean PSNR with white noise of sigma 25, told, and with the source's noise, found."""
+    device, scores = network.estimator.read.weight.device, []
+    for channels in source.channels:
+        rng = np.random.default_rng(0)
+        clean = torch.stack([source.clean(channels, rng) for _ in range(crops)]).to(device)
+        noisy = clean + _SIGMA * torch.from_numpy(rng.standard_normal(clean.shape, dtype=np.float32)).to(device)
+        told = remove_noise(network, noisy, clean.new_full((crops, 1, 1, 1), _SIGMA)) - clean
+        pairs = [source.pair(channels, rng) for _ in range(crops)]
+        noisy, clean = (torch.stack(images).to(device) for images in zip(*pairs, strict=True))
+        found = remove_noise(network, noisy, None) - clean
+        psnr = [-10 * error.square().mean((1, 2, 3)).clamp_min(_LEAST_ERROR).log10().mean() for error in (told, found)]
+        scores.append(f"{'grey' if channels == 1 else 'colour'} {psnr[0]:.3f} dB told, {psnr[1]:.3f} dB found")
+    return "; ".join(scores)
