@@ -7,13 +7,12 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")  # free-threaded Python has no limited API
-OPENMP = ["-fopenmp"] if sys.platform == "linux" else []
 
 if sys.platform == "win32":
-    COMMON, TRANSFORM = ["/std:c++17", "/utf-8", "/permissive-"], []
+    COMPILE, LINK, TRANSFORM = ["/std:c++17", "/utf-8", "/permissive-"], [], []
 else:
-    COMMON = ["-std=c++17", "-O3", "-g0", "-fvisibility=hidden"]
-    TRANSFORM = ["-pthread", "-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast"]
+    COMPILE, LINK = ["-std=c++17", "-O3", "-g0", "-fvisibility=hidden", "-pthread"], ["-pthread"]
+    TRANSFORM = ["-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast"]
 
 
 def extension(name: str, folder: str, flags: list[str]) -> Extension:
@@ -23,8 +22,8 @@ def extension(name: str, folder: str, flags: list[str]) -> Extension:
         sources,
         depends=headers,
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
-        extra_compile_args=COMMON + flags,
-        extra_link_args=flags,
+        extra_compile_args=COMPILE + flags,
+        extra_link_args=LINK,
         py_limited_api=STABLE_ABI,
         optional=True,
     )
@@ -33,7 +32,7 @@ def extension(name: str, folder: str, flags: list[str]) -> Extension:
 setup(
     ext_modules=[
         extension("qdwt.transform._fused", "qdwt/transform/engines/kernel", TRANSFORM),
-        extension("qdwt.codec._kernel", "qdwt/codec/kernel", OPENMP),
+        extension("qdwt.codec._kernel", "qdwt/codec/kernel", []),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
 )

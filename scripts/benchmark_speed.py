@@ -13,7 +13,7 @@ from pathlib import Path
 import torch
 
 from qdwt.transform.engines import cpu
-from scripts.speed import costs, counts, races
+from scripts.speed import costs, counts, deployment, races
 
 SECTIONS = {
     "round-trip": races.round_trip,
@@ -25,9 +25,15 @@ SECTIONS = {
     "first-call": costs.first_call,
     "memory": costs.memory,
     "scaling": costs.scaling,
-    "operators": counts.counts,
+    "counts": counts.counts,
+    "compile": deployment.compiler,
+    "onnx": deployment.onnx,
+    "variants": deployment.variants,
 }
-ON_REQUEST = {"curvelets": races.curvelets}  # it takes minutes
+ON_REQUEST = {
+    "curvelets": races.curvelets,  # it takes minutes
+    "operators": counts.counts,  # another name for "counts"
+}
 
 
 def main() -> None:
