@@ -129,16 +129,16 @@ def remove_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, strength: 
 
 def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor: float) -> tuple[Noise, Tones | None]:
     """The noise in grey or RGB images, taken to be `factor` times as strong as it is."""
+    tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True)) if x.shape[1] == 3 else None
     if sigma is None and isinstance(model, Learned):
-        tones = find_tones(x, None) if x.shape[1] == 3 else None
         summary = survey(x, tones)
         return FoundNoise(model.estimator(summary), summary.black, summary.unit, factor), tones
-    sigma = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
-    if x.shape[1] == 1:
-        return WhiteNoise(factor * sigma), None
-    tones = find_tones(x, sigma.mean((2, 3), keepdim=True))
-    in_brightness = torch.where(tones.toned, math.sqrt(3) * sigma, sigma)  # the same noise in each channel adds up
-    return WhiteNoise(factor * in_brightness), tones
+    of_channels = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
+    if tones is None:
+        return WhiteNoise(factor * of_channels), None
+    of_mean = white_sigma(x.mean(1, keepdim=True)).view(-1, 1, 1, 1) if sigma is None else sigma
+    in_brightness = math.sqrt(3) * of_mean  # the same noise in each channel adds up
+    return WhiteNoise(factor * torch.where(tones.toned, in_brightness, of_channels)), tones
 
 
 @cache

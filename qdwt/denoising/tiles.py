@@ -42,7 +42,7 @@ def subtract_noise(result: Tensor, model: Model, x: Tensor, noise: Noise, tones:
         found = find_noise(model, x, noise, tones, rows, columns)
         blend = rows.blend(height, found)[:, None] * columns.blend(width, found)
         written = ..., rows.written, columns.written
-        result[written] -= found * (blend * share.expand(-1, -1, height, width)[written])
+        result[written].sub_(found * (blend * share.expand(-1, -1, height, width)[written]))
 
 
 def find_noise(model: Model, x: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span) -> Tensor:

@@ -6,7 +6,7 @@ import torch
 from skimage import data, restoration
 
 from qdwt.denoising import Denoiser, denoise, denoiser, tiles
-from tests.denoising.pictures import PHOTO, SIGMA, noisy, psnr
+from tests.denoising.pictures import PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 
 @pytest.mark.parametrize("clean", [PHOTO, PHOTO.mean(0, keepdim=True)], ids=["colour", "grey"])
@@ -123,6 +123,14 @@ def test_gradients_match_finite_differences(method):
     x = noisy(PHOTO[:, 60:70, 60:70]).double().requires_grad_()
     sigma = torch.tensor(SIGMA, dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(Denoiser(method), (x, sigma), fast_mode=True)
+
+
+@pytest.mark.parametrize("sigma", [None, SIGMA])
+def test_weights_get_gradients_across_tiles_and_chunks_though_the_input_needs_none(sigma, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE", 32)
+    model = Denoiser(weights=SAMPLES / "weights-v2.safetensors").requires_grad_()
+    model(torch.rand(2, 1, 16, 64), sigma).square().sum().backward()
+    assert model.get_parameter("_model.luma.levels.0.read.weight").grad.any()
 
 
 def test_first_call_in_inference_mode_does_not_spoil_gradients():

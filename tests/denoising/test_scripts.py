@@ -88,7 +88,7 @@ def test_the_grown_network_starts_where_the_old_one_stopped():
     old, x, sigma = (
         load_network(SAMPLES / "weights-v1.safetensors"),
         torch.rand(1, 1, 32, 32),
-        torch.full((1,) * 4, 0.05),
+        torch.full((1,) * 4, 0.02),
     )
     torch.testing.assert_close(remove_noise(grow(old), x, sigma), remove_noise(old, x, sigma))
 
