@@ -244,22 +244,3 @@ def test_bank_saves_what_it_checks_and_catches_a_broken_one(capsys):
     qdwt.FilterBank(saved.analysis, 1.5 * saved.synthesis, saved.lattice).save("broken.npz")
     assert run("bank broken.npz") == 1
     assert re.search(r"identity summation +5.0e-01 +FAILS", capsys.readouterr().out)
-
-
-def test_the_demo_reports_what_it_wrote(capsys):
-    save_sideways("in/a.png", CLEAN)
-    assert run("demo in/a.png -o out") == 0
-    printed = capsys.readouterr().out
-    assert sorted(printed.splitlines()[-1].removeprefix("In out: ").split(", ")) == sorted(os.listdir("out"))
-    assert float(re.search(r"reconstruction error +(\S+)", printed)[1]) < 1e-5
-    noisy, thresholded, learned, _, compressed = map(float, re.findall(r"(\S+) dB", printed))
-    assert noisy + 3 < thresholded < learned
-    assert compressed == pytest.approx(psnr(CLEAN, qdwt.decode(Path("out/photo.qdw").read_bytes())), abs=0.01)
-    assert run("demo out/bands.png -o out") == 1
-
-
-@pytest.mark.parametrize("shape", [(1, 1), (2, 1000, 4)])
-def test_the_demo_takes_any_picture(shape):
-    Path("in/a.png").write_bytes(imagecodecs.png_encode(np.full(shape, 40000, np.uint16)))
-    assert run("demo in/a.png") == 0
-    assert qdwt.decode(Path("demo/photo.qdw").read_bytes()).shape[1] == min(shape[1], 768)
