@@ -63,6 +63,7 @@ class LossyEncoder:
         self.ends = max(step_index(_FINEST_STEP * 255 / self.peak), 0) + tune.offset, MAX_INDEX
         self.space = ColourSpace.fit(shown, tune.axes)
         self.pyramid = self._analyse(self.space.from_pixels(self.pixels))
+        self.is_smooth = self._has_no_fine_detail()
 
     def at_quality(self, quality: float) -> bytes:
         indices = [step_index(step * self.range_in_use) + self.tune.offset for step in _STEPS.values()]
@@ -72,7 +73,10 @@ class LossyEncoder:
             return self._again(steps, samples)
         self._cheapen_unseen(steps.number)
         symbols = self._quantise(steps.number)
-        stream, trial = write_pyramid(symbols, self.size), self._try(symbols, steps, self.tune.cleanup)
+        stream, colours = write_pyramid(symbols, self.size), reconstruct(symbols, steps, self.size)
+        del symbols
+        trial = self._clean_up(colours, steps, self.tune.cleanup)
+        del colours
         areas = self._areas(len(stream), trial)
         return self._file(stream, trial.settings, areas, self._edges(trial, areas)[0])
 
@@ -91,7 +95,7 @@ class LossyEncoder:
             slope = estimate.slope(index)
             if (found := search(room, index, self.ends, slope=slope, tolerance=_SIZE_TOLERANCE)) is None:
                 break
-            index, trial = found, self._try(self._quantise(found), self._steps(found), self.tune.cleanup)
+            index, trial = found, self._try(found)
             data = self._file(stream(index), trial.settings, areas, self._edges(trial, areas)[0])
             if len(data) <= target:
                 return data
@@ -104,7 +108,7 @@ class LossyEncoder:
 
         @cache
         def attempt(index: int) -> tuple[float, Settings, bytes]:
-            trial = self._try(self._quantise(index), self._steps(index), self.tune.cleanup)
+            trial = self._try(index)
             edges, pixels = self._edges(trial, areas)
             error = self._mean_square(pixels)
             return 10 * math.log10(self.peak**2 / error) if error else math.inf, trial.settings, edges
@@ -149,22 +153,37 @@ class LossyEncoder:
             if axes != self.space.axes:
                 self.space = self.space._replace(axes=axes)
                 self.pyramid = self._analyse(self.space.from_pixels(self.pixels))
-        symbols = quantise(self.pyramid, steps, np.rint)
-        trial = self._try(symbols, steps, 1)
-        areas = self._areas(self._estimate().size(steps.number), trial)
-        pixels = render(trial.colours, trial.settings, self.pixels.dtype, areas)
+        symbols, size = quantise(self.pyramid, steps, np.rint), self._estimate().size(steps.number)
+        del self.pyramid  # a large picture needs the room
+
+        def attempt() -> _Trial:
+            return self._clean_up(reconstruct(symbols, steps, self.size), steps, 1)
+
+        def painted(trial: _Trial) -> np.ndarray:
+            return render(trial.colours, trial.settings, self.pixels.dtype, areas)
+
+        areas = self._areas(size, trial := attempt())
+        settings, pixels = trial.settings, painted(trial)
+        del trial
         for _ in range(_RESAVE_ROUNDS):
-            missing = self.space.from_pixels(self.pixels) - self.space.from_pixels(pixels)
-            changes = quantise(self._analyse(missing), steps, np.rint)
+            changes = self._missing_steps(pixels, steps)
             if not any(band.any() for band in changes.bands):
                 break
-            changed = Pyramid(symbols.low + changes.low, list(map(np.add, symbols.bands, changes.bands)))
-            other = self._try(changed, steps, 1)
-            other_pixels = render(other.colours, other.settings, self.pixels.dtype, areas)
+            symbols.add(changes)
+            other_settings, other_pixels = (trial := attempt()).settings, painted(trial)
+            del trial
             if self._mean_square(other_pixels) >= self._mean_square(pixels):
+                symbols.add(changes.map(np.negative))
                 break
-            symbols, trial, pixels = changed, other, other_pixels
-        return self._file(write_pyramid(symbols, self.size), trial.settings, areas, self._edges(trial, areas)[0])
+            settings, pixels = other_settings, other_pixels
+        edges = self._edges(attempt(), areas)[0] if self.is_smooth else b""
+        return self._file(write_pyramid(symbols, self.size), settings, areas, edges)
+
+    def _missing_steps(self, pixels: np.ndarray, steps: Steps) -> Pyramid:
+        """The coefficients of what decoded `pixels` lack, in whole steps."""
+        missing = self.space.from_pixels(self.pixels)
+        missing -= self.space.from_pixels(pixels)
+        return quantise(self._analyse(missing), steps, np.rint).map(lambda x: x.clip(-127, 127).astype(np.int8))
 
     def _analyse(self, colours: np.ndarray) -> Pyramid:
         if self.visible is not None:
@@ -196,11 +215,13 @@ class LossyEncoder:
         shortfall -= colours
         return shortfall
 
-    def _try(self, symbols: Pyramid, steps: Steps, cleanup: float) -> _Trial:
-        colours = reconstruct(symbols, steps, self.size)
-        del symbols
+    def _try(self, index: int) -> _Trial:
+        steps = self._steps(index)
+        return self._clean_up(reconstruct(self._quantise(index), steps, self.size), steps, self.tune.cleanup)
+
+    def _clean_up(self, colours: np.ndarray, steps: Steps, share: float) -> _Trial:
         error = estimate_error(colours)
-        strengths = best_strengths(error, self._shortfall(colours, steps), self.visible, cleanup)
+        strengths = best_strengths(error, self._shortfall(colours, steps), self.visible, share)
         settings, colours = self._settings(steps, strengths), corrected(colours, error, strengths)
         return _Trial(settings, colours, render(colours, settings, self.pixels.dtype))
 
@@ -211,7 +232,7 @@ class LossyEncoder:
         """The coarsest edge correction that is enough, if one is needed, and the pixels that the file then gives."""
         dtype, section = self.pixels.dtype, b""
         pixels = render(trial.colours, trial.settings, dtype, areas) if areas else trial.pixels
-        if not self._is_smooth() or self._sides_are_good(pixels):
+        if not self.is_smooth or self._sides_are_good(pixels):
             return section, pixels
         for section in corrections(self._shortfall(trial.colours, trial.settings.steps)):
             add_edges(colours := trial.colours.copy(), section)
@@ -219,7 +240,7 @@ class LossyEncoder:
                 break
         return section, pixels
 
-    def _is_smooth(self) -> bool:
+    def _has_no_fine_detail(self) -> bool:
         if self.visible is not None or min(self.size) <= 2 * _INNER:
             return False
         finest = self.pyramid.bands[0][0, :, 1 : self.size[0] // 4 - 1, 1 : self.size[1] // 4 - 1]

@@ -29,6 +29,11 @@ class Pyramid(NamedTuple):
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Pyramid":
         return Pyramid(function(self.low), [function(band) for band in self.bands])
 
+    def add(self, other: "Pyramid") -> None:
+        """In place."""
+        for ours, theirs in zip([self.low, *self.bands], [other.low, *other.bands], strict=True):
+            ours += theirs
+
 
 def canvas_size(size: tuple[int, int]) -> tuple[int, int]:
     """The picture and a margin, in which its last row and column can fade into its first."""

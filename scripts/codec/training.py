@@ -1,5 +1,6 @@
-"""What the codec's two training scripts share: varied pictures, and the optimiser."""
+"""What the codec's two training scripts share: their command, varied pictures, and the optimiser."""
 
+import argparse
 import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -7,16 +8,32 @@ from pathlib import Path
 import numpy as np
 import torch
 from PIL import Image, ImageFilter
+from safetensors.numpy import save
 from tqdm import trange
 
 from datasets.folders import load_folder
 from datasets.synthetic import dead_leaves
+from qdwt._files import atomic_write
 from qdwt.codec.colour import ColourSpace
 from qdwt.codec.margin import with_margin
 from qdwt.codec.pyramid import Pyramid, analyse
 from qdwt.codec.quantiser import DeadZone, Steps, quantise, step_index
 
 _WARM_UP, _DECAY_SHARE, _WEIGHT_DECAY, _ADAM_SHARE = 30, 0.8, 0.04, 1 / 8
+
+
+def run(description: str, train_model: Callable[[Path, int, int], dict[str, np.ndarray]], **defaults: int) -> None:
+    """`defaults` are those of --pictures and --steps."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("photos", type=Path, help="a folder of training photos")
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--pictures", type=int, help="crops to draw (default: %(default)s)")
+    parser.add_argument("--steps", type=int, help="of the optimiser (default: %(default)s)")
+    parser.set_defaults(**defaults)
+    args = parser.parse_args()
+    weights = train_model(args.photos, args.pictures, args.steps)
+    with atomic_write(args.output) as file:
+        file.write(save(weights, {"version": "1"}))
 
 
 def pictures(folder: Path, rng: np.random.Generator) -> Iterator[np.ndarray]:

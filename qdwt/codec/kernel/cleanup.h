@@ -60,8 +60,9 @@ class CleanupWindow {
       need_coarse(number - 1, map.ready + TILE);
       const Convolution& layer = job_.blocks[number - 1];
       FeatureMap& in = coarse_[number - 1];
-      if (number % 2) convolve<COARSE_CHANNELS, COARSE_CHANNELS, Ending::relu>(layer, in, map, scratch_.data());
-      else convolve<COARSE_CHANNELS, COARSE_CHANNELS, Ending::added>(layer, in, map, scratch_.data(), &coarse_[number - 2]);
+      constexpr int CHANNELS = COARSE_CHANNELS;
+      if (number % 2) convolve<CHANNELS, CHANNELS, Ending::relu>(layer, in, map, scratch_.data());
+      else convolve<CHANNELS, CHANNELS, Ending::added>(layer, in, map, scratch_.data(), &coarse_[number - 2]);
     }
   }
 
@@ -82,7 +83,8 @@ class CleanupWindow {
     for (Index x = 0; x < out.width; x += BATCH) {
       for (int i = 0; i < BATCH; i++) std::copy_n(job_.down.biases, OUTPUTS, sums + i * OUTPUTS);
       for (int r = 0; r < 2; r++)
-        multiply<false>(head_.row(2 * y + r) + x * INPUTS, INPUTS, INPUTS, job_.down.weights + r * INPUTS * OUTPUTS, OUTPUTS, sums);
+        multiply<false>(head_.row(2 * y + r) + x * INPUTS, INPUTS, INPUTS,
+                        job_.down.weights + r * INPUTS * OUTPUTS, OUTPUTS, sums);
       std::copy_n(sums, std::min<Index>(BATCH, out.width - x) * OUTPUTS, out.row(y) + x * OUTPUTS);
     }
   }
@@ -119,9 +121,9 @@ class CleanupWindow {
 
   // A row of the picture, less the mean of the 9x9 samples around each.
   void find_details(Index colour, Index y) {
-    const float* rows[SIDE];
+    const float *corner = job_.colours + colour * job_.height * job_.width + left_, *rows[SIDE];
     for (int i = 0; i < SIDE; i++)
-      rows[i] = job_.colours + (colour * job_.height + std::clamp<Index>(y + i - REACH, 0, job_.height - 1)) * job_.width + left_;
+      rows[i] = corner + std::clamp<Index>(y + i - REACH, 0, job_.height - 1) * job_.width;
     const Index inside = std::min(width_, job_.width - left_);
     float *sums = column_sums_.data() + REACH, *details = details_.data();
     std::copy_n(rows[0], inside, sums);

@@ -4,7 +4,7 @@ INLINE int compand(int64_t sixteenths) {
   const float shifted = float(int32_t(std::min<int64_t>(std::abs(sixteenths) + FINE, (1 << 24) - 1)));
   int32_t bits;
   std::memcpy(&bits, &shifted, sizeof bits);
-  const int size = (bits >> 18) - (131 << 5);  // the exponent and five bits of the mantissa, less those of FINE
+  const int size = (bits >> 18) - ((127 + 4) << 5);  // the exponent and five bits of mantissa, less those of FINE
   return sixteenths < 0 ? -size : size;
 }
 
@@ -28,7 +28,9 @@ struct Square {
   }
 };
 
-INLINE Square<3> around(const LevelContext& level, Index y, Index x) { return {y - 1, x - 1, level.rows, level.columns}; }
+INLINE Square<3> around(const LevelContext& level, Index y, Index x) {
+  return {y - 1, x - 1, level.rows, level.columns};
+}
 
 struct FlagFeatures {
   int16_t flags[25], earlier_energy[2][AROUND], parent_energy[AROUND], parent_sizes[PLANES], grandparent_energy;
@@ -53,7 +55,8 @@ inline void find_flag_features(const ColourJob& job, Index y, Index x, FlagFeatu
     around(parent, y / 2, x / 2).gather(parent.energy + colour * parent.area(), out.parent_energy);
     const int16_t* values = parent.companded + colour * PLANES * parent.area() + y / 2 * parent.columns + x / 2;
     if (out.parent_energy[AROUND / 2])
-      for (int plane = 0; plane < PLANES; plane++) out.parent_sizes[plane] = int16_t(std::abs(values[plane * parent.area()]));
+      for (int plane = 0; plane < PLANES; plane++)
+        out.parent_sizes[plane] = int16_t(std::abs(values[plane * parent.area()]));
   }
   if (grandparent.rows)
     out.grandparent_energy = grandparent.energy[colour * grandparent.area() + y / 4 * grandparent.columns + x / 4];

@@ -2,6 +2,7 @@
 
 constexpr int TILE = 4, SPAN = TILE + 2;  // Winograd's F(4x4, 3x3) makes 4x4 outputs from 6x6 inputs with 36 products
 constexpr int BATCH = 6;                  // pixels or tiles whose sums, for 16 outputs, fill the registers
+constexpr int LOOK_AHEAD = 512;           // weights, which are read in order
 
 // The latest rows of a feature map, with zeros all around it.
 class FeatureMap {
@@ -29,7 +30,7 @@ INLINE void multiply(const float* in, Index in_stride, int inputs, const float* 
       sums[i][j] = Fresh ? repeat(0) : load(out + i * outputs + first + 8 * j);
     for (int k = 0; k < inputs; k++) {
       const Floats left = load(weights), right = load(weights + 8);
-      PREFETCH(weights + 16 * 32);
+      PREFETCH(weights + LOOK_AHEAD);
       weights += 16;
       UNROLL for (int i = 0; i < BATCH; i++) {
         const Floats x = repeat(in[i * in_stride + k]);
@@ -56,7 +57,8 @@ INLINE void spread(const Floats (&d)[SPAN], Floats (&out)[SPAN]) {
 
 // Winograd's A^T.
 INLINE void collect(const Floats (&m)[SPAN], Floats (&out)[TILE]) {
-  const Floats even1 = add(m[1], m[2]), odd1 = subtract(m[1], m[2]), even2 = add(m[3], m[4]), odd2 = subtract(m[3], m[4]);
+  const Floats even1 = add(m[1], m[2]), odd1 = subtract(m[1], m[2]);
+  const Floats even2 = add(m[3], m[4]), odd2 = subtract(m[3], m[4]);
   out[0] = add(m[0], add(even1, even2));
   out[1] = add_product(odd1, repeat(2), odd2);
   out[2] = add_product(even1, repeat(4), even2);
@@ -104,7 +106,8 @@ void convolve(const Convolution& layer, FeatureMap& in, FeatureMap& out, float* 
   for (Index start = 0; start < out.width; start += BATCH * TILE) {
     for (int i = 0; i < BATCH; i++)
       for (int c = 0; c < CHANNELS; c += 8)
-        spread_tile(in_rows, (start + i * TILE - 1) * CHANNELS + c, CHANNELS, spread_taps + i * CHANNELS + c, BATCH * CHANNELS);
+        spread_tile(in_rows, (start + i * TILE - 1) * CHANNELS + c, CHANNELS,
+                    spread_taps + i * CHANNELS + c, BATCH * CHANNELS);
     for (int tap = 0; tap < TAPS; tap++)
       multiply<true>(spread_taps + tap * BATCH * CHANNELS, CHANNELS, Inputs, layer.weights + tap * Inputs * Outputs,
                      Outputs, product_taps + tap * BATCH * Outputs);

@@ -1,6 +1,7 @@
 // One colour of one level, in the order of entropy.py. Compiled once for each instruction set.
 //
-// The probabilities of a phase or a plane do not depend on each other, so threads share them. One follows with the coder.
+// The probabilities of a phase or a plane do not depend on each other, so threads share them. One follows with
+// the range coder.
 
 class ColourCoder {
  public:

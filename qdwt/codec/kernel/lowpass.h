@@ -17,5 +17,6 @@ inline void synthesise_row(const LowpassJob& job, Index row) {
 }
 
 void finer_low(const LowpassJob& job) {
-  Team(team_size(job.threads, job.rows * job.columns)).run(job.colours * job.rows, [&](Index row) { synthesise_row(job, row); });
+  Team team(team_size(job.threads, job.rows * job.columns));
+  team.run(job.colours * job.rows, [&](Index row) { synthesise_row(job, row); });
 }

@@ -255,7 +255,8 @@ PyObject* code_colour(PyObject* args) {
   const char* name;
   PyObject *stream, *model, *level, *parent, *grandparent, *source, *memory;
   ColourJob job{};
-  parse(args, "siOO(OOO)iOO", &name, &job.threads, &stream, &model, &level, &parent, &grandparent, &job.colour, &source, &memory);
+  parse(args, "siOO(OOO)iOO", &name, &job.threads, &stream, &model, &level, &parent, &grandparent, &job.colour,
+        &source, &memory);
   const InstructionSet& set = instruction_set(name);
   RangeCoder& coder = unwrap<RangeCoder>(stream);
   job.model = &unwrap<ContextModel>(model);
@@ -274,7 +275,8 @@ PyObject* finer_low(PyObject* args) {
   const char* name;
   PyObject *weights, *biases, *cells, *image;
   LowpassJob job{};
-  parse(args, "si(OO)(nnn)OO", &name, &job.threads, &weights, &biases, &job.colours, &job.rows, &job.columns, &cells, &image);
+  parse(args, "si(OO)(nnn)OO", &name, &job.threads, &weights, &biases, &job.colours, &job.rows, &job.columns,
+        &cells, &image);
   const InstructionSet& set = instruction_set(name);
   job.kernel = {aligned_copy<int16_t>(weights), aligned_copy<int32_t>(biases)};
   job.pairs = Array<int32_t>(cells).data, job.image = Array<int64_t>(image).data;
@@ -318,9 +320,9 @@ PyObject* guarded(PyObject*, PyObject* args) {
 }
 
 #define METHOD(name) {#name, guarded<name>, METH_VARARGS, nullptr}
-PyMethodDef methods[] = {METHOD(list_instruction_sets), METHOD(memory_size), METHOD(new_model), METHOD(new_writer), METHOD(new_reader),
-                         METHOD(finish), METHOD(code_symbols), METHOD(code_bits), METHOD(code_colour),
-                         METHOD(finer_low), METHOD(estimate_error), {}};
+PyMethodDef methods[] = {METHOD(list_instruction_sets), METHOD(memory_size), METHOD(new_model), METHOD(new_writer),
+                         METHOD(new_reader), METHOD(finish), METHOD(code_symbols), METHOD(code_bits),
+                         METHOD(code_colour), METHOD(finer_low), METHOD(estimate_error), {}};
 
 PyModuleDef_Slot slots[] = {
 #ifdef Py_GIL_DISABLED

@@ -27,7 +27,8 @@ struct Accumulator {
   }
 
   INLINE void add(Index place, int32_t pair) {
-    UNROLL for (int i = 0; i < Width / 8; i++) sums[i] = add_pair(sums[i], weights + place * 2 * Outputs + 16 * i, pair);
+    UNROLL for (int i = 0; i < Width / 8; i++)
+      sums[i] = add_pair(sums[i], weights + place * 2 * Outputs + 16 * i, pair);
   }
 
   INLINE Accumulator& of(const SparseInputs& inputs) {
@@ -50,7 +51,8 @@ struct Accumulator {
   }
 };
 
-inline void run_flag_network(const IntegerNetwork& network, const int32_t (&pairs)[FLAG_FEATURES / 2], int32_t* logits) {
+inline void run_flag_network(const IntegerNetwork& network, const int32_t (&pairs)[FLAG_FEATURES / 2],
+                             int32_t* logits) {
   int32_t first[32 / 2], second[16 / 2];
   Accumulator<32>(network[0]).of(pairs).activate(first);
   Accumulator<16>(network[1]).of(first).activate(second);
@@ -59,7 +61,8 @@ inline void run_flag_network(const IntegerNetwork& network, const int32_t (&pair
 
 inline void run_summary_network(const IntegerNetwork& network, const SparseInputs& inputs, int32_t* summary) {
   int32_t first[128 / 2], second[64 / 2];
-  for (int half = 0; half < 128; half += 64) Accumulator<64, 128>(network[0], half).of(inputs).activate(first + half / 2);
+  for (int half = 0; half < 128; half += 64)
+    Accumulator<64, 128>(network[0], half).of(inputs).activate(first + half / 2);
   Accumulator<64>(network[1]).of(first).activate(second);
   Accumulator<SUMMARY>(network[2]).of(second).activate(summary);
 }
