@@ -12,51 +12,59 @@ namespace {
 template <class T>
 struct Register {
   typedef T Type __attribute__((vector_size(BASELINE_BYTES)));
+
+  template <int... LANE>  // counted through both
+  static INLINE Type pick(Type a, Type b) {
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, LANE...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){LANE...});
+#endif
+  }
 };
 #else  // MSVC has no vector types
 template <class T>
 struct Register {
+  static constexpr Index LANES = BASELINE_BYTES / sizeof(T);
+
   struct Type {
-    T lanes[BASELINE_BYTES / sizeof(T)];
-    T& operator[](Index i) { return lanes[i]; }
-    T operator[](Index i) const { return lanes[i]; }
+    T lanes[LANES];
     template <class Operation>
     INLINE Type with(Type b, Operation operation) const {
-      for (Index i = 0; i < Index(std::size(lanes)); i++) b[i] = operation(lanes[i], b[i]);
+      for (Index i = 0; i < LANES; i++) b.lanes[i] = operation(lanes[i], b.lanes[i]);
       return b;
     }
     INLINE Type operator+(Type b) const { return with(b, std::plus<T>()); }
     INLINE Type operator-(Type b) const { return with(b, std::minus<T>()); }
     INLINE Type operator*(Type b) const { return with(b, std::multiplies<T>()); }
   };
+
+  template <int... LANE>
+  static INLINE Type pick(Type a, Type b) {
+    return {(LANE < LANES ? a : b).lanes[LANE % LANES]...};
+  }
 };
 #endif
 
 // All that the kernel asks of an instruction set. A vector is made of pieces of 16 bytes.
-template <class T>
-struct Vector {
+template <class T, class = std::make_integer_sequence<int, BASELINE_BYTES / sizeof(T)>>
+struct Vector;
+
+template <class T, int... LANE>
+struct Vector<T, std::integer_sequence<int, LANE...>> {
   using Scalar = T;
-  static constexpr Index LANES = BASELINE_BYTES / sizeof(T), PIECE = 16 / sizeof(T);
-  typename Register<T>::Type v;
+  using Type = typename Register<T>::Type;
+  static constexpr int LANES = sizeof...(LANE), PIECE = 16 / sizeof(T);
+  Type v;
 
-  template <class Lane>
-  static INLINE Vector from(const Lane& lane) {
-    Vector result{};
-    UNROLL for (Index i = 0; i < LANES; i++)
-      result.v[i] = lane(i);
-    return result;
-  }
-
-  static INLINE Vector splat(T x) {
-    return from([&](Index) { return x; });
-  }
+  static INLINE Vector splat(T x) { return {Type{(void(LANE), x)...}}; }
   static INLINE Vector load(const T* p) {
     Vector result;
-    std::memcpy(&result.v, p, sizeof v);
+    std::memcpy(&result.v, p, sizeof(Type));
     return result;
   }
   static INLINE Vector load_pieces(const T* p, Index step) {  // each from `step` further on
-    return LANES == PIECE ? load(p) : from([&](Index i) { return p[i / PIECE * step + i % PIECE]; });
+    return LANES == PIECE ? load(p) : Vector{Type{p[LANE / PIECE * step + LANE % PIECE]...}};
   }
   INLINE void store(T* p) const { std::memcpy(p, &v, sizeof v); }
 
@@ -67,10 +75,11 @@ struct Vector {
   INLINE Vector minus(Vector a, Vector b) const { return {v - a.v * b.v}; }
 
   // Within each piece, the lower or upper halves of both vectors, in turns.
-  INLINE Vector zip_low(Vector b) const { return zip(b, 0); }
-  INLINE Vector zip_high(Vector b) const { return zip(b, PIECE / 2); }
-  INLINE Vector zip(Vector b, Index start) const {
-    return from([&](Index i) { return (i % 2 ? b.v : v)[i / PIECE * PIECE + start + i % PIECE / 2]; });
+  INLINE Vector zip_low(Vector b) const { return zip<0>(b); }
+  INLINE Vector zip_high(Vector b) const { return zip<PIECE / 2>(b); }
+  template <int START>
+  INLINE Vector zip(Vector b) const {
+    return {Register<T>::template pick<LANE % 2 * LANES + LANE / PIECE * PIECE + START + LANE % PIECE / 2 ...>(v, b.v)};
   }
 };
 

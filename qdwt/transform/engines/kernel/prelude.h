@@ -4,7 +4,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <functional>
 #include <type_traits>
+#include <utility>
 
 #include "filters.h"
 #include "job.h"

@@ -6,62 +6,10 @@
 #pragma once
 
 #include "fold.h"
+#include "survey.h"
 
 namespace qdwt {
 namespace {
-
-// A level's sizes and tables, and its place in the scratch memory, counted in complex vectors.
-template <class T>
-struct Geometry : Level {
-  Index rows, width;                   // of a band
-  Index columns, strips;               // of its half spectrum
-  const Plan<T>*tall, *half, *narrow;  // for the columns of the level's image and of a band, and for a band's rows
-  Index low_start, low_step, bands_start, bands_step;
-  T gain;
-};
-
-template <class V, Lanes LAYOUT>
-struct Survey {
-  using T = Scalar<V>;
-
-  std::vector<Geometry<T>> levels;
-  const Plan<T>*wide, *low_rows;  // for the rows of the image and of the last lowpass
-  Index shared = 0;               // the scratch for one pyramid
-  Index buffer = 0, spare = 0;    // and for each thread
-
-  Survey(const Job& job, Workspace& workspace) {
-    const auto plan = [&](Index length) {
-      const Plan<T>& found = workspace.plan<T>(length);
-      spare = std::max(spare, found.spare());
-      return &found;
-    };
-    const auto row_plan = [&](Index rows, Index width) {
-      buffer = std::max(buffer, RowTile<V, LAYOUT>::room(rows, width));
-      return plan(width);
-    };
-    const Index sets = job.members / 2;
-    Index start = 0, height = job.height, width = job.width;
-    wide = row_plan(height / 2, width);
-    for (const Level& level : job.levels) {
-      Geometry<T> g{level};
-      g.rows = height / 2, g.width = width / sets;
-      g.columns = g.width / 2 + 1, g.strips = divide_up(g.columns, STRIP<V, LAYOUT>);
-      g.tall = plan(height), g.half = plan(g.rows), g.narrow = row_plan(g.rows, g.width);
-      // Odd steps spread the strips over the cache, and give a lowpass of odd height a row to pair its middle one with.
-      g.low_step = (sets / 2 * g.rows + 1) | 1,
-      g.bands_step = std::max(g.bands, std::min<Index>(job.members, 6)) * g.rows | 1;
-      // The next level lies over this one's bands, which are never needed at the same time.
-      g.low_start = start, g.bands_start = start += g.strips * g.low_step;
-      shared = std::max(shared, start + g.strips * g.bands_step);
-      // The inverse FFTs' scale, a half for the pairing of planes, and a half for each lowpass above.
-      g.gain = T(0.5 / (std::sqrt(double(job.members)) * g.rows * g.width * (job.height / height)));
-      levels.push_back(g);
-      height /= 2, width /= 2;
-    }
-    low_rows = row_plan(height, width);
-    buffer = std::max(buffer, sets * job.height);
-  }
-};
 
 template <class V, Lanes LAYOUT>
 class Pyramid {
@@ -119,7 +67,7 @@ class Pyramid {
     for (Index set = 0; set < sets_; set++) {
       if (is_finest(level)) Fft<V>(*level.tall, spare_).forward(image_set(set)[strip], o.sets[set], 1);
       else if (set % 2 == 0) o.sets[set] = finer_low(level, set)[strip];
-      else mirror<true>(level, set, strip, o.sets[set]);
+      else mirror<FORWARD>(level, set, strip, o.sets[set]);
     }
     fold<V, LAYOUT>(o);
     const Fft<V> fft(*level.half, spare_);
@@ -146,7 +94,7 @@ class Pyramid {
       if (is_finest(level)) {
         Fft<V>(*level.tall, spare_).inverse(o.sets[set], image_set(set)[strip], 1);
       } else if (set % 2) {
-        mirror<false>(level, set, strip, o.sets[set]);
+        mirror<INVERSE>(level, set, strip, o.sets[set]);
       } else if (columns < WIDTH) {
         V *from = &o.sets[set]->re, *to = &finer_low(level, set)[strip]->re;
         for (Index i = 0; i < 2 * level.tall->length; i++) copy_lanes<V>(scalars(from + i), scalars(to + i), columns);
@@ -155,8 +103,9 @@ class Pyramid {
   }
 
   // An odd set of a level's image is the mirror image of the second half of a set of the finer level's lowpass.
-  template <bool READ>
+  template <Direction D>
   NOINLINE void mirror(const Geometry<T>& level, Index set, Index strip, C* own) const {
+    constexpr bool READ = D == FORWARD;  // or else write, and then only the columns that no even set has
     const Index first = strip * WIDTH, end = READ ? level.columns : level.width + 1 - level.columns;
     const Index count = std::min(WIDTH, end - first), height = level.tall->length;
     const std::int32_t* opposite = level.tall->opposite.data();
@@ -208,10 +157,9 @@ class Pyramid {
     return low((&level)[-1]).from_row(set / 2 * level.tall->length);
   }
 
-  // Each strip of the image's spectrum lies where the same strip of the finest level will.
   Strips<V> image_set(Index set) const {
     const Geometry<T>& level = survey_.levels.front();
-    return set < 3 ? bands(level).from_row(set * job_.height) : low(level);
+    return set < SETS_OVER_BANDS ? bands(level).from_row(set * job_.height) : low(level);
   }
 
   Pair<V> halves(void* data, Index height, const Plan<T>* plan, T gain, Index sets) const {
@@ -228,8 +176,7 @@ class Pyramid {
 
   Pair<V> lowpass() const {
     const Geometry<T>& level = survey_.levels.back();
-    const T gain = T(0.5 / (double(level.rows) * survey_.low_rows->length * (job_.height / level.rows)));
-    Pair<V> pair = halves(job_.low, level.rows, survey_.low_rows, gain, sets_ / 2);
+    Pair<V> pair = halves(job_.low, level.rows, survey_.low_rows, survey_.low_gain, sets_ / 2);
     for (Index set = 0; set < sets_ / 2; set++) pair.spectra[set] = low(level).from_row(set * level.rows);
     return pair;
   }

@@ -76,15 +76,13 @@ class RowTile {
       for (Index i = second.length; i < count_ * width_; i++) lines_[i].im = V::splat(0);
     }
     prefetch_planes(rows_);
-
     fft_.forward(lines_, lines_, count_);
-    for (Index set = 0; set < pair_.sets; set++) separate(set);
+    for (Index set = 0; set < pair_.sets; set++) exchange<FORWARD>(set);
   }
 
   NOINLINE void to_space() const {
-    for (Index set = 0; set < pair_.sets; set++) combine(set);
+    for (Index set = 0; set < pair_.sets; set++) exchange<INVERSE>(set);
     prefetch_planes(0);
-
     fft_.inverse(lines_, lines_, count_);
     if (!pair_.second) return runs(pair_.first, rows_, 2 * width_).write(&lines_->re, 1);
     runs(pair_.first, rows_, width_).write(&lines_->re, 2);
@@ -123,62 +121,43 @@ class RowTile {
     here.set({a.re.minus(b.im, gain), a.im.plus(b.re, gain)});
   }
 
-  INLINE void separate(Index set) const {
-    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_,
-                below = pair_.rows;
+  // Between the lines and one set of the spectra.
+  template <Direction D>
+  INLINE void exchange(Index set) const {
+    const Index period = width_ / pair_.sets, columns = period / 2 + 1;
+    const Index width = width_, rows = rows_, below = pair_.rows;  // local, or each store would make them suspect
     const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
     const Strips<V> spectra = pair_.spectra[set].from_row(top_);
     const V gain = V::splat(pair_.gain);
     C* const lines = lines_;
     if constexpr (LAYOUT == IMAGES) {
       for (Index c = 0; c < columns; c++) {
-        const C *here = lines + place[c], *there = lines + opposite[place[c]];
-        C* to = spectra[c];
+        C *here = lines + place[c], *there = lines + opposite[place[c]], *strip = spectra[c];
         for (Index r = 0; r < rows; r++)
-          separate(here[r * width].get(), there[r * width].get(), gain, to[r], to[below + r]);
+          exchange<D>(here[r * width], there[r * width], strip[r], strip[below + r], gain);
       }
     } else {
       for (Index first = 0; first < columns; first += L) {
-        C a[L], b[L];
         const Index count = std::min(L, columns - first);
+        C a[L], b[L], *strip = spectra[first / L];
+        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
+        if (D == INVERSE) turn_in(strip, a, rows), turn_in(strip + below, b, rows);
         for (Index c = 0; c < count; c++) {
           const Index at = place[first + c];
-          separate(lines[at].get(), lines[opposite[at]].get(), gain, a[c], b[c]);
+          exchange<D>(lines[at], lines[opposite[at]], a[c], b[c], gain);
         }
-        for (Index c = count; c < L; c++) a[c].set(C::zero()), b[c].set(C::zero());
-        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
-
-        turn_out(a, spectra[first / L], rows), turn_out(b, spectra[first / L] + below, rows);
+        if (D == FORWARD) {
+          for (Index c = count; c < L; c++) a[c].set(C::zero()), b[c].set(C::zero());
+          turn_out(a, strip, rows), turn_out(b, strip + below, rows);
+        }
       }
     }
   }
 
-  INLINE void combine(Index set) const {
-    const Index period = width_ / pair_.sets, columns = period / 2 + 1, width = width_, rows = rows_,
-                below = pair_.rows;
-    const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
-    const Strips<V> spectra = pair_.spectra[set].from_row(top_);
-    const V gain = V::splat(pair_.gain);
-    C* const lines = lines_;
-    if constexpr (LAYOUT == IMAGES) {
-      for (Index c = 0; c < columns; c++) {
-        C *here = lines + place[c], *there = lines + opposite[place[c]];
-        const C* from = spectra[c];
-        for (Index r = 0; r < rows; r++)
-          combine(from[r].get(), from[below + r].get(), gain, here[r * width], there[r * width]);
-      }
-    } else {
-      for (Index first = 0; first < columns; first += L) {
-        C a[L], b[L];
-        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
-
-        turn_in(spectra[first / L], a, rows), turn_in(spectra[first / L] + below, b, rows);
-        for (Index c = 0; c < std::min(L, columns - first); c++) {
-          const Index at = place[first + c];
-          combine(a[c].get(), b[c].get(), gain, lines[at], lines[opposite[at]]);
-        }
-      }
-    }
+  template <Direction D>
+  static INLINE void exchange(C& here, C& opposite, C& a, C& b, V gain) {
+    if constexpr (D == FORWARD) separate(here.get(), opposite.get(), gain, a, b);
+    else combine(a.get(), b.get(), gain, here, opposite);
   }
 
   static INLINE void turn(C* from, C* to) {
