@@ -1,7 +1,6 @@
 """Pictures of coefficients. A band's hue tells its direction, and its brightness the magnitude."""
 
 import colorsys
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -73,18 +72,6 @@ def directions(coeffs: "Coefficients") -> Image.Image:
 def hues(count: int) -> np.ndarray:
     """The RGB colour (count, 3) of each direction. Half a turn goes once round the colour circle."""
     return np.array([colorsys.hsv_to_rgb(angle / 180, _SATURATION, 1) for angle in BAND_ANGLES[count]], np.float32)
-
-
-def draw_bands(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
-    return sheet(_rows(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, _covered(bands, size))))
-
-
-def draw_directions(bands: Sequence[np.ndarray], size: Shape) -> np.ndarray:
-    return _mixture(_Magnitudes(np.full((1, 1), 10), [abs(band) for band in bands], size, _covered(bands, size)))
-
-
-def _covered(bands: Sequence[np.ndarray], size: Shape) -> Shape:
-    return max(size[0], 2 * bands[0].shape[1]), max(size[1], 2 * bands[0].shape[2])
 
 
 def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:
