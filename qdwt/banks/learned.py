@@ -10,7 +10,7 @@ import numpy as np
 from qdwt.banks.design import TightDesign
 from qdwt.banks.geometry import Lattice
 from qdwt.banks.orbits import Orbits
-from qdwt.banks.projection import LEAST_FLOOR, Array, gram_schmidt, polar
+from qdwt.banks.projection import LEAST_FLOOR, Array, gram_schmidt, polar, product
 
 RADIUS = 8
 KERNEL_SHAPE = (7, 2 * RADIUS + 1, 2 * RADIUS + 1)
@@ -71,7 +71,7 @@ def waves(orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
 
 def perturb(base: Array, kernels: Array, rows: Array, columns: Array, xp: Any = np) -> Array:
     """Filters (7, n, R, C) that are `base` plus `kernels`, given the `waves` of the same orbits. They are not exact."""
-    return base + rows @ (_admissible(kernels, xp) + 0j)[:, None] @ columns
+    return base + product(product(rows, (_admissible(kernels, xp) + 0j)[:, None]), columns)
 
 
 def _admissible(kernels: Array, xp: Any) -> Array:

@@ -15,6 +15,11 @@ LIKELY_FLOOR, LEAST_FLOOR = 0.3, 1e-5  # a least singular value over the Frobeni
 _BOLDEST_FLOOR = 0.1  # a step made for a lower floor sends large singular values so near 0 that they lose digits
 
 
+def product(a: Array, b: Array) -> Array:
+    """`a @ b` in full precision. A GPU may be set to multiply matrices in TF32, which keeps three digits."""
+    return a @ b if getattr(a, "is_cpu", True) else (a[..., None] * b[..., None, :, :]).sum(-2)
+
+
 def polar(a: Array, floor: float, xp: Any = np) -> Array:
     """The nearest matrices with orthonormal rows to a (..., m, n), by scaled Newton-Schulz steps.
 
@@ -24,7 +29,7 @@ def polar(a: Array, floor: float, xp: Any = np) -> Array:
     while floor < 1 - _rounding(a):
         aim = max(floor, _BOLDEST_FLOOR)
         scale = math.sqrt(3 / (1 + aim + aim**2))  # sends both ends of [aim, 1] to the same value
-        a = 1.5 * scale * a - (0.5 * scale**3 * (a @ a.conj().swapaxes(-1, -2))) @ a
+        a = 1.5 * scale * a - product(0.5 * scale**3 * product(a, a.conj().swapaxes(-1, -2)), a)
         floor = 1.5 * scale * floor - 0.5 * (scale * floor) ** 3
     return a
 

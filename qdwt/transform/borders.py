@@ -5,11 +5,15 @@ ones: they begin as the mirror image of the far edge, and fade into the mirror i
 """
 
 import math
+import operator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from qdwt.banks.geometry import Shape
+from qdwt.transform.cache import cached
+from qdwt.transform.torch_private import constant, static
 
 
 def padded_length(length: int, unit: int, margin: int) -> int:
@@ -35,11 +39,19 @@ def _is_fast(n: int) -> bool:
     return n == 1
 
 
+class _Mirror(NamedTuple):
+    """One edge's share in the samples that are added along one dimension."""
+
+    source: Tensor  # where each comes from
+    weight: Tensor
+
+
 def extend(x: Tensor, padded: Shape) -> Tensor:
     """Images (B, H, W) extended to (B, *padded)."""
     for dim, total in zip((1, 2), padded, strict=True):
         if total > x.shape[dim]:
-            far, near = (x.index_select(dim, index) * weight for index, weight in _mirrors(x, dim, x.shape[dim], total))
+            mirrors = _mirrors(dim, operator.index(x.shape[dim]), operator.index(total), x.dtype, x.device)
+            far, near = (x.index_select(dim, source) * weight for source, weight in mirrors)
             x = torch.cat([x, far + near], dim)
     return x
 
@@ -47,19 +59,27 @@ def extend(x: Tensor, padded: Shape) -> Tensor:
 def extend_adjoint(x: Tensor, size: Shape) -> Tensor:
     """The adjoint of `extend`: each added sample is given back to the two that it came from."""
     for dim, length in zip((1, 2), size, strict=True):
-        if (total := x.shape[dim]) > length:
+        if (total := operator.index(x.shape[dim])) > length:
             x, added = x.split([length, total - length], dim)
-            for index, weight in _mirrors(x, dim, length, total):
-                x = x.index_add(dim, index, added * weight)
+            for source, weight in _mirrors(dim, length, total, x.dtype, x.device):
+                x = x.index_add(dim, source, added * weight)
     return x
 
 
-def _mirrors(x: Tensor, dim: int, length: int, total: int) -> list[tuple[Tensor, Tensor]]:
-    """For the far edge and the near one: where each added sample comes from, and its weight."""
-    position = torch.arange(length, total, device=x.device)
-    fade = torch.sin((position - length).to(x.dtype).add(0.5) * (math.pi / 2 / (total - length))) ** 2
-    fade = fade[:, None] if dim == 1 else fade
-    return [(mirror_index(position, length), 1 - fade), (mirror_index(position - total, length), fade)]
+@constant
+def _mirrors(dim: int, length: int, total: int, dtype: torch.dtype, device: torch.device) -> tuple[_Mirror, ...]:
+    """The far edge's and the near one's."""
+
+    def build() -> tuple[_Mirror, ...]:
+        position = torch.arange(length, total, device="cpu")
+        fade = torch.sin((position.double() - length + 0.5) * (math.pi / 2 / (total - length))) ** 2
+        fade = fade[:, None] if dim == 1 else fade
+        return tuple(
+            _Mirror(static(mirror_index(start, length).to(device)), static(weight.to(dtype).to(device)))
+            for start, weight in ((position, 1 - fade), (position - total, fade))
+        )
+
+    return cached(("mirrors", dim, length, total, dtype), device, build)
 
 
 def mirror_index(position: Tensor, length: int) -> Tensor:

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from qdwt.transform.torch_private import pytree
 
-MAX_PLANS = 32  # on each device
+MAX_PLANS = 96  # on each device: 32 image sizes, each with the tables for its two borders
 MAX_BYTES = 1 << 30  # on each device; the newest plan is kept whatever its size
 
 T = TypeVar("T")

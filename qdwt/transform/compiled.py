@@ -31,13 +31,18 @@ def _engine(like: Tensor, filters: Filters) -> str:
     return engines.for_device(like.device) if filters.settings.decimate else "undecimated"
 
 
-@torch.library.custom_op("qdwt::analyse", mutates_args=())
+# torch 2.6 cannot infer these from `list[...]`.
+_ANALYSE = "(str engine, Tensor x, Tensor[] filters, bool[] paired, SymInt[] layout) -> Tensor[]"
+_SYNTHESISE = "(str engine, Tensor[] parts, Tensor[] filters, SymInt[] shape) -> Tensor"
+
+
+@torch.library.custom_op("qdwt::analyse", mutates_args=(), schema=_ANALYSE)
 def _analyse(engine: str, x: Tensor, filters: list[Tensor], paired: list[bool], layout: list[int]) -> list[Tensor]:
     """`layout` has the last three dimensions of each level's bands, and then the last two of the lowpass."""
     return [part.contiguous() for part in execution.analyse(engine, x, filters, paired)]
 
 
-@torch.library.custom_op("qdwt::synthesise", mutates_args=())
+@torch.library.custom_op("qdwt::synthesise", mutates_args=(), schema=_SYNTHESISE)
 def _synthesise(engine: str, parts: list[Tensor], filters: list[Tensor], shape: list[int]) -> Tensor:
     return execution.synthesise(engine, parts, filters, shape).contiguous()
 

@@ -19,7 +19,7 @@ CPU, CUDA = torch.device("cpu"), torch.device("cuda", 0)
 
 def test_it_is_bounded(monkeypatch):
     layer = QDWT(1, "shannon")
-    for n in range(3 * cache.MAX_PLANS):
+    for n in range(cache.MAX_PLANS + 9):
         x = torch.rand(4 + n // 14 * 4, 4 + n % 14 * 4)
         assert_close(layer.inverse(layer(x)), x)
     assert len(cache._plans[CPU]) == cache.MAX_PLANS

@@ -4,9 +4,11 @@ import pytest
 import safetensors.torch
 import torch
 from torch.testing import assert_close
+from torch.utils.flop_counter import FlopCounterMode
 
 import qdwt
 from qdwt import IQDWT, QDWT
+from qdwt.banks import projection
 from qdwt.transform import execution
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -113,3 +115,14 @@ def test_the_version_survives_deferred_initialisation():
     state = QDWT(learnable=True).to("meta").to_empty(device="cpu").state_dict()
     QDWT(learnable=True).load_state_dict(state)
     assert state["version"] == 1
+
+
+def test_off_the_cpu_the_projection_uses_no_matrix_product_that_tf32_could_round():
+    class OffTheCpu(torch.Tensor):
+        is_cpu = False
+
+    a, b = torch.randn(4, 3, 5, dtype=torch.complex64), torch.randn(7, 1, 5, 2, dtype=torch.complex64)
+    assert_close(projection.product(a.as_subclass(OffTheCpu), b).as_subclass(torch.Tensor), a @ b)
+    with FlopCounterMode(display=False) as counter:
+        QDWT(1, learnable=True, device="meta")(torch.empty(8, 8, device="meta"))
+    assert counter.get_total_flops() == 0

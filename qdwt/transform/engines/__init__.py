@@ -59,7 +59,7 @@ def for_tensors(tensors: Sequence[Tensor], decimate: bool) -> str:
     name = for_device(tensors[0].device)
     if name == "cpu":
         return name if are_ordinary(tensors) else "portable"
-    return name if all(map(has_plain_memory, tensors)) else "portable"
+    return name if all(map(_is_plain, tensors)) else "portable"
 
 
 def for_graph(decimate: bool) -> str:
@@ -71,4 +71,9 @@ def for_graph(decimate: bool) -> str:
 
 def are_ordinary(tensors: Sequence[Tensor]) -> bool:
     """Whether these are plain tensors in main memory, with no mode watching what is done to them."""
-    return not is_watched() and all(type(t) is Tensor and t.is_cpu and has_plain_memory(t) for t in tensors)
+    return not is_watched() and all(tensor.is_cpu and _is_plain(tensor) for tensor in tensors)
+
+
+def _is_plain(tensor: Tensor) -> bool:
+    """A subclass knows torch's own operators at most."""
+    return type(tensor) is Tensor and has_plain_memory(tensor)

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from qdwt.transform.engines import pyramid
 from qdwt.transform.engines.spectra import conjugate, gather, multiplicity, scatter
+from qdwt.transform.torch_private import is_transformed
 
 QUINCUNX = 8  # the members of an orbit; the dyadic lattice has 4
 
@@ -35,7 +36,7 @@ def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:
     x, m = x.reshape(-1, 1, 4, n // 4, rows, columns), filters.reshape(-1, 4, n // 4, rows, columns)
     y = x[:, :, 0] * m[:, 0]
     for k in range(1, 4):
-        y = torch.addcmul(y, x[:, :, k], m[:, k])
+        y = _add_product(y, x[:, :, k], m[:, k])
     low = scatter(conjugate(y[:, 0]) / 2, width // 2)
     if n == QUINCUNX:
         return low, stagger(conjugate(y[:, 1:, 0] + y[:, 1:, 1]) / n**0.5, 4 * math.pi / width)
@@ -50,7 +51,7 @@ def unfold(low: Tensor, bands: Tensor, filters: Tensor, width: int) -> Tensor:
     x = 2 * gather(low, n // 4, columns)[:, None] * lowpass.reshape(4, n // 4, rows, columns)
     x = x.reshape(-1, n, rows, columns)
     for j, m in enumerate(bandpasses):
-        x = torch.addcmul(x, bands[:, j, None], m, value=n**0.5)
+        x = _add_product(x, bands[:, j, None], m, gain=n**0.5)
     return scatter(x, width)
 
 
@@ -86,4 +87,9 @@ def stagger(bands: Tensor, step: float) -> Tensor:
     angle = step * torch.arange(bands.shape[3], dtype=bands.real.dtype, device=bands.device)
     cos, sin = angle.cos(), angle.sin()
     same, other = torch.complex((1 + cos) / 2, sin / 2), torch.complex((1 - cos) / 2, -sin / 2)
-    return torch.addcmul(bands * same, bands.roll(bands.shape[2] // 2, 2), other)
+    return _add_product(bands * same, bands.roll(bands.shape[2] // 2, 2), other)
+
+
+def _add_product(total: Tensor, a: Tensor, b: Tensor, gain: float = 1) -> Tensor:
+    """`addcmul`, whose compiled forward-mode derivative crashes torch 2.13 if a factor is constant."""
+    return total + gain * a * b if is_transformed() else torch.addcmul(total, a, b, value=gain)
