@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <random>
 
-#include "filters.h"
+#include "prepare.h"
 #include "workspace.h"
 
 using namespace qdwt;
@@ -102,10 +102,12 @@ double try_random_case() {
     const auto values = bank.on_orbits<T>();
     const Source<T> source{values.data(), 1 + bank.bands, members, bank.height / 2, bank.band_width() / 2 + 1,
                            bank.width};
-    const std::vector<Shift> shifts = find_shifts(source);
-    const Index parts = shifts.empty() ? 2 : 1;
-    filters[i].resize(parts * (values.size() + source.count * members * (source.rows + source.columns + lanes)));
-    arrange(source, shifts, Plan<T>(source.rows), lanes, filters[i].data());
+    const std::vector<Shift> shifts = guess_shifts(source);
+    const Plan<T> order(source.rows);
+    const Index part = values.size() + source.count * members * (source.rows + source.columns + lanes);
+    filters[i] = std::vector<T>(part);
+    const Index parts = !shifts.empty() && arrange_real(source, shifts, order, lanes, filters[i].data()) ? 1 : 2;
+    if (parts == 2) filters[i] = std::vector<T>(2 * part), arrange_complex(source, order, lanes, filters[i].data());
     bands[i].resize(batch * bank.bands * source.rows * bank.band_width());
     job.levels.push_back({filters[i].data(), bands[i].data(), bank.bands, parts, bank.paired});
   }

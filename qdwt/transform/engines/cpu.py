@@ -81,7 +81,7 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     filters = _plain(filters, filters.shape, _COMPLEX[dtype])
 
     def allocate(parts: int) -> int:
-        prepared.append(empty(_prepared_shape(parts, count - 1, members, rows, columns, dtype), dtype))
+        prepared[:] = [empty(_prepared_shape(parts, count - 1, members, rows, columns, dtype), dtype)]
         prepared[0].view(-1)[parts * filters.numel() :] = 0
         return prepared[0].data_ptr()
 

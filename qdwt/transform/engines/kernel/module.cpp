@@ -6,7 +6,7 @@
 #include <cstring>
 #include <new>
 
-#include "filters.h"
+#include "prepare.h"
 #include "team.h"
 #include "workspace.h"
 
@@ -89,7 +89,8 @@ PyObject* py_transform(PyObject*, PyObject* args) {
   Py_RETURN_NONE;
 }
 
-// `allocate` is told how many parts the filters will have, and returns the address of room for them.
+// `allocate` is told how many parts the filters will have, and returns the address of room for them. The last room
+// counts.
 template <class T>
 PyObject* prepare(PyObject* args) {
   Source<T> source;
@@ -98,16 +99,23 @@ PyObject* prepare(PyObject* args) {
   if (!PyArg_ParseTuple(args, "O&(nnnn)nnO", address, &source.data, &source.count, &source.members, &source.rows,
                         &source.columns, &source.width, &lanes, &allocate))
     return nullptr;
-  std::vector<Shift> shifts;
-  if (!with_workspace([&](Workspace&) { shifts = find_shifts(source); })) return nullptr;
   T* result = nullptr;
-  PyObject* room = PyObject_CallFunction(allocate, "i", shifts.empty() ? 2 : 1);
-  const bool allocated = room && address(room, &result);
-  Py_XDECREF(room);
-  const auto fill = [&](Workspace& workspace) {
-    arrange(source, shifts, workspace.plan<T>(source.rows), lanes, result);
+  const auto make_room = [&](int parts) {
+    PyObject* room = PyObject_CallFunction(allocate, "i", parts);
+    const bool allocated = room && address(room, &result);
+    Py_XDECREF(room);
+    return allocated;
   };
-  if (!allocated || !with_workspace(fill)) return nullptr;
+  std::vector<Shift> shifts;
+  bool is_real = false;
+  const auto guess = [&](Workspace&) { shifts = guess_shifts(source); };
+  const auto as_real = [&](Workspace& w) {
+    is_real = arrange_real(source, shifts, w.plan<T>(source.rows), lanes, result);
+  };
+  const auto as_complex = [&](Workspace& w) { arrange_complex(source, w.plan<T>(source.rows), lanes, result); };
+  if (!with_workspace(guess)) return nullptr;
+  if (!shifts.empty() && !(make_room(1) && with_workspace(as_real))) return nullptr;
+  if (!is_real && !(make_room(2) && with_workspace(as_complex))) return nullptr;
   Py_RETURN_NONE;
 }
 
