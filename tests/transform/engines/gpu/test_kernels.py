@@ -132,7 +132,8 @@ def test_any_strides_and_lazy_conjugates(trusted):
     torch.testing.assert_close(result, plain.unfold(level, *parts, filters, 1))
 
 
-@pytest.mark.parametrize("dtype", [DTYPES[0], slow(DTYPES[1])])
+@pytest.mark.slow
+@pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize(("members", "paired"), KINDS)
 def test_the_kernels_pass_their_trial(interpreter, members, paired, dtype):
     assert guard._is_proven(Level(1, 4, 4, members, 6, paired), dtype, torch.device("cpu"))

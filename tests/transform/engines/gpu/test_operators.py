@@ -52,6 +52,7 @@ def test_the_fallback_matches_the_reference(engine, wavelet, levels, size):
     np.testing.assert_allclose(y, expected, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["orthonormal", "complex"])
 def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):
     layer, x = QDWT(2, name), torch.randn(2, 16, 24, requires_grad=True)
@@ -130,6 +131,7 @@ def test_the_count_of_haar_is_the_one_on_paper():
     assert count(haar(3)) == (9, pytest.approx(6 * (1 + 1 / 4 + 1 / 16), abs=1e-3))
 
 
+@pytest.mark.slow
 def test_a_call_loads_neither_triton_nor_the_compiler():
     script = """
 import sys, torch, qdwt
