@@ -11,12 +11,13 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from qdwt import QDWT
+from qdwt.cli.haar import haar
 from qdwt.transform import engines
 from qdwt.transform.engines.gpu import trial
 from qdwt.transform.engines.gpu.level import Level
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from scripts.speed.counts import count
-from scripts.speed.peers import haar, ours
+from scripts.speed.peers import ours
 
 KINDS = [(4, 6, False), (4, 24, True), (4, 0, False), (8, 6, False), (8, 12, True), (8, 0, False)]
 
