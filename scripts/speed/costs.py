@@ -62,4 +62,4 @@ def peak_bytes(task: RoundTrip, x: Tensor) -> int:
     assert run.profiler is not None
     events = [event for event in run.profiler.kineto_results.events() if event.name() == "[memory]"]
     changes = [event.nbytes() for event in sorted(events, key=lambda event: event.start_ns())]
-    return int(torch.tensor(changes).cumsum(0).max()) + cpu.release()
+    return int(torch.tensor(changes).cumsum(0).max()) + (cpu.last_scratch() if x.is_cpu else 0)

@@ -67,6 +67,11 @@ def release() -> int:
     return _kernel.release() if _kernel else 0
 
 
+def last_scratch() -> int:
+    """The bytes of scratch memory that the last call held, whether or not they were kept."""
+    return _kernel.last_scratch() if _kernel else 0
+
+
 def empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
     """A tensor that is about to be filled. On Linux a large one gets huge pages, which are far quicker to touch."""
     x = torch.empty(shape, dtype=dtype, device="cpu")

@@ -233,6 +233,7 @@ def test_scratch_memory_is_bounded_and_freed_by_clear_cache(threads):
     assert cpu.release() == 0
     zeros = cpu.prepare(torch.zeros(1, 4, 1536, 769, dtype=torch.complex64), 3072)
     cpu.analyse(torch.zeros(1, 3072, 3072), [zeros], [False])
+    assert cpu.last_scratch() > 32 << 20
     assert cpu.release() == 0  # over the limit, so it was not kept
 
 

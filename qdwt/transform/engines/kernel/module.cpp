@@ -22,6 +22,7 @@ const Variant* const VARIANTS[] = {&baseline};
 // Workspaces that no call is using. They change hands without a lock, which a `fork` could leave locked for ever.
 std::atomic<Workspace*> shelf[4];
 constexpr Index MAX_KEPT_BYTES = 32 << 20;
+std::atomic<Index> last_bytes{0};
 
 std::unique_ptr<Workspace> take_workspace() {
   for (auto& slot : shelf)
@@ -30,6 +31,7 @@ std::unique_ptr<Workspace> take_workspace() {
 }
 
 void keep(std::unique_ptr<Workspace> workspace) {
+  last_bytes = workspace->bytes();
   if (workspace->bytes() > MAX_KEPT_BYTES) return;
   for (auto& slot : shelf) workspace.reset(slot.exchange(workspace.release()));
 }
@@ -146,6 +148,8 @@ PyObject* py_release(PyObject*, PyObject*) {
   return PyLong_FromSsize_t(bytes);
 }
 
+PyObject* py_last_scratch(PyObject*, PyObject*) { return PyLong_FromSsize_t(last_bytes); }
+
 PyObject* py_variants(PyObject*, PyObject*) {
   PyObject* list = PyList_New(std::size(VARIANTS));
   for (Index i = 0; list && i < Index(std::size(VARIANTS)); i++) {
@@ -163,6 +167,7 @@ PyMethodDef methods[] = {
     {"prefer_huge_pages", py_prefer_huge_pages, METH_VARARGS, "Advise the system about memory that is to be filled."},
     {"use_pool", py_use_pool, METH_VARARGS, "Take the addresses of torch_parallel_for and GOMP_parallel, or zeros."},
     {"release", py_release, METH_NOARGS, "Free the scratch memory, and return its size in bytes."},
+    {"last_scratch", py_last_scratch, METH_NOARGS, "The bytes of scratch memory that the last call held."},
     {"variants", py_variants, METH_NOARGS, "The name and the vector's bytes of each variant, fastest first."},
     {}};
 PyModuleDef definition = {
