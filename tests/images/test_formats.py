@@ -274,3 +274,26 @@ def test_without_imagecodecs_depth_is_refused_and_not_cut(read, monkeypatch, mak
     monkeypatch.setitem(sys.modules, "imagecodecs", None)
     with pytest.raises(ValueError, match="pip install imagecodecs"):
         read(data)
+
+
+def test_private_webp_chunks_are_noted(read):
+    plain = encoded(PHOTO, "WEBP", lossless=True, exif=exif(1))
+    body = plain[8:] + b"priv" + struct.pack("<I", 3) + b"abc\0"
+    assert read(plain).notes == ()
+    assert read(b"RIFF" + struct.pack("<I", len(body)) + body).notes == ("dropped the private WebP chunks",)
+
+
+def test_private_gif_extensions_are_noted_but_not_their_likeness_in_a_comment(read):
+    extension = b"!\xff\x0bPRIVATE 1.0\x03abc\0"
+    plain = encoded(PHOTO, "GIF", loop=0, comment=extension)
+    assert read(plain).notes == ()
+    assert read(plain[:-1] + extension + plain[-1:]).notes == ("dropped the private GIF extensions",)
+
+
+def test_an_exif_thumbnail_that_a_tiff_cannot_take_is_noted(tmp_path):
+    def directory(tag, value, following):
+        return struct.pack("<HHHIII", 1, tag, 3, 1, value, following)
+
+    for following, notes in ((0, []), (26, ["dropped the EXIF thumbnail"])):
+        block = b"II*\0\x08\0\0\0" + directory(274, 1, following) + directory(259, 6, 0)
+        assert list(write_picture(tmp_path / "out.tif", Picture.from_pixels(PHOTO, exif=block))) == notes

@@ -103,7 +103,9 @@ def _exif_entries(block: bytes | None) -> tuple[Directory, list[str]]:
         entries, reader = from_block(block)
     except ValueError:
         return Directory(), [DAMAGED]
-    return entries, list(dropped_notes([f"the damaged EXIF tag {tag}" for tag in sorted(reader.damaged)]))
+    dropped = [f"the damaged EXIF tag {tag}" for tag in sorted(reader.damaged)]
+    has_thumbnail = len(reader.chain()[0]) > 1
+    return entries, list(dropped_notes(dropped + ["the EXIF thumbnail"] * has_thumbnail))
 
 
 def _has_stored_shape(picture: Picture, stored: Directory) -> bool:
