@@ -63,6 +63,8 @@ theme:
       scheme: slate
       primary: black
 
+extra_css: [manual.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -85,6 +87,7 @@ plugins:
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            line_length: 100
             show_bases: false
             show_root_heading: true
             show_source: false
