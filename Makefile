@@ -3,10 +3,10 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 8 --dist worksteal
 KERNELS := qdwt/transform/engines/kernel qdwt/codec/kernel
-BUILD_INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(KERNELS:=/*.cpp) $(KERNELS:=/*.h))
+BUILD_INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(KERNELS:=/*))
 OLDEST := build/oldest
 
-.PHONY: demo test test-slow test-oldest lint check-wheel docs
+.PHONY: demo test test-slow test-oldest lint check-wheel check-kernel docs
 
 demo: .venv/core.stamp  ## make demo IMAGE=photo.jpg uses your own picture
 	$(BIN)/qdwt demo $(if $(IMAGE),"$(IMAGE)") -o demo
@@ -29,6 +29,9 @@ lint: .venv/dev.stamp
 
 check-wheel: .venv/dev.stamp
 	$(BIN)/python scripts/check_wheel.py
+
+check-kernel: .venv/dev.stamp  ## needs Clang, a cross-compiler for ARM and qemu, so .ci/run leaves it out
+	$(BIN)/python -m scripts.check_kernel
 
 docs: .venv/dev.stamp  ## the manual, in site/
 	PATH="$(abspath $(BIN)):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build --strict
