@@ -10,7 +10,8 @@ from PIL import Image
 from qdwt._extras import require
 from qdwt._files import atomic_write
 
-Figure = Axes = Any  # matplotlib's
+Figure = Any  # matplotlib's
+Axes = Any
 
 _ROUNDING = 1e-3  # an image is signed if it falls below zero by more than this share of its height
 

@@ -47,7 +47,7 @@ def mri(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
 def holes(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
     """Only some pixels are known."""
     known = torch.rand(clean.shape, generator=generator) < KEPT_PIXELS
-    return psnr(_alternate(shrink, partial(torch.where, known, clean), HOLE_THRESHOLDS, clean), clean)
+    return psnr(_alternate(shrink, lambda x: torch.where(known, clean, x), HOLE_THRESHOLDS, clean), clean)
 
 
 TASKS = (noise, mri, holes)

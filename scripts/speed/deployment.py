@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 import qdwt
 from qdwt._extras import require
+from qdwt.cli.haar import haar
 from scripts.speed import peers
 from scripts.speed.timing import label, race, table
 
@@ -33,7 +34,7 @@ def onnx(args: argparse.Namespace) -> None:
         for wavelet in WAVELETS[:2]:
             model = _there_and_back(qdwt.QDWT(1, wavelet))
             run = _in_onnx_runtime(model, x)
-            times = race({"onnx": run, "haar": partial(peers.haar(1), x)}, 2 * args.rounds)
+            times = race({"onnx": run, "haar": partial(haar(1), x)}, 2 * args.rounds)
             error = float((run() - model(x)).abs().max())
             rows[f"{label(shape)}, {wavelet}"] = [*times.values(), times["onnx"] / times["haar"], error]
     table("round trip, one level", rows, ["ONNX Runtime, ms", "Haar in torch, ms", "ratio", "error"])
