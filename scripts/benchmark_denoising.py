@@ -44,8 +44,8 @@ def main(argv: list[str] | None = None) -> None:
         cases = [(image, add_noise(image, level / 255, seed), level / 255) for seed, image in enumerate(images)]
         report(f"{level:g}", cases, args.methods)
         if level > 0:
-            error = np.mean([abs(estimate(noisy) / sigma - 1) for _, noisy, sigma in cases])
-            print(f"| {level:g} | estimate_sigma is off by {error:.1%} | | | |")
+            miss = np.mean([abs(estimate(noisy) / sigma - 1) for _, noisy, sigma in cases])
+            print(f"| {level:g} | estimate_sigma is off by {miss:.1%} | | | |")
 
 
 def real_cases(noisy: Path, clean: Path) -> list[Case]:

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
+import qdwt
+from qdwt.cli.demo import with_camera_noise
 from qdwt.images import Picture, read_picture, to_integer, write_picture
 from qdwt.plot.sheets import sheet
 from scripts.denoising.methods import METHODS, as_planes
@@ -20,6 +22,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("image", nargs="?", type=Path, help="a clean picture (default: scikit-image's astronaut)")
     parser.add_argument("-o", "--output", type=Path, default=Path("comparison.png"))
     parser.add_argument("--sigma", type=float, default=25, help="on the 0..255 scale")
+    parser.add_argument("--camera", action="store_true", help="simulate a camera's noise in place of white noise")
     parser.add_argument("--crop", type=int, default=256, help="the side of the central square that is used")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=["shrinkage", "learned"])
     args = parser.parse_args(argv)
@@ -34,9 +37,13 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"{args.image} is CMYK; the comparison needs a grey or RGB picture")
     clean, sigma = clean[..., 0] if clean.shape[2] == 1 else clean, args.sigma / 255
 
-    noisy = add_noise(clean, sigma, seed=0)
+    if args.camera:
+        noisy = with_camera_noise(as_planes(clean).float()).permute(1, 2, 0).numpy().reshape(clean.shape)
+        label, sigma = "simulated camera noise", float(qdwt.estimate_sigma(as_planes(noisy)))
+    else:
+        label, noisy = "noisy", add_noise(clean, sigma, seed=0)
     images = {"clean": clean}
-    for name, result in {"noisy": noisy, **{name: METHODS[name](noisy, sigma) for name in args.methods}}.items():
+    for name, result in {label: noisy, **{name: METHODS[name](noisy, sigma) for name in args.methods}}.items():
         caption = f"{name}: {psnr(clean, result):.2f} dB"
         images[caption] = result
         print(caption)

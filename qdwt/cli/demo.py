@@ -58,7 +58,7 @@ def _transform(x: Tensor, folder: Path) -> None:
 
 def _denoise(x: Tensor, folder: Path) -> None:
     print("\nDenoising a copy with simulated camera noise, of which the denoiser is told nothing")
-    noisy = _with_camera_noise(x)
+    noisy = with_camera_noise(x)
     with torch.no_grad():
         results = {
             "simulated camera noise": noisy,
@@ -68,7 +68,7 @@ def _denoise(x: Tensor, folder: Path) -> None:
     _compare(x, results, folder / "denoising.png")
 
 
-def _with_camera_noise(x: Tensor) -> Tensor:
+def with_camera_noise(x: Tensor) -> Tensor:
     """Photon and read noise in linear light, smeared over neighbouring pixels as demosaicing does."""
     light = x**_GAMMA
     grain = gaussian_filter(np.random.default_rng(0).standard_normal(x.shape, np.float32), (0, _SMEAR, _SMEAR))

@@ -102,13 +102,13 @@ def summarise(blocks: Blocks, missing: Tensor) -> Summary:
         usable,
         torch.ones_like(usable),
     ]
-    repeated = (clipping.amax(1, keepdim=True) - 1 / BLOCK**2).clamp_min(0)  # some pixel has to be the darkest
+    repeated = (clipping.amax(1, keepdim=True) - 1 / BLOCK**2).clamp_min(0.0)  # some pixel has to be the darkest
     return Summary(torch.cat(features, dim=1), weight, (40 * repeated).tanh(), black, unit)
 
 
 def log_brightness(height: Tensor) -> Tensor:
     """Of a height above black, in the image's unit."""
-    return (height.clamp(0, 1e4) + 0.5).log()
+    return (height.clamp(0.0, 1e4) + 0.5).log()
 
 
 def _shape(luma: Tensor) -> Tensor:

@@ -56,7 +56,7 @@ def _refined(slope: Tensor, strip: Tensor) -> Tensor:
     profiles = F.avg_pool2d(strip - strip[:, :, :1], (1, 2 * _REACH + 1), 1, (0, _REACH), count_include_pad=False)
     misses = (constant(_OFF_PARABOLA, strip) @ profiles).abs().mean(2, keepdim=True)
     noise = profiles.diff(n=2, dim=2).abs().mean(2, keepdim=True) / math.sqrt(6)
-    smoothness = (3 - 1.25 * misses / (noise + torch.finfo(strip.dtype).tiny ** 0.5)).clamp(0, 1)
+    smoothness = (3 - 1.25 * misses / noise.clamp_min(torch.finfo(strip.dtype).tiny ** 0.5)).clamp(0.0, 1.0)
     return slope + smoothness * (constant(_TO_SLOPE, strip) @ profiles - slope)
 
 

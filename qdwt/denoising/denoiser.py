@@ -65,8 +65,8 @@ class Denoiser(VersionedModule):
         return f"method={self.method!r}"
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        version = self._stored_version(state_dict, prefix)
-        if self.method == "learned" and version in range(1, VERSION + 1) and version != self._state_version:
+        version = self._stored_version(state_dict, prefix) or 0
+        if self.method == "learned" and 1 <= version <= VERSION and version != self._state_version:
             self._change_network(state_dict, prefix + "_model.", version)
         super()._load_from_state_dict(state_dict, prefix, *args)
 

@@ -59,6 +59,6 @@ class _Pool(nn.Module):
         self.score, self.value, self.mix = Conv(width, _HEADS, 1), Conv(width, width, 1), _Mix(width, 1)
 
     def forward(self, x: Tensor, weight: Tensor) -> Tensor:
-        attention = (self.score(x) + (weight + 1e-12).log()).flatten(2).softmax(2)
+        attention = (self.score(x) + weight.clamp_min(1e-12).log()).flatten(2).softmax(2)
         means = self.value(x).flatten(2).unflatten(1, (_HEADS, -1)) @ attention[..., None]
         return self.mix(means.flatten(1)[..., None, None])

@@ -44,7 +44,7 @@ class WhiteNoise:
         sigma = self.sigma[..., rows.read, columns.read] / torch.where(self.unit > 0, self.unit, 1)
         sigma = mirror(mirror(sigma, rows.added, 2), columns.added, 3)
         sigmas = [smooth(variance).clamp_min(_LEAST_VARIANCE).sqrt() for variance in _pyramid(sigma.square())]
-        return Levels(sigmas, share=(sigma / enlarge(sigmas[0], 2)).clamp_max(1))  # a pixel with sigma 0 is kept
+        return Levels(sigmas, share=(sigma / enlarge(sigmas[0], 2)).clamp_max(1.0))  # a pixel with sigma 0 is kept
 
 
 class FoundNoise:
@@ -87,7 +87,7 @@ def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[
         detail = means - F.avg_pool2d(F.pad(means, (1, 1, 1, 1), "circular"), 3, 1)
         energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) * 9 / 8)  # 1 for noise alone
         energies.append(smooth(F.avg_pool2d(energy, 2 ** (_BLOCK_LEVEL - level))))
-    calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0, 1)
+    calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0.0, 1.0)
     raised = []
     for level, (sigma, mirrored) in enumerate(zip(sigmas, _pyramid(outside), strict=True)):
         for _ in range(_SPREAD[level]):

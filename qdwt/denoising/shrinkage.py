@@ -59,10 +59,11 @@ def _bivariate(bands: Sequence[Tensor], gains: Sequence[Tensor]) -> list[Tensor]
     It takes less the larger the coefficient and its parent are, and the more signal the neighbourhood holds.
     """
     energies = [(band / gain).square() for band, gain in zip(bands, gains, strict=True)]
+    parents = [*energies[1:], energies[-1].new_zeros(())]
     noise = []
-    for band, energy, parent, window in zip(bands, energies, [*energies[1:], 0], WINDOWS, strict=True):
+    for band, energy, parent, window in zip(bands, energies, parents, WINDOWS, strict=True):
         variance = (_local_mean(energy, window) - 1).clamp_min(_TINY)
-        noise.append(band * (_STRENGTH * (variance * (energy + parent + _TINY)).rsqrt()).clamp_max(1))
+        noise.append(band * (_STRENGTH * (variance * (energy + parent + _TINY)).rsqrt()).clamp_max(1.0))
     return noise
 
 

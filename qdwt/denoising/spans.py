@@ -43,8 +43,8 @@ class Span(NamedTuple):
         """The weight of each written pixel. Those of all the tiles of an image of this `length` sum to 1."""
         first, last = self.written.start, self.written.stop
         positions = torch.arange(first, last, dtype=like.dtype, device=like.device) + 0.5
-        rise = ((positions - first) / (2 * _FADE)).clamp_max(1) if first > 0 else torch.ones_like(positions)
-        fall = ((last - positions) / (2 * _FADE)).clamp_max(1) if last < length else torch.ones_like(positions)
+        rise = ((positions - first) / (2 * _FADE)).clamp_max(1.0) if first > 0 else torch.ones_like(positions)
+        fall = ((last - positions) / (2 * _FADE)).clamp_max(1.0) if last < length else torch.ones_like(positions)
         return rise + fall - 1
 
 

@@ -18,7 +18,7 @@ _DEGREE = 3  # of the polynomial from brightness to colour
 _REACH = 4.0  # it is followed this many mean deviations from the mean brightness
 _SHARE_ON_CURVE = 0.9
 _OF_GRAIN, _OF_SIGMA = 0.15, 0.5  # how far from the curve a pixel may lie
-_TINY = 1e-30
+_TINY = 1e-30  # always a lower bound, and never a term: ONNX's optimiser drops additions below 1e-8
 
 
 class Tones(NamedTuple):
@@ -46,25 +46,30 @@ def find_tones(x: Tensor, sigma: Tensor | None) -> Tones:
     pixels, neighbours = _sample(x)
     usable = (pixels.isfinite() & neighbours.isfinite()).all(1, keepdim=True)
     pixels, neighbours = torch.where(usable, pixels, 0), torch.where(usable, neighbours, 0)
-    weight = usable * ((pixels != neighbours).any(1, keepdim=True) + 1e-6) + 1e-12  # flat areas hardly count
+    varied = (pixels != neighbours).any(1, keepdim=True).to(pixels.dtype)
+    weight = (usable * varied.clamp_min(1e-6)).clamp_min(1e-12)  # flat areas hardly count
 
     grey = pixels.mean(1, keepdim=True)
     centre = _mean(grey, weight)
-    spread = _mean((grey - centre).abs(), weight) + _TINY
+    spread = _mean((grey - centre).abs(), weight).clamp_min(_TINY)
     colour = to_opponent(pixels - pixels[:, 1:2])[:, 1:] / spread
     position = ((grey - centre) / spread).clamp(-_REACH, _REACH)
     powers = torch.cat([torch.ones_like(position), *(position**power for power in range(1, _DEGREE + 1))], dim=1)
 
     with torch.no_grad():
         steps = math.sqrt(3) * (grey - neighbours.mean(1, keepdim=True)).abs() / spread
-        grain = _mean((steps + _mean(steps, weight) / 8 + _TINY).log(), weight).exp()  # about the sigma of brightness
+        grain = _mean(
+            (steps + _mean(steps, weight) / 8).clamp_min(_TINY).log(), weight
+        ).exp()  # about the sigma of brightness
         tolerance = _OF_GRAIN * grain
         if sigma is not None:
             tolerance = torch.where(grain > sigma / spread, _OF_SIGMA * sigma / spread, tolerance)
 
     curve = _fit(powers, colour, weight)
     misses = _squared_misses(curve, powers, colour)
-    curve = _fit(powers, colour, weight / (1 + misses / (_mean(misses, weight) + 1e-12)).square())  # without stamps
+    curve = _fit(
+        powers, colour, weight / (1 + misses / _mean(misses, weight).clamp_min(1e-12)).square()
+    )  # without stamps
     on_curve = _squared_misses(curve, powers, colour) <= tolerance.square()
     return Tones(_mean(on_curve.to(weight.dtype), weight) > _SHARE_ON_CURVE, centre, spread, curve)
 

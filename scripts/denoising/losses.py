@@ -53,7 +53,7 @@ class Losses:
 
     def _model(self, tile: Tile) -> Tensor:
         with self.autocast():
-            return self.network(tile)
+            return self.network.look(tile)
 
 
 def _random_span(rng: np.random.Generator) -> Span:

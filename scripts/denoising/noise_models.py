@@ -243,7 +243,7 @@ def _jpeg(x: Tensor, dice: Dice) -> Tensor:
     file = io.BytesIO()
     quality, subsampling = round(dice.uniform(65, 98)), int(dice.rng.choice((0, 1, 2, 2)))
     Image.fromarray(pixels.squeeze()).save(file, "JPEG", quality=quality, subsampling=subsampling)
-    return to_tensor(np.atleast_3d(Image.open(file))[down:, across:])
+    return to_tensor(np.atleast_3d(np.array(Image.open(file)))[down:, across:])
 
 
 def _round(x: Tensor) -> Tensor:

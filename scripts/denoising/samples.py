@@ -82,7 +82,7 @@ def with_flat_area(pair: Pair, rng: np.random.Generator) -> Pair:
         area, value = np.s_[:, top : top + 1, left : left + 1], -dice.log_uniform(0.02, 5)
     else:
         top, left = rng.integers(side * 3 // 4, size=2) * (rng.random(2) < 0.5)
-        height, width = rng.permutation([rng.integers(4, side // 2), side if dice.chance(0.6) else side // 3])
+        height, width = rng.permutation([int(rng.integers(4, side // 2)), side if dice.chance(0.6) else side // 3])
         area = np.s_[:, top : top + height, left : left + width]
         value = float(rng.choice((0, 1, dice.uniform(0, 1), dice.uniform(-3, 3))))
     noisy, clean = pair.noisy.clone(), pair.clean.clone()

@@ -23,7 +23,7 @@ def true_profile(noise: Tensor, unit: Tensor) -> Profile:
     """Of noise (B, 1 or 3, H, W), with sides that are multiples of 32. The exponent is not measured."""
     noise = to_opponent(noise.expand(-1, 3, -1, -1)) / 3**0.5
     size = noise.shape[2] // BLOCK, noise.shape[3] // BLOCK
-    gains = _TRANSFORM.noise_gains(noise.shape[2:]).to(noise)
+    gains = [gain.to(noise) for gain in _TRANSFORM.noise_gains(noise.shape[2:])]
     energies = []
     for band, gain, window in zip(_TRANSFORM(noise).bands, gains, _WINDOWS, strict=True):
         energy = F.adaptive_avg_pool2d((band / gain[:, None, None]).square().mean(2), size)

@@ -20,7 +20,7 @@ def examples():
     """One batch to trace, and another that would take other branches."""
     traced = noisy(PHOTO[:, :40, :50].repeat(2, 1, 1, 1))
     other = torch.stack([noisy(GREY[:, :40, :50]).expand(3, -1, -1), noisy(PHOTO[:, 50:90, :50])])
-    other[1, 0, 3, 4] = torch.nan
+    other[1, 0, 3, 4], other[1, :, 25:] = torch.nan, 0.3
     return traced, other
 
 
@@ -69,11 +69,11 @@ def test_torch_export(denoiser, sigma):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sigma", ["found", "told"])
-def test_onnx(denoiser, sigma):
+@pytest.mark.parametrize(("sigma", "channels"), [("found", 3), ("told", 1)])
+def test_onnx(denoiser, sigma, channels):
     onnxruntime = pytest.importorskip("onnxruntime")
     pytest.importorskip("onnxscript")
-    traced, other = examples()
+    traced, other = (x[:, :channels] for x in examples())
     program = torch.onnx.export(denoiser, (traced, *SIGMAS[sigma]), dynamo=True, verbose=False)
     session = onnxruntime.InferenceSession(program.model_proto.SerializeToString())
     given = (other, *SIGMAS[sigma])

@@ -32,6 +32,8 @@ def folder(tmp_path):
 
 
 def train(folder, name, *options):
+    if not hasattr(torch.optim, "Muon"):
+        pytest.skip("training needs torch 2.9")
     run = folder.parent / name
     train_denoiser.main([str(folder), "-o", str(run), "--batch", "1", "1", "--device=cpu", *map(str, options)])
     return run
