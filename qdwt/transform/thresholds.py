@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from qdwt.transform.coefficients import Coefficients
+from qdwt.transform.pairs import REAL
 
 T = TypeVar("T", Coefficients, Tensor)
 Threshold = float | Tensor | Sequence[float | Tensor]
@@ -37,7 +38,7 @@ def hard_threshold(coeffs: T, threshold: Threshold) -> T:
     >>> hard_threshold(torch.tensor([-3.0, 0.0, 0.5, 2.0]), 1.0)
     tensor([-3.,  0.,  0.,  2.])
     """
-    return _apply(lambda x, t: x.masked_fill(x.abs() <= t, 0), coeffs, threshold)
+    return _apply(lambda x, t: _filled(x, x.abs() <= t, 0), coeffs, threshold)
 
 
 def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
@@ -61,9 +62,22 @@ def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
 def _shrink(x: Tensor, threshold: float | Tensor) -> Tensor:
     if not x.is_complex():
         return x - x.clamp(-threshold, threshold)  # type: ignore[arg-type]
-    dropped = x.detach().abs() <= threshold
-    magnitude = x.masked_fill(dropped, 1).abs()  # so that neither pass divides by zero
-    return x * (1 - threshold / magnitude).masked_fill(dropped, 0)
+    dropped = x.abs() <= threshold
+    magnitude = _filled(x, dropped, 1).abs()  # so that neither pass divides by zero
+    scale = (1 - threshold / magnitude).masked_fill(dropped, 0)
+    return torch.view_as_complex(_as_pairs(x) * scale[..., None])
+
+
+def _filled(x: Tensor, mask: Tensor, value: float) -> Tensor:
+    """`masked_fill`, of both parts of a complex `x`."""
+    if not x.is_complex():
+        return x.masked_fill(mask, value)
+    return torch.view_as_complex(_as_pairs(x).masked_fill(mask[..., None], value))
+
+
+def _as_pairs(x: Tensor) -> Tensor:
+    """Complex `x` as real (..., 2). The ONNX exporter translates few operations on complex tensors."""
+    return torch.view_as_real(x.resolve_conj())
 
 
 def _apply(rule: Callable[..., Tensor], coeffs: T, threshold: Threshold) -> T:
@@ -117,7 +131,7 @@ def _like(threshold: Threshold, x: Tensor) -> float | Tensor:
     if isinstance(threshold, Tensor):
         if threshold.is_complex():
             raise TypeError(f"a threshold is a magnitude and must be real, got {threshold.dtype}; take its .abs()")
-        return threshold.to(x.real)
+        return threshold.to(x.device, REAL.get(x.dtype, x.dtype))
     if not isinstance(threshold, Real):
         raise TypeError(f"a threshold must be a number or a tensor, got {threshold!r}")
     if not float(threshold) >= 0:

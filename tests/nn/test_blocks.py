@@ -142,15 +142,28 @@ def test_compile_traces_one_graph(block, x):
     assert_close(*(torch.autograd.grad(y.square().sum(), x) for y in (ours, expected)))
 
 
+class Everything(nn.Module):
+    """Each block, and the thresholds on complex bands, in one model, because an export to ONNX takes seconds."""
+
+    def __init__(self):
+        super().__init__()
+        self.blocks, self.layer = nn.ModuleList(make() for make in BLOCKS.values()), qdwt.QDWT(1, "complex")
+
+    def forward(self, x):
+        shrunk = qdwt.hard_threshold(qdwt.soft_threshold(self.layer(x), 0.1), torch.full((1, 6), 1e-6))
+        return *(block(x) for block in self.blocks), self.layer.inverse(shrunk)
+
+
 @pytest.mark.slow
-def test_onnx(block, x):
+def test_onnx():
     pytest.importorskip("onnxscript")
     runtime = pytest.importorskip("onnxruntime")
-    program = torch.onnx.export(block.eval(), (x,), dynamo=True, verbose=False)
+    model, (example, x) = Everything().eval(), torch.rand(2, 2, CHANNELS, 9, 12)
+    program = torch.onnx.export(model, (example,), dynamo=True, verbose=False)
     session = runtime.InferenceSession(program.model_proto.SerializeToString(), providers=["CPUExecutionProvider"])
-    other = torch.rand_like(x)
-    (result,) = session.run(None, {session.get_inputs()[0].name: other.cpu().numpy()})
-    assert_close(torch.from_numpy(result), block(other).cpu(), rtol=1e-4, atol=1e-5)
+    for images in (x, 0 * x):
+        results = session.run(None, {"x": images.numpy()})
+        assert_close([torch.from_numpy(result) for result in results], list(model(images)), rtol=1e-4, atol=1e-5)
 
 
 def test_reprs():

@@ -40,6 +40,15 @@ def test_gradients_are_finite_at_zero(kind, size):
     assert kind == "hard" or threshold.grad.isfinite()
 
 
+@pytest.mark.parametrize("kind", RULES)
+def test_views_of_complex_tensors(kind):
+    x = torch.randn(3, 1, 4, dtype=torch.complex64)
+    for view in (x.conj(), x.permute(2, 0, 1), x[..., :1], x.expand(3, 5, 4), x[0, 0, 0], x[:0]):
+        for threshold in (0.5, torch.rand(2, 1, 1, 1)):
+            plain = view.resolve_conj().contiguous()
+            assert_close(RULES[kind](view, threshold), plain.sgn() * RULES[kind](plain.abs(), threshold))
+
+
 def test_the_complex_soft_threshold_has_the_right_gradients():
     x, threshold = torch.randn(20, dtype=torch.complex128), torch.tensor(0.7, dtype=torch.float64)
     assert torch.autograd.gradcheck(qdwt.soft_threshold, (x.requires_grad_(), threshold.requires_grad_()))
