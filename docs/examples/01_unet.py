@@ -76,7 +76,7 @@ def trial(resampling: Resampling, steps: int, seed: int) -> tuple[Callable[[Tens
 
 def main() -> None:
     options = common.arguments(__doc__)
-    steps, seeds, names = (3, 2, common.TEST_PHOTOS[:1]) if options.small else (800, 3, common.TEST_PHOTOS)
+    steps, seeds, names = (3, 2, common.TEST_PHOTOS[:1]) if options.small else (600, 3, common.TEST_PHOTOS)
     torch.manual_seed(0)
     clean = [common.photo(name) for name in names]
     noisy = [x + SIGMA * torch.randn_like(x) for x in clean]
