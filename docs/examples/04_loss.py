@@ -14,11 +14,7 @@ from torch.nn import functional as F
 
 import qdwt
 
-LOSSES = {
-    "L1": [nn.L1Loss()],
-    "L1 + WaveletLoss": [nn.L1Loss(), qdwt.nn.WaveletLoss()],
-    'L1 + "complex"': [nn.L1Loss(), qdwt.nn.WaveletLoss(wavelet="complex")],
-}
+LOSSES = {"L1": [nn.L1Loss()], "L1 + WaveletLoss": [nn.L1Loss(), qdwt.nn.WaveletLoss()]}
 
 
 def shrink(x: Tensor) -> Tensor:
