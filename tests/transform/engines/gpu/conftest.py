@@ -31,7 +31,7 @@ def interpreter(accelerator, monkeypatch):
 
     TRITON_INTERPRET=1 would do the first part, but for the whole process, and only if set before Triton is imported.
     """
-    triton = pytest.importorskip("triton")
+    triton = pytest.importorskip("triton", minversion="3.9")  # this reaches into its internals
     from triton.runtime.interpreter import InterpretedFunction, interpreter_builder
 
     launches = []

@@ -11,7 +11,7 @@ import torch
 from qdwt.transform.engines.gpu import launch
 from qdwt.transform.engines.gpu.level import Level
 
-triton = pytest.importorskip("triton")
+triton = pytest.importorskip("triton", minversion="3.9")  # this reaches into its internals
 pytestmark = pytest.mark.skipif(os.environ.get("TRITON_INTERPRET") == "1", reason="Triton's compiler is turned off")
 
 TARGETS = {"sm_80": ("cuda", 80, 32), "sm_90": ("cuda", 90, 32), "gfx942": ("hip", "gfx942", 64)}
