@@ -99,7 +99,7 @@ def save_panels(panels: Mapping[str, Tensor], path: str, columns: int | None = N
     figure = matplotlib.figure.Figure((2 * columns, 2.25 * rows), layout="constrained")
     for index, (title, picture) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, index)
-        axes.imshow(picture.squeeze(), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        axes.imshow(torch.as_tensor(picture).squeeze().numpy(), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
     figure.savefig(path, dpi=100)

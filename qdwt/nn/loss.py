@@ -111,7 +111,8 @@ def _checked_weights(weights: Iterable[float] | None, name: str, counts: set[int
 
 
 def _checked_weight(weight: float, name: str) -> float:
-    if not hasattr(weight, "__float__") or getattr(weight, "ndim", 0) or getattr(weight, "requires_grad", False):
+    is_number = hasattr(weight, "__float__") and getattr(weight, "ndim", 0) == 0
+    if not is_number or (isinstance(weight, Tensor) and weight.requires_grad):
         raise TypeError(f"{name} must be a fixed number, got {weight!r}")
     if not 0 <= weight < math.inf:
         raise ValueError(f"{name} must be finite and zero or more, got {weight}")

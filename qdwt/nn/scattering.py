@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from qdwt.nn.block import Block, laid_out_like, widened, without_margin
 from qdwt.nn.modulus import modulus
@@ -54,7 +54,7 @@ class Scattering(Block):
         if not all(self.transform._settings.paired()):
             raise ValueError(f"Scattering needs complex bands, got {wavelet!r}; use 'complex' or a ComplexFrame")
         # Entry l holds the levels that are coarser than l, and so takes the magnitudes of level l to the output's size.
-        self.coarser = nn.ModuleList(QDWT(len(wavelets) - start, wavelets[start:]) for start in range(1, len(wavelets)))
+        self._coarser = [QDWT(len(wavelets) - start, wavelets[start:]) for start in range(1, len(wavelets))]
         self.paths = _paths([as_source(wavelet).directions for wavelet in wavelets], self.order)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -77,10 +77,10 @@ class Scattering(Block):
         first, second = [], []
         for level, band in enumerate(bands):
             envelope = modulus(band)
-            if self.order == 1 or level == len(self.coarser):
+            if self.order == 1 or level == len(self._coarser):
                 first.append(self._average(envelope, level))
                 continue
-            *inner_bands, mean = self.coarser[level]._real_parts(envelope)
+            *inner_bands, mean = self._coarser[level]._real_parts(envelope)
             means = [self._average(modulus(inner), level + 1 + step) for step, inner in enumerate(inner_bands)]
             first.append(mean)
             second.append(torch.cat(means, -3).flatten(-4, -3))
@@ -89,7 +89,7 @@ class Scattering(Block):
 
     def _average(self, envelope: Tensor, level: int) -> Tensor:
         """The magnitudes of a level's bands, at the size of the output."""
-        return self.coarser[level]._lowpass(envelope) if level < len(self.coarser) else envelope
+        return self._coarser[level]._lowpass(envelope) if level < len(self._coarser) else envelope
 
 
 def _paths(directions: Sequence[int], order: int) -> tuple[Path, ...]:

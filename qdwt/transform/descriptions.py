@@ -47,7 +47,7 @@ def _is_ours(kind: type) -> bool:
     return dataclasses.is_dataclass(kind) and kind.__module__.startswith("qdwt.banks.")
 
 
-def _descendants(kind: type) -> Iterator[type]:
+def _descendants(kind: Any) -> Iterator[type]:
     for child in kind.__subclasses__():
         yield child
         yield from _descendants(child)
