@@ -77,7 +77,7 @@ def test_avif_keeps_its_alpha_metadata_and_way_up(convert):
 
 
 def test_deep_avif_keeps_its_depth_and_colour_space(convert):
-    deep = PHOTO * np.uint16(4) + ALPHA[..., None] % 4
+    deep = PHOTO.astype(np.uint16) * 4 + ALPHA[..., None] % 4
     source = imagecodecs.avif_encode(deep, 100, bitspersample=10)
     source = re.sub(rb"nclx....", b"nclx\0\x09\0\x10", source, flags=re.DOTALL)  # BT.2020 and PQ
     png, notes = convert(source, "png")
