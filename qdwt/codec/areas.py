@@ -113,7 +113,9 @@ def _flat_colours(pixels: np.ndarray) -> Iterator[np.ndarray]:
     candidates = blocks[(blocks[:, :, 0, 0] == blocks[:, :, -1, -1]).all(-1)]
     flat = candidates[(candidates == candidates[:, :1, :1]).all((1, 2, 3)), 0, 0]
     colours, counts = np.unique(flat, axis=0, return_counts=True)
-    return (colours[i] for i in np.argsort(-counts, stable=True)[:_MOST_COLOURS] if counts[i] >= _least_blocks(pixels))
+    return (
+        colours[i] for i in np.argsort(-counts, kind="stable")[:_MOST_COLOURS] if counts[i] >= _least_blocks(pixels)
+    )
 
 
 def _large_part(mask: np.ndarray, visible: np.ndarray | None) -> np.ndarray | None:
