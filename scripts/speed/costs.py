@@ -24,10 +24,11 @@ def first_call(args: Namespace) -> None:
         return ours(wavelet)(x)
 
     sizes, peers = [(512, 512), (2048, 2048)], separable(args.device)
-    tasks, rows = {name: partial(cold, name) for name in REAL_WAVELETS}, {name: list[float]() for name in REAL_WAVELETS}
+    tasks: dict[str, RoundTrip] = {name: partial(cold, name) for name in REAL_WAVELETS}
+    rows = {name: list[float]() for name in REAL_WAVELETS}
     for size in sizes:
         x = torch.rand(1, 1, *size, device=args.device)
-        times = race({name: partial(task, x) for name, task in {**tasks, **peers}.items()}, FEW_ROUNDS)
+        times = race({name: partial(task, x) for name, task in (tasks | peers).items()}, FEW_ROUNDS)
         for name, row in rows.items():
             row.append(times[name] / min(times[peer] for peer in peers))
     table("first call, in round trips of the fastest separable", rows, list(map(label, sizes)))

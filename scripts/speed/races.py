@@ -41,7 +41,7 @@ def round_trip(args: Namespace) -> None:
 
 def feature_maps(args: Namespace) -> None:
     for title, work in ("feature maps", _forward), ("feature maps, forward and backward", _forward_and_backward):
-        results = {}
+        results: dict[str, Times] = {}
         for shape, levels in FEATURE_MAPS.items():
             contenders = {"frame": ours("frame", levels), "Haar": haar(levels)}
             results |= _race_on([shape], contenders, work, args)
@@ -74,7 +74,7 @@ def no_kernel(args: Namespace) -> None:
 
 
 def curvelets(args: Namespace) -> None:
-    results = {}
+    results: dict[str, Times] = {}
     for shape in SHAPES:
         peer = peers.curvelets(torch.empty(shape, device=args.device))
         results |= _race_on([shape], _ours(["frame"]) | {"curvelets": peer}, _forward, args)
@@ -99,7 +99,7 @@ def _forward_and_backward(task: RoundTrip, x: Tensor) -> Any:
 
 
 def _race_on(shapes: Sequence[Sequence[int]], contenders: Contenders, work: Work, args: Namespace) -> dict[str, Times]:
-    results = {}
+    results: dict[str, Times] = {}
     for shape in shapes:
         x = torch.rand(shape, device=args.device)
         results[label(shape)] = race({name: partial(work, task, x) for name, task in contenders.items()}, args.rounds)

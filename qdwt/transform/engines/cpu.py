@@ -48,7 +48,7 @@ def find_pool() -> list[int]:
     """The addresses of the ways into torch's pool of threads, with 0 for each that this build of torch lacks."""
     paths = [path for name in _LIBRARIES if (path := Path(torch.__file__).with_name("lib") / name).exists()]
     library = ctypes.CDLL(str(paths[0])) if paths else None
-    return [ctypes.cast(getattr(library, name, None), ctypes.c_void_p).value or 0 for name in _POOL_ENTRIES]
+    return [ctypes.cast(getattr(library, name, 0), ctypes.c_void_p).value or 0 for name in _POOL_ENTRIES]
 
 
 if available:
