@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from torch import Tensor
 
 from qdwt.transform.engines import ENGINES, are_ordinary, cpu
+from qdwt.transform.torch_private import is_lazy_zero
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
 #: cache, and be fresh pages from the system each time.
@@ -48,4 +49,4 @@ def _in_chunks(run: Callable[[Sequence[Tensor]], list[Tensor]], inputs: Sequence
 
 def _plain(x: Tensor) -> Tensor:
     """`x` with memory that holds its values in order, as a kernel expects."""
-    return x.resolve_conj().resolve_neg().contiguous()
+    return (x.clone() if is_lazy_zero(x) else x).resolve_conj().resolve_neg().contiguous()

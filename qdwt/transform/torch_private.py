@@ -15,6 +15,7 @@ __all__ = [
     "has_plain_memory",
     "is_functionalising",
     "is_fx_recording",
+    "is_lazy_zero",
     "is_transformed",
     "is_watched",
     "pytree",
@@ -56,7 +57,12 @@ def is_transformed() -> bool:
 
 def has_plain_memory(tensor: Tensor) -> bool:
     """Whether a kernel can read this tensor at its address. Batched gradients and lazy zeros have none."""
-    return torch._C._has_storage(tensor) and not (tensor._is_zerotensor() or torch._is_functional_tensor(tensor))
+    return torch._C._has_storage(tensor) and not (is_lazy_zero(tensor) or torch._is_functional_tensor(tensor))
+
+
+def is_lazy_zero(tensor: Tensor) -> bool:
+    """Whether autograd made this tensor of zeros without any memory, which the FFTs of torch 2.6 cannot take."""
+    return tensor._is_zerotensor()
 
 
 def is_functionalising() -> bool:

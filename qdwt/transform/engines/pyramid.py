@@ -44,7 +44,7 @@ def to_frequency(samples: Tensor) -> Tensor:
     """`rfft2`, also of no bands at all."""
     if samples.shape[1] == 0:
         return samples[..., : samples.shape[-1] // 2 + 1] + 0j
-    return torch.fft.rfft2(samples)
+    return torch.fft.rfft2(samples.contiguous())  # in torch 2.6, MKL refuses an expanded tensor
 
 
 def to_space(spectrum: Tensor, width: int) -> Tensor:
