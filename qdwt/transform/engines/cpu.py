@@ -13,11 +13,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from qdwt.transform.pairs import COMPLEX
+
 _LIBRARIES = "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll"
 _POOL_ENTRIES = "torch_parallel_for", "GOMP_parallel"  # the first is in torch 2.10 and later
 _UNSUPPORTED = {"AVX512": (), "AVX2": ("avx512",)}  # by torch's word for the CPU; any other has neither
 _HUGE_PAGE = 2 << 20
-_COMPLEX = {torch.float32: torch.complex64, torch.float64: torch.complex128}
 
 _kernel: Any
 try:
@@ -83,7 +84,7 @@ def empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
 def prepare(filters: Tensor, width: int) -> Tensor:
     """The filters as `kernel/filters.h` lays them out."""
     (count, members, rows, columns), dtype, prepared = filters.shape, filters.real.dtype, list[Tensor]()
-    filters = _plain(filters, filters.shape, _COMPLEX[dtype])
+    filters = _plain(filters, filters.shape, COMPLEX[dtype])
 
     def allocate(parts: int) -> int:
         prepared[:] = [empty(_prepared_shape(parts, count - 1, members, rows, columns, dtype), dtype)]
@@ -115,7 +116,7 @@ def _part_layouts(
 ) -> list[tuple[tuple[int, ...], torch.dtype]]:
     """The shape and dtype of each part of the transform of such images, if the filters suit them."""
     (batch, height, width), members, layouts = shape, filters[0].shape[2], []
-    if dtype not in _COMPLEX or members not in (4, 8) or min(shape) < 1:
+    if dtype not in COMPLEX or members not in (4, 8) or min(shape) < 1:
         raise RuntimeError(
             f"the CPU kernel cannot take {dtype} images of shape {tuple(shape)} with orbits of {members}"
         )
@@ -126,7 +127,7 @@ def _part_layouts(
         if not (fits and level.shape == expected and level.dtype == dtype and level.is_cpu and level.is_contiguous()):
             raise RuntimeError(f"these filters were not prepared for a {dtype} level of size {(height, width)}")
         layouts.append(
-            ((batch, bands // 2, rows, band_width), _COMPLEX[dtype])
+            ((batch, bands // 2, rows, band_width), COMPLEX[dtype])
             if is_paired
             else ((batch, bands, rows, band_width), dtype)
         )
