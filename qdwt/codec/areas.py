@@ -37,7 +37,8 @@ class Areas(NamedTuple):
 
 def choose_areas(pixels: np.ndarray, visible: np.ndarray | None, budget: float, decoded: np.ndarray | None) -> bytes:
     """A section of at most `budget` bytes for (H, W, 1 or 3). It leaves out what `decoded` has right already."""
-    labels, palette = np.zeros(pixels.shape[:2], np.uint8), []
+    labels = np.zeros(pixels.shape[:2], np.uint8)
+    palette: list[np.ndarray] = []
     if pixels.shape[2] == 3:
         area = _large_part(_is_grey(pixels), visible)
         if area is not None and (decoded is None or (area & ~_is_grey(decoded)).any()):
@@ -121,7 +122,7 @@ def _flat_colours(pixels: np.ndarray) -> Iterator[np.ndarray]:
 def _large_part(mask: np.ndarray, visible: np.ndarray | None) -> np.ndarray | None:
     """All that can be covered by squares that lie in the mask, or beyond the picture. None if that is little."""
     mask = mask if visible is None else mask & visible
-    if np.count_nonzero(_blocks(mask).all(1).all(2)) < _least_blocks(mask):
+    if np.count_nonzero(np.asarray(_blocks(mask).all(1)).all(2)) < _least_blocks(mask):
         return None
     side = 2 * _BLOCK - 1
     area = maximum_filter(minimum_filter(mask, side, mode="nearest"), side, mode="nearest")

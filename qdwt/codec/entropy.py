@@ -100,7 +100,7 @@ def _code_low(coder: Coder, model: Model, low: np.ndarray) -> np.ndarray:
 def _code_colour(coder: Coder, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
     if isinstance(coder, native.NativeCoder):
         return coder.colour(model, level, colour, values)
-    _code_flags(coder, model, level, colour, values.any(0))
+    _code_flags(coder, model, level, colour, np.asarray(values.any(0)))
     for cells in _blocks(level.flags[colour] > 0):
         _code_batch(coder, model, Batch(level, colour, cells), values[:, *cells])
     level.finish_colour(colour)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from PIL import Image, ImageFile
@@ -81,7 +81,7 @@ class _Decoder(ImageFile.PyDecoder):
 
 
 def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
-    options = {key: image.info.get(key) for key in ("icc_profile", "exif")} | image.encoderinfo
+    options: dict[str, Any] = {key: image.info.get(key) for key in ("icc_profile", "exif")} | image.encoderinfo
     exif = options["exif"].tobytes() if isinstance(options["exif"], Image.Exif) else options["exif"]
     if image.mode in ("1", "L", "P", "PA", "RGB"):  # a palette, or one transparent colour, becomes channels
         mode = ("L" if image.mode in ("1", "L") else "RGB") + "A" * image.has_transparency_data

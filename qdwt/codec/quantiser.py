@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,8 @@ def step_index(size: float) -> int:
     return round(OCTAVE * (math.log2(size) - _LEAST_EXPONENT))
 
 
-class DeadZone(NamedTuple):
+@dataclass(frozen=True)
+class DeadZone:
     """Rounds cells (12, h, w) with a dead zone of a whole step where all is quiet, and about half where it is busy.
 
     A lone 1 among zeros is expensive, and makes the zeros around it dearer too. The defaults were tuned on the training

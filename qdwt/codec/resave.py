@@ -26,8 +26,8 @@ def sample_coefficients(pyramid: Pyramid, steps: Steps, size: tuple[int, int]) -
         inner = cells[:, :, 1:rows, 1:columns]
         sizes = np.array([steps.size * steps.factor(level, colour) for colour in range(len(cells))], np.float32)
         places = np.flatnonzero(np.abs(inner[0]) > _NOT_ZERO * sizes[0])
-        chosen = np.unravel_index(places[:: len(places) // _SAMPLES + 1], inner.shape[1:])
-        samples.append(inner[:, *chosen] / sizes[:, None])
+        plane, y, x = np.unravel_index(places[:: len(places) // _SAMPLES + 1], inner.shape[1:])
+        samples.append(inner[:, plane, y, x] / sizes[:, None])
     return np.concatenate(samples, 1)
 
 
