@@ -47,7 +47,7 @@ def test_part_of_the_16_bit_range_is_coded_as_well_as_all_of_it(photo, bits, off
 
 
 def test_a_hot_pixel_does_not_count_as_range_in_use(photo):
-    pixels = photo[..., 1] * np.uint16(16)
+    pixels = photo[..., 1].astype(np.uint16) * 16
     hot = pixels.copy()
     hot[70, 70] = 65535
     assert rms(decode(encode(hot)), hot) < 1.05 * rms(decode(encode(pixels)), pixels)
