@@ -16,6 +16,8 @@ from qdwt.plot.sheets import sheet
 from scripts.denoising.methods import METHODS, as_planes
 from scripts.denoising.scores import add_noise, psnr
 
+CAMERA_CAPTIONS = {"learned": "taken for white noise", "learned-untold": "qdwt.denoise(x)"}
+
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -44,7 +46,7 @@ def main(argv: list[str] | None = None) -> None:
         label, noisy = "noisy", add_noise(clean, sigma, seed=0)
     images = {"clean": clean}
     for name, result in {label: noisy, **{name: METHODS[name](noisy, sigma) for name in args.methods}}.items():
-        caption = f"{name}: {psnr(clean, result):.2f} dB"
+        caption = f"{CAMERA_CAPTIONS.get(name, name) if args.camera else name}: {psnr(clean, result):.2f} dB"
         images[caption] = result
         print(caption)
     panels = [(caption, to_integer(as_planes(image).numpy())) for caption, image in images.items()]

@@ -88,7 +88,8 @@ def summarise(blocks: Blocks, missing: Tensor) -> Summary:
     spectrum = blocks.spectrum - (1 - missing).clamp_min(0.25).log() / 2  # filled pixels bring no noise
     fine = spectrum[:, _FINE_SECTORS].mean(1, keepdim=True)
     log_unit = (weight * fine).sum((2, 3), keepdim=True) / weight.sum((2, 3), keepdim=True)
-    unit = log_unit.exp()
+    resolution = torch.finfo(black.dtype).eps * torch.maximum(black.abs(), white.abs()).detach()
+    unit = torch.maximum(log_unit.exp(), resolution / 16)  # a flat image has none
 
     at_black, at_white = blocks.at_low * (blocks.low == black), blocks.at_high * (blocks.high == white)
     clipping = torch.cat([at_black, at_white], dim=1)

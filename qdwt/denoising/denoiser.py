@@ -94,7 +94,7 @@ def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned", *
         method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights and takes
             all noise for white.
         strength: below 1, the share of the noise that is removed, so that 0 gives back `x`. Above 1, the noise is
-            taken to be this many times as strong.
+            taken to be `2 - 1 / strength` times as strong as it is, which smooths more.
 
     Returns:
         A tensor with the shape, dtype and device of `x`.
@@ -115,12 +115,13 @@ def remove_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, strength: 
         sigma = None if sigma is None else sigma[:, None].expand(-1, x.shape[1], -1, -1, -1).flatten(0, 1)
         return remove_noise(model, x.flatten(0, 1)[:, None], sigma, strength).view(x.shape)
 
+    factor = 2 - 1 / max(strength, 1)  # told of more than twice its noise, a network starts to leave grain again
     result, count = x.clone(), tiles.images_at_once(x)
     with full_precision(x):
         for start in range(0, len(x), count):
             chunk = slice(start, start + count)
             images, given = x[chunk], None if sigma is None else sigma[chunk]
-            noise, tones = _describe_noise(model, images, given, max(strength, 1))
+            noise, tones = _describe_noise(model, images, given, factor)
             noisy = outside_bars(images) if given is None else torch.ones_like(noise.unit)
             share = noisy.to(noise.unit.dtype) * min(strength, 1)
             tiles.subtract_noise(result[chunk], model, images, noise, tones, share)

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from qdwt.denoising.estimator import WIDTH, Estimator
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels
+from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels, raised_at_borders
 from qdwt.denoising.tensors import smooth
 from qdwt.denoising.tiles import Tile
 from qdwt.denoising.unet import LIMIT, Conv, FrameUNet, StageShape, compress, describe, noise_in
@@ -38,11 +38,12 @@ class Learned(nn.Module):
         self.to_chroma = nn.ModuleList(Conv(width, half, 1) for width, half in zip(widths, halves, strict=True))
 
     def forward(self, tile: Tile) -> Tensor:
-        noise = self.look(tile)
+        sigmas = raised_at_borders(tile.levels.sigmas, tile.x, tile.outside)
+        noise = self.look(tile._replace(levels=tile.levels._replace(sigmas=sigmas)))
         if tile.toned is None or tile.levels.traits is not None:
             return noise
         # White noise in colour is worth a second look, upside down. Found noise gets one, to save time on large photos.
-        levels = Levels([sigma.flip(2, 3) for sigma in tile.levels.sigmas])
+        levels = Levels([sigma.flip(2, 3) for sigma in sigmas])
         second = self.look(Tile(tile.x.flip(2, 3), levels, tile.outside.flip(2, 3))).flip(2, 3)
         return torch.where(tile.toned, noise, (noise + second) / 2)
 

@@ -69,7 +69,8 @@ class FoundNoise:
             if level < _BLOCK_LEVEL:
                 own = own + power * (brightness - around)
             sigmas.append(gain * own.exp())
-            traits.append(_traits(own, tilt, brightness))
+            # Traits let the network doubt a sigma. With none it obeys, as it has to when more strength is asked for.
+            traits.append(_traits(own, tilt, brightness) / self.strength**4)
         at_corners = F.avg_pool2d(bias[:, :channels], 2, 2, 1, count_include_pad=False)[..., :-1, :-1]
         return Levels(sigmas, traits, gain * at_corners)
 
@@ -78,10 +79,7 @@ Noise = WhiteNoise | FoundNoise
 
 
 def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[Tensor]:
-    """A mirror repeats the noise, which then looks like detail. Where a tile is calm, allow for more of it there.
-
-    This is for models that were not trained on mirrored borders.
-    """
+    """A mirror repeats the noise, which then looks like detail. Where a tile is calm, allow for more of it there."""
     energies = []
     for level, means in enumerate(_pyramid(x[:, :1])[:_BLOCK_LEVEL]):
         detail = means - F.avg_pool2d(F.pad(means, (1, 1, 1, 1), "circular"), 3, 1)

@@ -75,7 +75,7 @@ class FrameUNet(nn.Module):
             features.append(stage.encode(read))
         for level, stage in reversed(list(enumerate(self._stages()))):
             if level + 1 < len(features):
-                features[level] = features[level] + F.pixel_shuffle(self.up[level](features[level + 1]), 2)
+                features[level] = F.pixel_shuffle(self.up[level](features[level + 1]), 2).add_(features[level])
             features[level] = stage.decode(features[level])
         return features
 

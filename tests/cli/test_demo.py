@@ -17,7 +17,8 @@ CLEAN = skimage.data.astronaut()[60:156, 170:282]
 
 # As much of pooch as scikit-image uses on import. It then points `data_dir` at an empty cache.
 POOCH = """
-import pathlib, types
+import hashlib, pathlib, types
+file_hash = lambda name: hashlib.sha256(pathlib.Path(name).read_bytes()).hexdigest()
 __version__ = "1.8.2"
 os_cache = lambda name: pathlib.Path("cache", name).absolute()
 create = lambda path, **_: types.SimpleNamespace(abspath=path)
@@ -37,7 +38,7 @@ def test_the_demo_reports_what_it_wrote(capsys):
     assert float(re.search(r"reconstruction error +(\S+)", printed)[1]) < 1e-5
     assert "simulated camera noise" in printed
     noisy, as_white, denoised, _, compressed = map(float, re.findall(r"(\S+) dB", printed))
-    assert noisy < as_white <= denoised
+    assert noisy < as_white < denoised - 2
     assert compressed == pytest.approx(psnr(CLEAN, qdwt.decode(Path("out/photo.qdw").read_bytes())), abs=0.01)
     assert main(["demo", "out/bands.png", "-o", "out"]) == 1
 

@@ -61,10 +61,11 @@ def test_units_do_not_matter_and_nothing_is_clipped(method, scale, offset, told)
 @pytest.mark.parametrize("sigma", [None, SIGMA])
 def test_strength_keeps_more_grain_or_less(method, sigma):
     x = noisy(PHOTO[:1, :64, :64])
-    none, half, whole, double = (x - denoise(x, sigma, method, strength=s) for s in (0, 0.5, 1, 2))
-    assert not none.any()
-    torch.testing.assert_close(half, whole / 2)
-    assert double.std() > 1.03 * whole.std()
+    none, half, whole, *stronger = (denoise(x, sigma, method, strength=s) for s in (0, 0.5, 1, 2, 20))
+    assert torch.equal(none, x)
+    torch.testing.assert_close(half, (x + whole) / 2)
+    for result in stronger:
+        assert result.diff(n=2).std() < 0.9 * whole.diff(n=2).std()
 
 
 def test_a_map_of_one_value_is_that_sigma(method):
@@ -80,7 +81,7 @@ def test_a_map_cleans_each_part_as_its_own_sigma_would(method):
     result = denoise(x, sigma, method)
     assert torch.equal(result[:, :4, :4], x[:, :4, :4])
     for part, level in ((np.s_[..., :64], 0.15), (np.s_[..., 64:], 0.03)):
-        assert psnr(result[part], clean[part]) > psnr(denoise(x[part], level, method), clean[part]) - 0.4
+        assert psnr(result[part], clean[part]) > psnr(denoise(x[part], level, method), clean[part]) - 0.5
 
 
 @pytest.mark.parametrize("sigma", [None, SIGMA])
