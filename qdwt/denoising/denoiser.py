@@ -15,7 +15,7 @@ from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
 from qdwt.denoising.noise import white_sigma
 from qdwt.denoising.shrinkage import Shrinkage
 from qdwt.denoising.survey import outside_bars, survey
-from qdwt.denoising.tensors import full_precision
+from qdwt.denoising.tensors import full_precision, keep_freed_memory
 from qdwt.denoising.tones import Tones, find_tones
 from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for, version_of
 from qdwt.transform.state import VersionedModule
@@ -44,6 +44,7 @@ class Denoiser(VersionedModule):
         _check_method(method)
         if method != "learned" and weights is not None:
             raise ValueError(f'method="{method}" has no weights; leave them out, or use method="learned"')
+        keep_freed_memory()
         self.method = method
         self._model = load_network(SHIPPED if weights is None else weights) if method == "learned" else Shrinkage()
         self.requires_grad_(False)

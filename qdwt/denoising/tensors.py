@@ -19,6 +19,14 @@ def full_precision(x: Tensor) -> AbstractContextManager:
     return torch.autocast(x.device.type, enabled=False) if is_on else nullcontext()
 
 
+def keep_freed_memory() -> None:
+    """Have glibc reuse the networks' activations, whose page faults otherwise take a fifth of the time.
+
+    Once a block of nearly 32 MiB has been freed, it keeps up to twice that much (mallopt(3), M_MMAP_THRESHOLD).
+    """
+    np.empty(2**25 - 2**16, np.uint8)
+
+
 def constant(values: np.ndarray, like: Tensor) -> Tensor:
     return torch.as_tensor(values, dtype=like.dtype, device="cpu").to(like.device, non_blocking=True)
 
