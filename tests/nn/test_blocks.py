@@ -126,6 +126,7 @@ def test_the_meta_device(block, x):
     assert block(x).shape == block.to("meta")(x.to("meta")).shape
 
 
+@pytest.mark.skipif(torch.__version__ < "2.7", reason="a dynamic batch; see docs/installing.md")
 def test_export(block, x):
     file = io.BytesIO()
     torch.export.save(torch.export.export(block, (x,), dynamic_shapes=({0: torch.export.Dim("batch")},)), file)

@@ -12,6 +12,8 @@ from qdwt import QDWT, banks
 from qdwt.transform import compiled, engines, execution
 from qdwt.transform.filters import Filters
 
+after_2_6 = pytest.mark.skipif(torch.__version__ < "2.7", reason="see docs/installing.md")
+
 
 class Shrink(nn.Module):
     def __init__(self, layer):
@@ -30,6 +32,7 @@ def _nothing_has_run_yet():
 
 
 @pytest.mark.parametrize("mode", ["symmetric"])
+@after_2_6
 def test_compile_traces_one_graph(layer, device):
     model, x = Shrink(layer), torch.rand(2, 13, 16, device=device)
     assert_close(torch.compile(model, fullgraph=True, backend="eager")(x), model(x))
@@ -60,10 +63,7 @@ def test_traces_hold_standard_operators_only(wavelet):
     assert namespaces(make_fx(model)(x.to("meta")).graph) == {"aten"}
 
 
-needs_is_exporting = pytest.mark.skipif(not hasattr(torch.compiler, "is_exporting"), reason="needs torch 2.7")
-
-
-@needs_is_exporting
+@after_2_6
 def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch):
     layers = [QDWT(1), QDWT(1, banks.Frame(ring=0.3)), QDWT(2, [banks.ComplexFrame(directions=12), "frame"])]
     x, used = torch.rand(2, 13, 16, requires_grad=True), []
@@ -82,6 +82,7 @@ def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch)
 
 
 @pytest.mark.parametrize("transform", ["grad", "vmap", "jvp"])
+@after_2_6
 def test_torch_func_inside_a_compiled_function(transform):
     model, x = Shrink(QDWT(1)), torch.rand(2, 8, 8)
 
@@ -112,6 +113,7 @@ def test_an_unknown_engine_is_refused(monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*complex operators")
 @pytest.mark.skipif(not shutil.which("c++"), reason="Inductor needs a compiler")
 @pytest.mark.parametrize("wavelet", ["orthonormal", "complex"])
+@after_2_6
 def test_inductor_gives_the_same_values_and_gradients(wavelet, device):
     model, x = Shrink(QDWT(1, wavelet)), torch.rand(2, 11, 16, device=device, requires_grad=True)
     ours, theirs = torch.compile(model, fullgraph=True)(x), model(x)
@@ -131,6 +133,7 @@ def test_a_compiled_layer_returns_coefficients_at_changing_sizes(dynamic):
 @pytest.mark.parametrize(
     "source", ["tuned", banks.Frame(ring=0.5), qdwt.filter_bank("frame", (16, 16)), QDWT(learnable=True).freeze()]
 )
+@after_2_6
 def test_every_way_to_give_a_wavelet_compiles(source):
     model, x = Shrink(QDWT(2, source)), torch.rand(16, 16)
     assert_close(torch.compile(model, fullgraph=True, backend="eager")(x), model(x))
@@ -145,6 +148,7 @@ def test_the_functions_compile():
 
 
 @pytest.mark.parametrize("strict", [False, True])
+@after_2_6
 def test_an_exported_layer_is_saved_and_takes_any_batch(strict):
     layer, file = QDWT(2, "orthonormal"), io.BytesIO()
     shapes = ({0: torch.export.Dim("batch")},)

@@ -87,7 +87,7 @@ def stagger(bands: Tensor, step: float) -> Tensor:
     angle = step * torch.arange(bands.shape[3], dtype=bands.real.dtype, device=bands.device)
     cos, sin = angle.cos(), angle.sin()
     same, other = torch.complex((1 + cos) / 2, sin / 2), torch.complex((1 - cos) / 2, -sin / 2)
-    return _add_product(bands * same, bands.roll(bands.shape[2] // 2, 2), other)
+    return _add_product(bands * same, bands.roll([bands.shape[2] // 2], [2]), other)
 
 
 def _add_product(total: Tensor, a: Tensor, b: Tensor, gain: float = 1) -> Tensor:

@@ -66,4 +66,4 @@ def _join(near: Tensor, far: Tensor, columns: int) -> Tensor:
 
 def _turn(block: Tensor, quarters: int) -> Tensor:
     """Roll the rows by some quarters of their number."""
-    return block.roll(quarters * block.shape[1] // 4, 1)
+    return block.roll([quarters * block.shape[1] // 4], [1])
