@@ -15,7 +15,8 @@ import qdwt
 
 SIGMA = 25 / 255
 THRESHOLDS = (1.5, 2, 2.5, 3, 3.5)  # in standard deviations of a band's noise
-DETAIL = ..., slice(80, 240), slice(180, 340)  # of the first photo
+PHOTOS = ("astronaut", "chelsea", "coffee", "rocket")
+DETAIL = ..., slice(40, 200), slice(145, 305)  # of the first photo
 
 
 def threshold(noisy: Tensor, clean: Tensor, wavelet: str) -> Tensor:
@@ -36,7 +37,7 @@ METHODS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
 @torch.no_grad()
 def main() -> None:
     options = common.arguments(__doc__)
-    names = common.TEST_PHOTOS[:1] if options.small else common.TEST_PHOTOS
+    names = PHOTOS[:1] if options.small else PHOTOS
     torch.manual_seed(0)
     photos = [common.photo(name) for name in names]
     pairs = [(clean + SIGMA * torch.randn_like(clean), clean) for clean in photos]

@@ -14,7 +14,7 @@ from PIL import Image
 import qdwt
 
 JPEG_QUALITIES = (5, 10, 25, 60)
-DETAIL = slice(80, 240), slice(180, 340)
+DETAIL = slice(40, 200), slice(145, 305)
 
 
 def as_jpeg(pixels: np.ndarray, quality: int) -> bytes:
@@ -25,7 +25,7 @@ def as_jpeg(pixels: np.ndarray, quality: int) -> bytes:
 
 def main() -> None:
     options = common.arguments(__doc__)  # it takes seconds at its full size too
-    photo = common.photo("camera")[0, 0]
+    photo = common.photo("astronaut")[0, 0]
     pixels = (255 * photo).round().byte().numpy()
     rows, jpeg_panels, qdw_panels = [], {}, {}
     for quality in JPEG_QUALITIES:
