@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image, ImageOps
 from skimage import data as samples
 
-from qdwt.plot import sheet
+from qdwt.plot.sheets import sheet
 from scripts.codec.crops import panels
 
 

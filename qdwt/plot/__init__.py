@@ -5,6 +5,5 @@ Each is a Pillow image, which a notebook shows by itself and `.save("name.png")`
 
 from qdwt.plot.bands import coefficients, directions
 from qdwt.plot.banks import filters, wavelets
-from qdwt.plot.sheets import sheet as sheet
 
 __all__ = ["coefficients", "directions", "filters", "wavelets"]

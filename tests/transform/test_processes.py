@@ -1,16 +1,17 @@
 """Layers in other processes: DistributedDataParallel, and forked DataLoader workers."""
 
-import os
-import subprocess
 import sys
 
 import pytest
 import torch
-from torch import distributed, nn
+from torch import nn
 from torch.testing import assert_close
+from two_ranks import assert_both_give, serve, train
 
 from qdwt import IQDWT, QDWT
 from qdwt.banks.catalog import WAVELETS
+
+SIZE = 8, 12
 
 
 class EveryLayer(nn.Module):
@@ -26,30 +27,10 @@ class EveryLayer(nn.Module):
         return sum(inverse(layer(self.conv(x)).map(torch.sin)).square().mean() for layer, inverse in pairs)
 
 
-def train(wrap, share):
-    """The gradients after two steps."""
-    torch.manual_seed(0)
-    model, x = wrap(EveryLayer().double()), torch.rand(4, 1, 8, 12, dtype=torch.float64)
-    optimiser = torch.optim.SGD(model.parameters(), 1e-3)
-    for _ in range(2):
-        optimiser.zero_grad()
-        model(x[share]).backward()
-        optimiser.step()
-    return [parameter.grad for parameter in model.parameters()]
-
-
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="names the loopback interface")
 def test_distributed_training_has_the_gradients_of_one_process(tmp_path):
-    environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo"}
-    ranks = [subprocess.Popen([sys.executable, __file__, str(rank), tmp_path], env=environment) for rank in range(2)]
-    try:
-        assert [rank.wait(300) for rank in ranks] == [0, 0]
-    finally:
-        for rank in ranks:
-            rank.kill()
-    for rank in range(2):
-        assert_close(torch.load(tmp_path / f"{rank}.pt", weights_only=True), train(lambda model: model, slice(None)))
+    assert_both_give(train(EveryLayer, SIZE), __file__, tmp_path, timeout=300)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
@@ -72,7 +53,4 @@ def test_forked_workers_after_the_parent_has_used_its_threads():
 
 
 if __name__ == "__main__":
-    rank, folder = int(sys.argv[1]), sys.argv[2]
-    distributed.init_process_group("gloo", f"file://{folder}/meeting", rank=rank, world_size=2)
-    torch.save(train(nn.parallel.DistributedDataParallel, slice(rank, None, 2)), f"{folder}/{rank}.pt")
-    distributed.destroy_process_group()
+    serve(lambda share: train(EveryLayer, SIZE, nn.parallel.DistributedDataParallel, share))

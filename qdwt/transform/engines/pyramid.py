@@ -47,8 +47,8 @@ def to_frequency(samples: Tensor) -> Tensor:
     return torch.fft.rfft2(samples.contiguous())  # in torch 2.6, MKL refuses an expanded tensor
 
 
-def to_space(spectrum: Tensor, width: int) -> Tensor:
-    """The inverse of `to_frequency`."""
+def to_space(spectrum: Tensor, width: int, norm: str = "backward") -> Tensor:
+    """The inverse of `to_frequency`. With the `norm` "forward" it is not scaled."""
     if spectrum.shape[1] == 0:
         return spectrum.real.new_empty(*spectrum.shape[:-1], width)
-    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width))
+    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width), norm=norm)

@@ -12,7 +12,7 @@ from torch import Tensor
 from qdwt.transform.engines.gpu.guard import describe, has_failed
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from qdwt.transform.engines.portable import prepare
-from qdwt.transform.engines.pyramid import band_width, to_frequency
+from qdwt.transform.engines.pyramid import band_width, to_frequency, to_space
 
 __all__ = ["analyse", "describe", "has_failed", "prepare", "synthesise"]
 
@@ -22,8 +22,8 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     for depth, (level, is_paired) in enumerate(zip(filters, paired, strict=True)):
         spectrum, bands = fold(spectrum, level, is_paired, 1 if depth else height * width)
         samples = band_width(width >> depth, level)
-        parts.append(torch.fft.ifft2(bands, norm="forward") if is_paired else _to_space(bands, samples))
-    return [*parts, _to_space(spectrum, width >> len(filters))]
+        parts.append(torch.fft.ifft2(bands, norm="forward") if is_paired else to_space(bands, samples, "forward"))
+    return [*parts, to_space(spectrum, width >> len(filters), "forward")]
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
@@ -32,11 +32,4 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
         is_paired = parts[depth].is_complex()
         bands = torch.fft.fft2(parts[depth]) if is_paired else to_frequency(parts[depth])
         spectrum = unfold(spectrum, bands, filters[depth], width >> depth, is_paired, 1 if depth else height * width)
-    return _to_space(spectrum, width)
-
-
-def _to_space(spectrum: Tensor, width: int) -> Tensor:
-    """An unscaled `irfft2`, also of no bands at all."""
-    if spectrum.shape[1] == 0:
-        return spectrum.real.new_empty(*spectrum.shape[:-1], width)
-    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width), norm="forward")
+    return to_space(spectrum, width, "forward")
