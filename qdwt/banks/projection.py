@@ -17,7 +17,9 @@ _BOLDEST_FLOOR = 0.1  # a step made for a lower floor sends large singular value
 
 def product(a: Array, b: Array) -> Array:
     """`a @ b` in full precision. A GPU may be set to multiply matrices in TF32, which keeps three digits."""
-    return a @ b if getattr(a, "is_cpu", True) else (a[..., None] * b[..., None, :, :]).sum(-2)
+    if isinstance(b, np.ndarray):  # numpy gives a matrix and its own transpose to syrk, which is slow for small ones
+        return a @ np.ascontiguousarray(b)
+    return a @ b if a.is_cpu else (a[..., None] * b[..., None, :, :]).sum(-2)
 
 
 def polar(a: Array, floor: float, xp: Any = np) -> Array:

@@ -23,9 +23,10 @@ CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "qdwt denoiser training", 2
 _WARM_UP = 50  # steps
 _DECAY_SHARE = 0.68  # the rate falls to 0 over this last share of the steps
 _CHROMA_RATE, _ESTIMATOR_RATE = 2.0, 0.4  # relative to the rest
-_TOLD = {1: (True, False, True, False, True), 3: (False, True, False, False, False)}  # by channels, step by step
+_TOLD = {1: (True, False, True, True), 3: (False, True, False, False)}  # by channels, step by step
+_CROP_WEIGHT = 0.02  # in the loss, so that only unusual gradients are clipped
 _AVERAGED_STEPS = 150
-_EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP = 3.2, 0.4
+_EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP = 1.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class Trainer:
             self._teach_estimator(self.source)
         rng = np.random.default_rng(self.step)  # so that a resumed run sees the same batches
         for channels in self.source.channels:
-            if self.recipe.batch[channels]:
-                self._loss(channels, rng).div(10).backward()
+            if crops := self.recipe.batch[channels]:
+                self._loss(channels, rng).mul(crops * _CROP_WEIGHT).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, error_if_nonfinite=True)
         self.optimiser.step(self._rate)
         self.step += 1
