@@ -80,7 +80,7 @@ def main() -> None:
     torch.manual_seed(0)
     clean = [common.photo(name) for name in names]
     noisy = [x + SIGMA * torch.randn_like(x) for x in clean]
-    crop = (..., slice(100, 196), slice(220, 316))
+    crop = (..., slice(70, 166), slice(125, 221))
     rows, panels = [], {"clean": clean[0][crop], "noisy": noisy[0][crop]}
     for name, resampling in RESAMPLINGS.items():
         parameters = sum(parameter.numel() for parameter in unet(resampling).parameters())

@@ -49,7 +49,7 @@ def main() -> None:
     steps, seeds, names = (3, 2, common.TEST_PHOTOS[:1]) if options.small else (1000, 3, common.TEST_PHOTOS)
     clean = [common.photo(name) for name in names]
     small = [shrink(x) for x in clean]
-    crop = (..., slice(130, 194), slice(250, 314))
+    crop = (..., slice(85, 149), slice(140, 204))
     rows = [["none: bicubic", f"{statistics.mean(map(common.psnr, map(bicubic, small), clean)):.2f}"]]
     panels = {"original": clean[0][crop], "bicubic": bicubic(small[0])[crop]}
     for name, losses in LOSSES.items():

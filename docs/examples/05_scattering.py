@@ -82,9 +82,9 @@ def main() -> None:
     header = ["speed against kymatio", *("×".join(map(str, shape)) for shape in shapes)]
     common.print_table(header, [[name, *(column[name] for column in columns)] for name in columns[0]])
 
-    scattering, x = qdwt.nn.Scattering(LEVELS), common.photo("brick")[..., :256, :256]
+    scattering, x = qdwt.nn.Scattering(LEVELS), common.photo("coffee")[..., 40:296, 160:416]
     features = dict(zip(scattering.paths, scattering(x)[0], strict=True))
-    panels = {"brick": x, "order 0": features[()]}
+    panels = {"photo": x, "order 0": features[()]}
     for path in [((1, 1),), ((1, 4),), ((1, 4), (2, 4))]:
         panels[f"path {', '.join(map(str, path))}"] = features[path] / features[path].max()
     common.save_panels(panels, options.output)

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 TRAINING_PHOTOS = ("astronaut", "coffee", "brick", "grass")
-TEST_PHOTOS = ("camera", "chelsea", "rocket", "gravel")
+TEST_PHOTOS = ("chelsea", "camera", "rocket", "gravel")
 
 _HAAR = torch.tensor([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]).view(4, 1, 2, 2) / 2
 
