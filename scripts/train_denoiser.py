@@ -13,7 +13,7 @@ from pathlib import Path
 import torch
 
 from datasets.folders import load_folder
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.weights import SHIPPED, load_network, save_network
 from scripts.denoising.pairs import load_pairs, stretched
 from scripts.denoising.samples import Recorded, Source, Synthetic
@@ -77,14 +77,14 @@ def hold_out(images: list, folder: Path) -> tuple[list, list]:
 
 def start_or_resume(args: argparse.Namespace, source: Source) -> Trainer:
     network, state = load_network(args.start), None
-    is_complete = isinstance(network, Learned)
+    is_complete = isinstance(network, LearnedModel)
     if args.noisy and not is_complete:
         raise ValueError(f"{args.start} has version 1, which cannot find noise; train on clean images first")
     args.output.mkdir(parents=True, exist_ok=True)
     if (checkpoint := args.output / "checkpoint.safetensors").exists():
         network, state = read_checkpoint(checkpoint)
         print(f"resuming after step {int(state['step'])}")
-        if not isinstance(network, Learned):
+        if not isinstance(network, LearnedModel):
             print("that run has version 1: its grey network starts a new run, and its files are kept as *-v1.*")
             for old in filter(Path.exists, (checkpoint, args.output / "weights.safetensors")):
                 old.with_stem(f"{old.stem}-v1").write_bytes(old.read_bytes())
@@ -97,7 +97,7 @@ def start_or_resume(args: argparse.Namespace, source: Source) -> Trainer:
         white_steps=None if is_complete else round(WHITE_SHARE * args.steps),
         precision=torch.bfloat16 if args.bfloat16 else torch.float32,
     )
-    trainer = Trainer((network if isinstance(network, Learned) else grow(network)).to(args.device), source, recipe)
+    trainer = Trainer((network if isinstance(network, LearnedModel) else grow(network)).to(args.device), source, recipe)
     if state is not None:
         trainer.resume(state)
     return trainer

@@ -19,11 +19,11 @@ EXACT_CODINGS = {1: "deflate", 2: "webp", 3: "jpeg-xl"}  # the models of a file 
 
 _START = struct.Struct("<4sBBBB")  # magic, version, bank, model, layout
 _CHANNELS, _SIXTEEN_BITS = 0b0111, 0b1000  # in the layout
-_SETTINGS = struct.Struct("<H9b3B3B2H10b")  # step, axes, origin, strengths, unused range below and above, shifts
-_SETTINGS_1 = struct.Struct("<HB9b3B")  # step, strength, axes, origin
+_RENDERING = struct.Struct("<H9b3B3B2H10b")  # step, axes, origin, strengths, unused range below and above, shifts
+_RENDERING_1 = struct.Struct("<HB9b3B")  # step, strength, axes, origin
 _SECTIONS = {
     1: ("icc_profile", "exif", "alpha", "stream"),
-    2: ("icc_profile", "exif", "alpha", "settings", "areas", "edges", "stream"),
+    2: ("icc_profile", "exif", "alpha", "rendering", "areas", "edges", "stream"),
 }
 _CHECKSUM_BYTES = 4
 _VARINT_BYTES = 6  # on average, at most
@@ -79,7 +79,7 @@ class Header:
         return self.bank == NO_BANK
 
 
-class Settings(NamedTuple):
+class Rendering(NamedTuple):
     """The numbers that take a lossy file's integers to pixels."""
 
     steps: Steps
@@ -93,7 +93,7 @@ class Contents(NamedTuple):
 
     header: Header
     stream: bytes
-    settings: Settings | None = None
+    rendering: Rendering | None = None
     alpha: bytes = b""
     areas: bytes = b""
     edges: bytes = b""
@@ -106,7 +106,7 @@ def pack(contents: Contents) -> bytes:
     parts = contents._asdict() | {
         "icc_profile": zlib.compress(header.icc_profile, 9) if header.icc_profile else b"",
         "exif": zlib.compress(header.exif, 9) if header.exif else b"",
-        "settings": _pack_settings(contents.settings, header) if contents.settings else b"",
+        "rendering": _pack_rendering(contents.rendering, header) if contents.rendering else b"",
     }
     sections = [parts[name] for name in _SECTIONS[VERSION]]
     numbers = map(varint, [header.height, header.width, *map(len, sections)])
@@ -123,14 +123,14 @@ def unpack(data: Bytes) -> Contents:
     header = _unpack_header(data, size, sections)
     stream, alpha, areas, edges = (sections.get(name, b"") for name in ("stream", "alpha", "areas", "edges"))
     if header.lossless:
-        if alpha or areas or edges or sections["settings"]:
+        if alpha or areas or edges or sections["rendering"]:
             raise DecodeError("the header is invalid: a lossless file has sections of a lossy one")
         return Contents(header, stream)
     if bool(alpha) != (header.channels in (2, 4)):
         raise DecodeError(f"the header is invalid: layout {header.channels} with {len(alpha)} bytes of alpha")
     if header.version == 1:
-        return Contents(header, stream, _unpack_settings_1(data, header), alpha)
-    return Contents(header, stream, _unpack_settings(sections["settings"], header), alpha, areas, edges)
+        return Contents(header, stream, _unpack_rendering_1(data, header), alpha)
+    return Contents(header, stream, _unpack_rendering(sections["rendering"], header), alpha, areas, edges)
 
 
 def read_header(data: Bytes) -> Header:
@@ -164,7 +164,7 @@ def varint(number: int) -> bytes:
 def _split(data: bytes) -> tuple[tuple[int, int], dict[str, bytes]]:
     """The picture's size and the sections by name, once the signature, the length and the checksum are right."""
     version = _checked_version(data)
-    names, position = _SECTIONS[version], _START.size + _SETTINGS_1.size * (version == 1)
+    names, position = _SECTIONS[version], _START.size + _RENDERING_1.size * (version == 1)
     (height, width, *lengths), position = _read_varints(data, position, 2 + len(names))
     expected = position + sum(lengths) + _CHECKSUM_BYTES
     if len(data) != expected:
@@ -216,27 +216,31 @@ def _unpack_header(data: bytes, size: tuple[int, int], sections: dict[str, bytes
     )
 
 
-def _pack_settings(settings: Settings, header: Header) -> bytes:
-    steps, space, strengths, (least, greatest) = settings
+def _pack_rendering(rendering: Rendering, header: Header) -> bytes:
+    steps, space, strengths, (least, greatest) = rendering
     unused = least, _peak(header) - greatest
-    return _SETTINGS.pack(steps.number, *space.axes, *space.origin, *strengths, *unused, *steps.shifts).rstrip(b"\0")
+    return _RENDERING.pack(steps.number, *space.axes, *space.origin, *strengths, *unused, *steps.shifts).rstrip(b"\0")
 
 
-def _unpack_settings(section: bytes, header: Header) -> Settings:
-    if len(section) > _SETTINGS.size:
-        raise DecodeError(f"the settings are damaged: they have {len(section)} bytes, not at most {_SETTINGS.size}")
-    fields = iter(_SETTINGS.unpack(section.ljust(_SETTINGS.size, b"\0")))
+def _unpack_rendering(section: bytes, header: Header) -> Rendering:
+    if len(section) > _RENDERING.size:
+        raise DecodeError(
+            f"the rendering section is damaged: it has {len(section)} bytes, not at most {_RENDERING.size}"
+        )
+    fields = iter(_RENDERING.unpack(section.ljust(_RENDERING.size, b"\0")))
     (step,), axes, origin, strengths, (below, above), shifts = (
         tuple(next(fields) for _ in range(count)) for count in (1, 9, 3, 3, 2, len(NO_SHIFTS))
     )
     if below + above > _peak(header):
-        raise DecodeError(f"the settings are damaged: samples cannot lie from {below} to {_peak(header) - above}")
-    return Settings(Steps(step, shifts), ColourSpace(axes, origin), strengths, (below, _peak(header) - above))
+        raise DecodeError(
+            f"the rendering section is damaged: samples cannot lie from {below} to {_peak(header) - above}"
+        )
+    return Rendering(Steps(step, shifts), ColourSpace(axes, origin), strengths, (below, _peak(header) - above))
 
 
-def _unpack_settings_1(data: bytes, header: Header) -> Settings:
-    step, strength, *space = _SETTINGS_1.unpack_from(data, _START.size)
-    return Settings(Steps(step), ColourSpace(tuple(space[:9]), tuple(space[9:])), (strength,) * 3, (0, _peak(header)))
+def _unpack_rendering_1(data: bytes, header: Header) -> Rendering:
+    step, strength, *space = _RENDERING_1.unpack_from(data, _START.size)
+    return Rendering(Steps(step), ColourSpace(tuple(space[:9]), tuple(space[9:])), (strength,) * 3, (0, _peak(header)))
 
 
 def _peak(header: Header) -> int:

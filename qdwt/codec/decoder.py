@@ -4,7 +4,7 @@ import numpy as np
 
 from qdwt.codec.areas import unpack_areas
 from qdwt.codec.cleanup import corrected, estimate_error
-from qdwt.codec.container import MAX_SIDE, Bytes, Contents, DecodeError, Settings, unpack
+from qdwt.codec.container import MAX_SIDE, Bytes, Contents, DecodeError, Rendering, unpack
 from qdwt.codec.deflated import unpack_rows
 from qdwt.codec.edges import add_edges
 from qdwt.codec.entropy import read_pyramid
@@ -42,12 +42,12 @@ def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS)
             "raise the limit if you trust the file"
         )
 
-    if contents.settings is None:
+    if contents.rendering is None:
         pixels = _shrunk(unpack_exactly(header.model, contents.stream, (*size, header.channels), dtype), reduce)
     elif reduce:
-        pixels = _preview(contents, contents.settings, dtype, reduce)
+        pixels = _preview(contents, contents.rendering, dtype, reduce)
     else:
-        pixels = _picture(contents, contents.settings, dtype)
+        pixels = _picture(contents, contents.rendering, dtype)
     if contents.alpha:
         pixels = np.dstack([pixels, _shrunk(unpack_rows(contents.alpha, size, dtype, "alpha channel"), reduce)])
     return pixels if len(header.shape) == 3 else pixels[..., 0]
@@ -58,30 +58,30 @@ def reconstruct(symbols: Pyramid, steps: Steps, size: tuple[int, int], *, finest
     return synthesise(dequantise(symbols, steps, finest=finest))[:, : size[0], : size[1]]
 
 
-def render(colours: np.ndarray, settings: Settings, dtype: np.dtype, areas: bytes = b"") -> np.ndarray:
+def render(colours: np.ndarray, rendering: Rendering, dtype: np.dtype, areas: bytes = b"") -> np.ndarray:
     """Finished colours, in steps -> pixels (H, W, 1 or 3)."""
-    pixels = settings.space.to_pixels(colours, settings.steps.size, dtype, settings.limits)
+    pixels = rendering.space.to_pixels(colours, rendering.steps.size, dtype, rendering.limits)
     if areas:
         unpack_areas(areas, pixels.shape, dtype).paint(pixels)
     return pixels
 
 
-def _picture(contents: Contents, settings: Settings, dtype: np.dtype) -> np.ndarray:
+def _picture(contents: Contents, rendering: Rendering, dtype: np.dtype) -> np.ndarray:
     size = contents.header.height, contents.header.width
-    colours = reconstruct(read_pyramid(contents.stream, _zeros(contents), size), settings.steps, size)
-    if any(settings.strengths):
-        colours = corrected(colours, estimate_error(colours), settings.strengths)
+    colours = reconstruct(read_pyramid(contents.stream, _zeros(contents), size), rendering.steps, size)
+    if any(rendering.strengths):
+        colours = corrected(colours, estimate_error(colours), rendering.strengths)
     if contents.edges:
         add_edges(colours, contents.edges)
-    return render(colours, settings, dtype, contents.areas)
+    return render(colours, rendering, dtype, contents.areas)
 
 
-def _preview(contents: Contents, settings: Settings, dtype: np.dtype, reduce: int) -> np.ndarray:
+def _preview(contents: Contents, rendering: Rendering, dtype: np.dtype, reduce: int) -> np.ndarray:
     height, width, shapes = contents.header.height, contents.header.width, _zeros(contents)
     skip = min(reduce, len(shapes.bands))
     symbols = read_pyramid(contents.stream, shapes, (height, width), skip=skip)
-    colours = reconstruct(symbols, settings.steps, (-(-height >> skip), -(-width >> skip)), finest=skip)
-    return render(_block_means(colours / 2**skip, reduce - skip, axes=(1, 2)), settings, dtype)
+    colours = reconstruct(symbols, rendering.steps, (-(-height >> skip), -(-width >> skip)), finest=skip)
+    return render(_block_means(colours / 2**skip, reduce - skip, axes=(1, 2)), rendering, dtype)
 
 
 def _zeros(contents: Contents) -> Pyramid:

@@ -16,7 +16,7 @@ from qdwt.codec.context import AFTER, BEFORE, FINE, Batch, LevelContext
 from qdwt.codec.deflated import unzigzag, zigzag
 from qdwt.codec.model import MAX_ACTIVATION, PLANES, Model, load_model
 from qdwt.codec.pyramid import Pyramid
-from qdwt.codec.rangecoder import Coder, Reader, Writer
+from qdwt.codec.rangecoder import Coder, SymbolReader, SymbolWriter
 
 PHASES = (0, 0), (1, 1), (0, 1), (1, 0)
 BLOCK = 128  # cells a side
@@ -31,14 +31,16 @@ _CHUNK = 1 << 12  # flags computed at once
 
 
 def write_pyramid(symbols: Pyramid, size: tuple[int, int]) -> bytes:
-    writer = native.NativeCoder() if native.instruction_set else Writer()
+    writer = native.NativeCoder() if native.instruction_set else SymbolWriter()
     _code_pyramid(writer, symbols, size, skip=0)
     return writer.finish()
 
 
 def read_pyramid(stream: bytes, zeros: Pyramid, size: tuple[int, int], *, skip: int = 0) -> Pyramid:
     """Read a pyramid of the shape of `zeros`, but for its `skip` finest levels."""
-    return _code_pyramid(native.NativeCoder(stream) if native.instruction_set else Reader(stream), zeros, size, skip)
+    return _code_pyramid(
+        native.NativeCoder(stream) if native.instruction_set else SymbolReader(stream), zeros, size, skip
+    )
 
 
 @single_threaded_blas()

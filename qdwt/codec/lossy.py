@@ -10,7 +10,7 @@ from qdwt.codec import resave
 from qdwt.codec.areas import choose_areas
 from qdwt.codec.cleanup import best_strengths, corrected, estimate_error
 from qdwt.codec.colour import ColourSpace, Turn
-from qdwt.codec.container import Contents, Header, Settings, pack, varint
+from qdwt.codec.container import Contents, Header, Rendering, pack, varint
 from qdwt.codec.decoder import reconstruct, render
 from qdwt.codec.deflated import pack_rows
 from qdwt.codec.edges import add_edges, corrections, sides
@@ -46,7 +46,7 @@ _SMALL_PICTURE = 1 << 21  # pixels; in a larger one the margin costs too little 
 class _Trial(NamedTuple):
     """What the decoder would make of some integers."""
 
-    settings: Settings
+    rendering: Rendering
     colours: np.ndarray  # in steps, after the clean-up
     pixels: np.ndarray
 
@@ -78,14 +78,14 @@ class LossyEncoder:
         trial = self._clean_up(colours, steps, self.tune.cleanup)
         del colours
         areas = self._areas(len(stream), trial)
-        return self._file(stream, trial.settings, areas, self._edges(trial, areas)[0])
+        return self._file(stream, trial.rendering, areas, self._edges(trial, areas)[0])
 
     def at_size(self, target: float) -> bytes:
         """The best file of at most `target` bytes, or failing that the smallest."""
         budget = min(_AREA_BYTES + _AREA_SHARE_OF_TARGET * target, _MOST_OF_TARGET * target)
         areas, estimate = choose_areas(self.pixels, self.visible, budget, None), self._estimate()
         stream = cache(lambda index: write_pyramid(self._quantise(index), self.size))
-        overhead = len(self._file(b"", self._settings(self._steps(MAX_INDEX), (1, 1, 1)), areas, b"")) - 1
+        overhead = len(self._file(b"", self._rendering(self._steps(MAX_INDEX), (1, 1, 1)), areas, b"")) - 1
 
         def room(index: int) -> float:
             return math.log(target / (overhead + len(varint(len(stream(index)))) + len(stream(index))))
@@ -96,7 +96,7 @@ class LossyEncoder:
             if (found := search(room, index, self.ends, slope=slope, tolerance=_SIZE_TOLERANCE)) is None:
                 break
             index, trial = found, self._try(found)
-            data = self._file(stream(index), trial.settings, areas, self._edges(trial, areas)[0])
+            data = self._file(stream(index), trial.rendering, areas, self._edges(trial, areas)[0])
             if len(data) <= target:
                 return data
             overhead = len(data) - len(varint(len(stream(index)))) - len(stream(index))  # now with the edge correction
@@ -107,11 +107,11 @@ class LossyEncoder:
         areas = choose_areas(self.pixels, self.visible, _AREA_BYTES, None)
 
         @cache
-        def attempt(index: int) -> tuple[float, Settings, bytes]:
+        def attempt(index: int) -> tuple[float, Rendering, bytes]:
             trial = self._try(index)
             edges, pixels = self._edges(trial, areas)
             error = self._mean_square(pixels)
-            return 10 * math.log10(self.peak**2 / error) if error else math.inf, trial.settings, edges
+            return 10 * math.log10(self.peak**2 / error) if error else math.inf, trial.rendering, edges
 
         noise = 255 * 10 ** (-min(psnr, 200) / 20)
         self._cheapen_unseen(start := step_index(4 * noise) + self.tune.offset)  # the RMS error is about 1/4 of a step
@@ -124,8 +124,8 @@ class LossyEncoder:
         )
         if index is None:
             return None
-        _, settings, edges = attempt(index)
-        return self._file(write_pyramid(self._quantise(index), self.size), settings, areas, edges)
+        _, rendering, edges = attempt(index)
+        return self._file(write_pyramid(self._quantise(index), self.size), rendering, areas, edges)
 
     def _plain_file(self, target: float, estimate: SizeEstimate) -> bytes:
         """For a target so small that nothing but coefficients can be afforded."""
@@ -133,7 +133,7 @@ class LossyEncoder:
         @cache
         def file(index: int) -> bytes:
             stream = write_pyramid(self._quantise(index), self.size)
-            return self._file(stream, self._settings(self._steps(index), (0, 0, 0)), b"", b"")
+            return self._file(stream, self._rendering(self._steps(index), (0, 0, 0)), b"", b"")
 
         def room(index: int) -> float:
             return math.log(target / len(file(index)))
@@ -160,24 +160,24 @@ class LossyEncoder:
             return self._clean_up(reconstruct(symbols, steps, self.size), steps, 1)
 
         def painted(trial: _Trial) -> np.ndarray:
-            return render(trial.colours, trial.settings, self.pixels.dtype, areas)
+            return render(trial.colours, trial.rendering, self.pixels.dtype, areas)
 
         areas = self._areas(size, trial := attempt())
-        settings, pixels = trial.settings, painted(trial)
+        rendering, pixels = trial.rendering, painted(trial)
         del trial
         for _ in range(_RESAVE_ROUNDS):
             changes = self._missing_steps(pixels, steps)
             if not any(band.any() for band in changes.bands):
                 break
             symbols.add(changes)
-            other_settings, other_pixels = (trial := attempt()).settings, painted(trial)
+            other_rendering, other_pixels = (trial := attempt()).rendering, painted(trial)
             del trial
             if self._mean_square(other_pixels) >= self._mean_square(pixels):
                 symbols.add(changes.map(np.negative))
                 break
-            settings, pixels = other_settings, other_pixels
+            rendering, pixels = other_rendering, other_pixels
         edges = self._edges(attempt(), areas)[0] if self.is_smooth else b""
-        return self._file(write_pyramid(symbols, self.size), settings, areas, edges)
+        return self._file(write_pyramid(symbols, self.size), rendering, areas, edges)
 
     def _missing_steps(self, pixels: np.ndarray, steps: Steps) -> Pyramid:
         """The coefficients of what decoded `pixels` lack, in whole steps."""
@@ -205,8 +205,8 @@ class LossyEncoder:
     def _estimate(self) -> SizeEstimate:
         return SizeEstimate(self.pyramid, self.tune.shifts)
 
-    def _settings(self, steps: Steps, strengths: tuple[int, ...]) -> Settings:
-        return Settings(steps, self.space, strengths, self.limits)
+    def _rendering(self, steps: Steps, strengths: tuple[int, ...]) -> Rendering:
+        return Rendering(steps, self.space, strengths, self.limits)
 
     def _shortfall(self, colours: np.ndarray, steps: Steps) -> np.ndarray:
         """What colours, in steps, lack."""
@@ -222,8 +222,8 @@ class LossyEncoder:
     def _clean_up(self, colours: np.ndarray, steps: Steps, share: float) -> _Trial:
         error = estimate_error(colours)
         strengths = best_strengths(error, self._shortfall(colours, steps), self.visible, share)
-        settings, colours = self._settings(steps, strengths), corrected(colours, error, strengths)
-        return _Trial(settings, colours, render(colours, settings, self.pixels.dtype))
+        rendering, colours = self._rendering(steps, strengths), corrected(colours, error, strengths)
+        return _Trial(rendering, colours, render(colours, rendering, self.pixels.dtype))
 
     def _areas(self, stream_size: float, trial: _Trial) -> bytes:
         return choose_areas(self.pixels, self.visible, _AREA_BYTES + _AREA_SHARE * stream_size, trial.pixels)
@@ -231,12 +231,12 @@ class LossyEncoder:
     def _edges(self, trial: _Trial, areas: bytes) -> tuple[bytes, np.ndarray]:
         """The coarsest edge correction that is enough, if one is needed, and the pixels that the file then gives."""
         dtype, section = self.pixels.dtype, b""
-        pixels = render(trial.colours, trial.settings, dtype, areas) if areas else trial.pixels
+        pixels = render(trial.colours, trial.rendering, dtype, areas) if areas else trial.pixels
         if not self.is_smooth or self._sides_are_good(pixels):
             return section, pixels
-        for section in corrections(self._shortfall(trial.colours, trial.settings.steps)):
+        for section in corrections(self._shortfall(trial.colours, trial.rendering.steps)):
             add_edges(colours := trial.colours.copy(), section)
-            if self._sides_are_good(pixels := render(colours, trial.settings, dtype, areas)):
+            if self._sides_are_good(pixels := render(colours, trial.rendering, dtype, areas)):
                 break
         return section, pixels
 
@@ -258,8 +258,8 @@ class LossyEncoder:
             return _mean_square(pixels, self.pixels)
         return _mean_square(pixels[self.visible], self.pixels[self.visible])
 
-    def _file(self, stream: bytes, settings: Settings, areas: bytes, edges: bytes) -> bytes:
-        return pack(Contents(self.header, stream, settings, self.alpha, areas, edges))
+    def _file(self, stream: bytes, rendering: Rendering, areas: bytes, edges: bytes) -> bytes:
+        return pack(Contents(self.header, stream, rendering, self.alpha, areas, edges))
 
 
 def _range_in_use(samples: np.ndarray) -> int:

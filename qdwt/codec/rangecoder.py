@@ -1,7 +1,8 @@
 """Range coding with exact integer frequencies.
 
-`Writer` and `Reader` have the same methods, so one routine describes a stream for both. Each takes the symbols and
-returns them; the reader uses only their number. These two stand on constriction, and native.py has their twins.
+`SymbolWriter` and `SymbolReader` have the same methods, so one routine describes a stream for both. Each takes the
+symbols and returns them; the reader uses only their number. These two stand on constriction, and native.py has their
+twins.
 """
 
 from abc import ABC, abstractmethod
@@ -78,7 +79,7 @@ class _ConstrictionCoder(Coder):
         return self._code(numbers, self._library.model.Uniform(), 1 << widths)
 
 
-class Writer(_ConstrictionCoder):
+class SymbolWriter(_ConstrictionCoder):
     def __init__(self) -> None:
         super().__init__()
         self._encoder = self._library.queue.RangeEncoder()
@@ -91,7 +92,7 @@ class Writer(_ConstrictionCoder):
         return self._encoder.get_compressed().astype("<u4").tobytes()
 
 
-class Reader(_ConstrictionCoder):
+class SymbolReader(_ConstrictionCoder):
     def __init__(self, stream: bytes) -> None:
         super().__init__()
         self._decoder = self._library.queue.RangeDecoder(words(stream))

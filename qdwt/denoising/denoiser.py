@@ -10,7 +10,7 @@ from torch import Tensor
 
 from qdwt.denoising import tiles
 from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, check_strength
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
 from qdwt.denoising.noise import white_sigma
 from qdwt.denoising.shrinkage import Shrinkage
@@ -132,7 +132,7 @@ def remove_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, strength: 
 def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor: float) -> tuple[Noise, Tones | None]:
     """The noise in grey or RGB images, taken to be `factor` times as strong as it is."""
     tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True)) if x.shape[1] == 3 else None
-    if sigma is None and isinstance(model, Learned):
+    if sigma is None and isinstance(model, LearnedModel):
         summary = survey(x, tones)
         return FoundNoise(model.estimator(summary), summary.black, summary.unit, factor), tones
     of_channels = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma

@@ -20,7 +20,7 @@ _CHROMA_BLOCKS = ((0, 1), (0, 1), (1, 1), (0, 1), (0, 1))
 _CELL = 4  # pixels under a coefficient of the finest level
 
 
-class Learned(nn.Module):
+class LearnedModel(nn.Module):
     """Finds the noise in a tile. It works in sigmas of each level, so one network serves every kind of noise.
 
     A large U-Net cleans the brightness, which is all that a grey image has. A small one then cleans the two colour

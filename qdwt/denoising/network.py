@@ -9,10 +9,10 @@ from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.inputs import can_be_read
 from qdwt.denoising.levels import raised_at_borders
 from qdwt.denoising.tiles import Tile
-from qdwt.denoising.unet import Block, Conv, FrameUNet, Stage, StageShape, describe, noise_in
+from qdwt.denoising.unet import Conv, FrameUNet, Residual, Stage, StageShape, describe, noise_in
 from qdwt.transform import QDWT
 
-_Block, _Conv, _Level = Block, Conv, Stage
+_Block, _Conv, _Level = Residual, Conv, Stage
 
 _BLOCKS = ((1, 1), (1, 2), (1, 1), (0, 1), (0, 1))  # at each level, on the way down and on the way up
 

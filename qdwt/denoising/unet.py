@@ -32,7 +32,7 @@ class Conv(nn.Module):
         return F.conv2d(x, self.weight.to(x), stride=self.stride, padding=self.padding)
 
 
-class Block(nn.Module):
+class Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.first, self.second = Conv(width, width), Conv(width, width)
@@ -48,8 +48,8 @@ class Stage(nn.Module):
     def __init__(self, shape: StageShape) -> None:
         super().__init__()
         self.read = Conv(shape.inputs, shape.width)
-        self.encode = nn.Sequential(*(Block(shape.width) for _ in range(shape.encoder_blocks)))
-        self.decode = nn.Sequential(*(Block(shape.width) for _ in range(shape.decoder_blocks)))
+        self.encode = nn.Sequential(*(Residual(shape.width) for _ in range(shape.encoder_blocks)))
+        self.decode = nn.Sequential(*(Residual(shape.width) for _ in range(shape.decoder_blocks)))
         self.write = Conv(shape.width, shape.outputs)
 
 

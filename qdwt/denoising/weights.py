@@ -10,7 +10,7 @@ from torch import Tensor
 
 from qdwt._files import atomic_write
 from qdwt.denoising.frame import LEVELS
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.network import Network
 
 SHIPPED = Path(__file__).with_name("learned.safetensors")
@@ -18,19 +18,19 @@ FORMAT = "qdwt denoiser"
 VERSION = 2
 
 
-def version_of(network: Learned | Network) -> int:
+def version_of(network: LearnedModel | Network) -> int:
     return 1 if isinstance(network, Network) else VERSION
 
 
-def network_for(tensors: Mapping[str, Tensor], version: int) -> Learned | Network:
+def network_for(tensors: Mapping[str, Tensor], version: int) -> LearnedModel | Network:
     """A network with the shapes of these weights, and zeros in their place."""
     if version == 1:
         return Network([len(tensors[f"grey.levels.{level}.read.weight"]) for level in range(LEVELS)])
     widths = [len(tensors[f"luma.levels.{level}.read.weight"]) for level in range(LEVELS)]
-    return Learned(widths, len(tensors["estimator.read.weight"]))
+    return LearnedModel(widths, len(tensors["estimator.read.weight"]))
 
 
-def save_network(network: Learned | Network, path: str | os.PathLike[str]) -> None:
+def save_network(network: LearnedModel | Network, path: str | os.PathLike[str]) -> None:
     tensors = {name: weight.detach().cpu().half().contiguous() for name, weight in network.named_parameters()}
     with atomic_write(path) as file:
         file.write(safetensors.torch.save(tensors, metadata={"format": FORMAT, "version": str(version_of(network))}))
@@ -45,7 +45,7 @@ def read_tensors(path: str | os.PathLike[str]) -> tuple[dict[str, Tensor], dict[
         raise ValueError(f"{path} is damaged or not a safetensors file ({error})") from error
 
 
-def load_network(path: str | os.PathLike[str]) -> Learned | Network:
+def load_network(path: str | os.PathLike[str]) -> LearnedModel | Network:
     tensors, metadata = read_tensors(path)
     if metadata.get("format") != FORMAT:
         raise ValueError(f"{path} does not hold denoiser weights; scripts/train_denoiser.py writes such files")

@@ -125,7 +125,7 @@ class Encoding(NamedTuple):
 _ENCODINGS = [Encoding(order, big) for order in "<>" for big in (False, True)]
 
 
-class Reader:
+class DirectoryReader:
     """Reads directories, in time and memory that the size of the file bounds. Damage raises ValueError.
 
     Attributes:
@@ -231,7 +231,7 @@ class Reader:
         return form.unpack(self.read(offset, form.size))[0]
 
 
-class Writer:
+class DirectoryWriter:
     """Writes a chain of directories, with any data between them.
 
     Attributes:
@@ -289,11 +289,11 @@ def to_block(entries: Iterable[Entry], order: str) -> bytes:
     6
     """
     buffer = io.BytesIO()
-    Writer(buffer, Encoding(order)).add(Directory(entries))
+    DirectoryWriter(buffer, Encoding(order)).add(Directory(entries))
     return buffer.getvalue()
 
 
-def from_block(block: bytes) -> tuple[Directory, Reader]:
+def from_block(block: bytes) -> tuple[Directory, DirectoryReader]:
     """The first directory of an EXIF block, and the reader, which knows its encoding and its damage."""
-    reader = Reader(io.BytesIO(block))
+    reader = DirectoryReader(io.BytesIO(block))
     return reader.directory(reader.first), reader

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from PIL.ExifTags import Base
 
-from qdwt.images.directories import Encoding, Kind, Reader, from_block
+from qdwt.images.directories import DirectoryReader, Encoding, Kind, from_block
 
 PREFIX = b"Exif\0\0"
 DAMAGED = "dropped the EXIF data, which is damaged"
@@ -48,7 +48,7 @@ def reset_orientation(exif: bytes) -> bytes:
 
 def _find(exif: bytes) -> _Orientation | None:
     try:
-        reader = Reader(io.BytesIO(exif))
+        reader = DirectoryReader(io.BytesIO(exif))
         table = reader.table(reader.first)
     except ValueError:
         return None

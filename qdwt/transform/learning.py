@@ -16,14 +16,14 @@ from qdwt.transform.filters import Filters
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
-    return list(_Analysis.apply(filters, x, *filters.learnt(x)))
+    return list(_LearnableAnalysis.apply(filters, x, *filters.learnt(x)))
 
 
 def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
-    return _Synthesis.apply(filters, *parts, *filters.learnt(parts[-1]))
+    return _LearnableSynthesis.apply(filters, *parts, *filters.learnt(parts[-1]))
 
 
-class _Analysis(torch.autograd.Function):
+class _LearnableAnalysis(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, filters: Filters, x: Tensor, *levels: Tensor) -> tuple[Tensor, ...]:
         ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
@@ -34,11 +34,11 @@ class _Analysis(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, *parts: Tensor) -> tuple[Tensor | None, ...]:
         x, *levels = ctx.saved_tensors
-        for_x = _Synthesis.apply(ctx.filters, *parts, *levels) if ctx.needs_input_grad[1] else None
+        for_x = _LearnableSynthesis.apply(ctx.filters, *parts, *levels) if ctx.needs_input_grad[1] else None
         return None, for_x, *(_filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels))
 
 
-class _Synthesis(torch.autograd.Function):
+class _LearnableSynthesis(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, filters: Filters, *inputs: Tensor) -> Tensor:
         parts, levels = _split(inputs)
@@ -51,7 +51,7 @@ class _Synthesis(torch.autograd.Function):
     def backward(ctx: Any, x: Tensor) -> tuple[Tensor | None, ...]:
         parts, levels = _split(ctx.saved_tensors)
         for_levels = _filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels)
-        return None, *_Analysis.apply(ctx.filters, x, *levels), *for_levels
+        return None, *_LearnableAnalysis.apply(ctx.filters, x, *levels), *for_levels
 
 
 def _split(inputs: Sequence[Tensor]) -> tuple[Sequence[Tensor], Sequence[Tensor]]:

@@ -17,7 +17,7 @@ from scripts.codec.peers import Curve, curve, point
 
 def without_cleanup(data: bytes) -> bytes:
     contents = unpack(data)
-    return pack(contents._replace(settings=contents.settings and contents.settings._replace(strengths=(0, 0, 0))))
+    return pack(contents._replace(rendering=contents.rendering and contents.rendering._replace(strengths=(0, 0, 0))))
 
 
 def _plain_bits(band: np.ndarray) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
 from qdwt.denoising.spans import BORDER, Span
 from qdwt.denoising.survey import survey
@@ -23,7 +23,7 @@ _INVISIBLE = 0.6 / 255  # and neither does one below this
 
 
 class Losses:
-    def __init__(self, network: Learned, precision: torch.dtype = torch.float32) -> None:
+    def __init__(self, network: LearnedModel, precision: torch.dtype = torch.float32) -> None:
         self.network, self.device = network, network.estimator.read.weight.device
         self.autocast = partial(torch.autocast, self.device.type, precision, enabled=precision != torch.float32)
 

@@ -4,16 +4,16 @@ from pathlib import Path
 
 import torch
 
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.network import Network
 
 VERSION_1 = Path(__file__).with_name("version-1.safetensors")  # the weights that qdwt 0.1 shipped
 
 
 @torch.no_grad()
-def grow(old: Network) -> Learned:
+def grow(old: Network) -> LearnedModel:
     """A network that treats brightness exactly as `old` treats grey: whatever is new to that path adds zero."""
-    network = Learned([len(level.get_parameter("read.weight")) for level in old.grey.levels])
+    network = LearnedModel([len(level.get_parameter("read.weight")) for level in old.grey.levels])
     inherited = {f"luma.{name}": weight for name, weight in old.grey.named_parameters()}
     generator = torch.Generator().manual_seed(0)
     for name, weight in network.named_parameters():

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from qdwt._files import atomic_write
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.network import Network
 from qdwt.denoising.weights import network_for, read_tensors
 from scripts.denoising.estimator_training import fit_estimator, make_examples
@@ -41,7 +41,7 @@ class Recipe:
 class Trainer:
     """`average` follows the network, and is the result of the run."""
 
-    def __init__(self, network: Learned, source: Source, recipe: Recipe) -> None:
+    def __init__(self, network: LearnedModel, source: Source, recipe: Recipe) -> None:
         self.network, self.source, self.recipe, self.step = network.requires_grad_(), source, recipe, 0
         self.optimiser = KernelMuon(network)
         self.average = copy.deepcopy(network).requires_grad_(False)
@@ -92,7 +92,7 @@ class Trainer:
         self.average.estimator.load_state_dict(self.network.estimator.state_dict())
 
 
-def read_checkpoint(path: Path) -> tuple[Learned | Network, dict[str, Tensor]]:
+def read_checkpoint(path: Path) -> tuple[LearnedModel | Network, dict[str, Tensor]]:
     """The network of a checkpoint of any version, and all of its tensors."""
     tensors, metadata = read_tensors(path)
     if metadata.get("format") != CHECKPOINT_FORMAT or metadata.get("version") not in ("1", str(CHECKPOINT_VERSION)):

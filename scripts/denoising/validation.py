@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from qdwt.denoising.denoiser import remove_noise
-from qdwt.denoising.learned import Learned
+from qdwt.denoising.learned import LearnedModel
 from scripts.denoising.samples import Source
 
 _SIGMA = 25 / 255
@@ -12,7 +12,7 @@ _LEAST_ERROR = 1e-5  # 50 dB
 
 
 @torch.no_grad()
-def validate(network: Learned, source: Source, crops: int) -> str:
+def validate(network: LearnedModel, source: Source, crops: int) -> str:
     """Mean PSNR with white noise of sigma 25, told, and with the source's noise, found."""
     device, scores = network.estimator.read.weight.device, []
     for channels in source.channels:

@@ -269,9 +269,9 @@ def exact_pixels(model, section, shape, dtype):
     return rgba[..., {1: [1], 2: [1, 3], 3: [0, 1, 2], 4: [0, 1, 2, 3]}[shape[2]]]
 
 
-def lossy_pixels(settings, areas, edges, section, shape, dtype):
+def lossy_pixels(rendering, areas, edges, section, shape, dtype):
     (height, width, n), peak = shape, np.iinfo(dtype).max
-    e, *fields = struct.unpack("<H9b3B3B2H10b", settings.ljust(31, b"\0"))
+    e, *fields = struct.unpack("<H9b3B3B2H10b", rendering.ljust(31, b"\0"))
     axes, origin, strengths, (below, above), shifts = map(np.array, np.split(fields, [9, 12, 15, 17]))
     lowpass, qs = read_coefficients(section, n, (height, width))
     factors = 2 ** (shifts.reshape(2, 5)[[0, 1, 1][:n]] / 16)
@@ -300,13 +300,13 @@ def decode(data):
         varints.append(sum(digit % 128 * 128**i for i, digit in enumerate(digits)))
     height, width, *lengths = varints
     icc_profile, exif, alpha, *middle, section = (bytes(itertools.islice(rest, length)) for length in lengths)
-    settings, areas, edges = middle or (data[8:10] + data[11:23] + 3 * data[10:11], b"", b"")
+    rendering, areas, edges = middle or (data[8:10] + data[11:23] + 3 * data[10:11], b"", b"")
 
     channels, dtype = max(layout & 7, 1), "<u2" if layout & 8 else "u1"
     if bank == 0:
         pixels = exact_pixels(model, section, (height, width, channels), dtype)
     else:
-        pixels = lossy_pixels(settings, areas, edges, section, (height, width, 3 if channels > 2 else 1), dtype)
+        pixels = lossy_pixels(rendering, areas, edges, section, (height, width, 3 if channels > 2 else 1), dtype)
     if alpha:
         pixels = np.dstack([pixels, rows(alpha, (height, width), dtype)])
     metadata = (zlib.decompress(item) if item else None for item in (icc_profile, exif))

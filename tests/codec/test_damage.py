@@ -110,7 +110,7 @@ def test_invalid_areas_and_edges(samples, part, numbers):
 def test_crossed_limits(samples):
     contents = unpack(samples["areas"])
     with pytest.raises(DecodeError, match="from 200 to 100"):
-        read_header(pack(contents._replace(settings=contents.settings._replace(limits=(200, 100)))))
+        read_header(pack(contents._replace(rendering=contents.rendering._replace(limits=(200, 100)))))
 
 
 @pytest.mark.parametrize("name", ["deflate", "webp", "jpeg-xl"])

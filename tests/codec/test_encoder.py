@@ -68,7 +68,7 @@ def test_it_beats_jpeg_2000_and_the_clean_up_helps(photo):
     data = encode(photo, bpp=8 * file.tell() / photo[..., 0].size)
     contents = unpack(data)
     plain = measured_psnr(
-        photo, decode(pack(contents._replace(settings=contents.settings._replace(strengths=(0, 0, 0)))))
+        photo, decode(pack(contents._replace(rendering=contents.rendering._replace(strengths=(0, 0, 0)))))
     )
     assert plain > measured_psnr(photo, np.asarray(Image.open(file))) + 0.5
     assert measured_psnr(photo, decode(data)) > plain + 0.2

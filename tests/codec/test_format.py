@@ -50,7 +50,7 @@ def test_stored_files_decode_as_they_did(samples, name):
 def test_the_stored_files_use_every_part_of_the_format(samples):
     lossy = [unpack(samples[name]) for name in LOSSY]
     assert all(any(getattr(contents, part) for contents in lossy) for part in ("alpha", "areas", "edges"))
-    assert any(all(contents.settings.steps.shifts[3:]) for contents in lossy)
+    assert any(all(contents.rendering.steps.shifts[3:]) for contents in lossy)
     assert {read_header(samples[name]).model for name in LOSSLESS} == set(EXACT_CODINGS.values())
 
 

@@ -13,7 +13,7 @@ from qdwt.codec import cleanup, decode, encode, entropy, margin, native, pyramid
 from qdwt.codec.colour import Turn
 from qdwt.codec.context import compand
 from qdwt.codec.model import WEIGHTS, load_model
-from qdwt.codec.rangecoder import Reader, Writer
+from qdwt.codec.rangecoder import SymbolReader, SymbolWriter
 from qdwt.codec.rate import search
 from qdwt.transform import QDWT
 
@@ -82,10 +82,10 @@ def test_the_range_coder_uses_exactly_the_documented_frequencies():
     rng = np.random.default_rng(0)
     weights = 2 ** rng.integers(0, 25, (9, 2000)) - rng.integers(0, 2, (9, 2000))
     symbols, numbers = rng.integers(0, 9, 2000), rng.integers(0, 2**28, 50)
-    writer = Writer()
+    writer = SymbolWriter()
     writer.weighted(symbols, weights.astype(float))
     writer.raw(numbers, np.full(50, 28))
-    reader, second = Reader(writer.finish()), reference_decoder.RangeDecoder(writer.finish())
+    reader, second = SymbolReader(writer.finish()), reference_decoder.RangeDecoder(writer.finish())
     assert [second.weighted(column) for column in weights.T] == symbols.tolist()
     assert np.array_equal(reader.weighted(0 * symbols, weights.astype(float)), symbols)
     assert np.array_equal(reader.raw(0 * numbers, np.full(50, 28)), numbers)

@@ -7,13 +7,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from qdwt.images.directories import Directory, Kind, Reader, entry
+from qdwt.images.directories import Directory, DirectoryReader, Kind, entry
 from qdwt.images.picture import Picture, dropped_notes, frame_notes
 from qdwt.images.samples import change_depth
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import colour_channels, is_palette, look_up, split
-from qdwt.images.tiff.contents import Contents, survey
 from qdwt.images.tiff.descriptions import Dialect, dialect, imagej_without_axes
+from qdwt.images.tiff.inventory import Inventory, survey
 from qdwt.images.tiff.metadata import read_metadata
 from qdwt.images.tiff.segments import decode, is_plain_ycbcr, plane_bytes
 from qdwt.images.tiff.tags import Photometric, Tag
@@ -30,63 +30,65 @@ class Stack:
     """
 
     path: Path
-    contents: Contents
+    inventory: Inventory
     max_pixels: int
     edit: Edit = iter
 
     def __len__(self) -> int:
-        return self.contents.planes
+        return self.inventory.planes
 
 
 def read(file: BinaryIO, max_pixels: int) -> Picture:
     """Read the first plane, as a picture that stands alone."""
-    return _first_plane(Reader(file), survey(Reader(file)), max_pixels)
+    return _first_plane(DirectoryReader(file), survey(DirectoryReader(file)), max_pixels)
 
 
 def read_planes(path: Path, file: BinaryIO, max_pixels: int) -> Picture | Stack:
     """Read a file of one page, or survey one of several."""
-    contents = survey(Reader(file))
-    if len(contents.pages) > 1 or contents.unlisted:
-        return Stack(path, contents, max_pixels)
-    return _first_plane(Reader(file), contents, max_pixels)
+    inventory = survey(DirectoryReader(file))
+    if len(inventory.pages) > 1 or inventory.unlisted:
+        return Stack(path, inventory, max_pixels)
+    return _first_plane(DirectoryReader(file), inventory, max_pixels)
 
 
-def _first_plane(reader: Reader, contents: Contents, max_pixels: int) -> Picture:
-    page, _ = next(_plane_pages(reader, contents))
-    dropped = ["its masks or thumbnails"] * bool(contents.companions)
-    if contents.planes > 1:
+def _first_plane(reader: DirectoryReader, inventory: Inventory, max_pixels: int) -> Picture:
+    page, _ = next(_plane_pages(reader, inventory))
+    dropped = ["its masks or thumbnails"] * bool(inventory.companions)
+    if inventory.planes > 1:
         page, outdated = _without_axes(page)
         dropped += outdated
-    picture = _picture(reader, contents, page, max_pixels)
-    notes = *frame_notes(contents.planes), *contents.notes, *dropped_notes(dropped), *picture.notes
+    picture = _picture(reader, inventory, page, max_pixels)
+    notes = *frame_notes(inventory.planes), *inventory.notes, *dropped_notes(dropped), *picture.notes
     return replace(picture, notes=notes)
 
 
-def all_planes(reader: Reader, contents: Contents, max_pixels: int) -> Iterator[Picture]:
-    for number, (page, shift) in enumerate(_plane_pages(reader, contents), 1):
+def all_planes(reader: DirectoryReader, inventory: Inventory, max_pixels: int) -> Iterator[Picture]:
+    for number, (page, shift) in enumerate(_plane_pages(reader, inventory), 1):
         try:
-            picture = _picture(reader, contents, page, max_pixels, shift)
+            picture = _picture(reader, inventory, page, max_pixels, shift)
         except Exception as error:  # decoders raise all kinds on bad data
             raise ValueError(f"cannot read plane {number}: {str(error) or type(error).__name__}") from error
         yield replace(picture, pinned=True)
 
 
-def _plane_pages(reader: Reader, contents: Contents) -> Iterator[tuple[Directory, int]]:
+def _plane_pages(reader: DirectoryReader, inventory: Inventory) -> Iterator[tuple[Directory, int]]:
     """Each plane's directory, and how far its samples lie behind those that the directory points to."""
-    for offset in contents.pages:
-        if offset not in contents.companions:
+    for offset in inventory.pages:
+        if offset not in inventory.companions:
             yield reader.directory(offset), 0
-    if contents.unlisted:
-        page = reader.directory(contents.pages[0]).only(_OF_EVERY_PLANE)
-        for index in range(1, contents.planes):
+    if inventory.unlisted:
+        page = reader.directory(inventory.pages[0]).only(_OF_EVERY_PLANE)
+        for index in range(1, inventory.planes):
             yield page, index * plane_bytes(page)
 
 
-def _picture(reader: Reader, contents: Contents, page: Directory, max_pixels: int, shift: int = 0) -> Picture:
+def _picture(
+    reader: DirectoryReader, inventory: Inventory, page: Directory, max_pixels: int, shift: int = 0
+) -> Picture:
     colour_channels(page)  # refuses what cannot be read, before decoding it
     samples = decode(reader, page, max_pixels, shift)
     notes: tuple[str, ...] = ("YCbCr was converted to RGB",) * is_plain_ycbcr(page)
-    if is_palette(page) and not contents.lookup_tables:
+    if is_palette(page) and not inventory.lookup_tables:
         notes += dropped_notes(["the no-data index of its palette"] * bool(page.find(tags.GDAL_NODATA)))
         page, samples = _as_rgb(page, samples)
     metadata = read_metadata(page, reader.encoding)

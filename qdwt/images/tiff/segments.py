@@ -12,7 +12,7 @@ import numpy as np
 import tifffile
 
 from qdwt.images import pillow
-from qdwt.images.directories import Directory, Encoding, Kind, Reader, Writer, entry
+from qdwt.images.directories import Directory, DirectoryReader, DirectoryWriter, Encoding, Kind, entry
 from qdwt.images.limits import check_size
 from qdwt.images.optional import find_imagecodecs, lacking
 from qdwt.images.samples import pack_bits
@@ -60,7 +60,7 @@ def is_raw(page: Directory) -> bool:
     return plain and page.number(Tag.PhotometricInterpretation) != Photometric.YCBCR
 
 
-def read_segments(reader: Reader, page: Directory, shift: int = 0) -> Iterator[bytes]:
+def read_segments(reader: DirectoryReader, page: Directory, shift: int = 0) -> Iterator[bytes]:
     """The stored bytes of a page, or of the plane that lies `shift` bytes after it. A sparse file has empty ones."""
     offsets = page.numbers(Tag.TileOffsets) or page.numbers(Tag.StripOffsets)
     sizes = page.numbers(Tag.TileByteCounts) or page.numbers(Tag.StripByteCounts)
@@ -89,13 +89,13 @@ def located(page: Directory, offsets: Sequence[int], sizes: Sequence[int]) -> Di
     return page.without(tags.PLACES).updated(places)
 
 
-def write_page(writer: Writer, page: Directory, segments: Iterable[bytes]) -> None:
+def write_page(writer: DirectoryWriter, page: Directory, segments: Iterable[bytes]) -> None:
     """Append the segments, and then their directory."""
     places = [(writer.append(segment) if segment else 0, len(segment)) for segment in segments]
     writer.add(located(page, *zip(*places, strict=True)))
 
 
-def decode(reader: Reader, page: Directory, max_pixels: int, shift: int = 0) -> np.ndarray:
+def decode(reader: DirectoryReader, page: Directory, max_pixels: int, shift: int = 0) -> np.ndarray:
     """The samples (H, W, S) as they are stored, but for YCbCr, which becomes RGB."""
     height, width, samples = shape(page)
     check_size(height, width, max_pixels, channels=samples)
@@ -128,7 +128,7 @@ def is_plain_ycbcr(page: Directory) -> bool:
 
 def _bare_file(page: Directory, segments: Iterable[bytes], encoding: Encoding) -> io.BytesIO:
     file = io.BytesIO()
-    write_page(Writer(file, encoding), page, segments)
+    write_page(DirectoryWriter(file, encoding), page, segments)
     file.seek(0)
     return file
 

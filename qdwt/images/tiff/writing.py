@@ -5,11 +5,11 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from qdwt.images.directories import Directory, Encoding, Kind, Reader, Writer, entry, pack
+from qdwt.images.directories import Directory, DirectoryReader, DirectoryWriter, Encoding, Kind, entry, pack
 from qdwt.images.picture import Picture
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import join
-from qdwt.images.tiff.contents import Contents
+from qdwt.images.tiff.inventory import Inventory
 from qdwt.images.tiff.metadata import metadata_entries, storage_of
 from qdwt.images.tiff.reading import Stack, all_planes
 from qdwt.images.tiff.segments import encode, located, read_segments, with_segment_size, write_page
@@ -23,28 +23,30 @@ def write(picture: Picture, file: BinaryIO) -> list[str]:
     """Write one picture, deflated. Return notes on what is lost."""
     parts = picture.colour, picture.alpha, picture.other_channels
     size = sum(part.nbytes for part in parts if part is not None)
-    return _add_deflated(Writer(file, _wide_enough(storage_of(picture).encoding, size)), picture)
+    return _add_deflated(DirectoryWriter(file, _wide_enough(storage_of(picture).encoding, size)), picture)
 
 
 def write_stack(stack: Stack, file: BinaryIO) -> list[str]:
     """Write a stack page for page, reading and editing its planes on the way. Return notes on all that it loses."""
-    contents = stack.contents
-    size = contents.decoded_bytes + contents.planes * _DIRECTORY_BYTES
-    one_directory = contents.contiguous and contents.unlisted  # whose offsets are all small
-    writer = Writer(file, contents.encoding if one_directory else _wide_enough(contents.encoding, size))
+    inventory = stack.inventory
+    size = inventory.decoded_bytes + inventory.planes * _DIRECTORY_BYTES
+    one_directory = inventory.contiguous and inventory.unlisted  # whose offsets are all small
+    writer = DirectoryWriter(file, inventory.encoding if one_directory else _wide_enough(inventory.encoding, size))
     with stack.path.open("rb") as source_file:
-        source = Reader(source_file)
-        planes = stack.edit(all_planes(source, contents, stack.max_pixels))
-        if contents.contiguous:
-            notes = _add_contiguous(writer, contents, planes)
+        source = DirectoryReader(source_file)
+        planes = stack.edit(all_planes(source, inventory, stack.max_pixels))
+        if inventory.contiguous:
+            notes = _add_contiguous(writer, inventory, planes)
         else:
-            notes = _add_pages(writer, source, contents, planes)
-        return list(dict.fromkeys(itertools.chain(contents.notes, notes)))
+            notes = _add_pages(writer, source, inventory, planes)
+        return list(dict.fromkeys(itertools.chain(inventory.notes, notes)))
 
 
-def _add_pages(writer: Writer, source: Reader, contents: Contents, planes: Iterator[Picture]) -> Iterator[str]:
-    for offset in contents.pages:
-        if offset in contents.companions:
+def _add_pages(
+    writer: DirectoryWriter, source: DirectoryReader, inventory: Inventory, planes: Iterator[Picture]
+) -> Iterator[str]:
+    for offset in inventory.pages:
+        if offset in inventory.companions:
             page = source.directory(offset)
             write_page(writer, page.without({*tags.SPENT, *tags.UNMOVABLE}), read_segments(source, page))
         else:
@@ -54,7 +56,7 @@ def _add_pages(writer: Writer, source: Reader, contents: Contents, planes: Itera
         yield from (*picture.notes, *_add_deflated(writer, picture))
 
 
-def _add_deflated(writer: Writer, picture: Picture) -> list[str]:
+def _add_deflated(writer: DirectoryWriter, picture: Picture) -> list[str]:
     """Without a predictor: ImageJ undoes that for LZW only, and would show the differences as the picture."""
     samples, page = join(picture)
     page = with_segment_size(page, storage_of(picture).entries)
@@ -64,7 +66,7 @@ def _add_deflated(writer: Writer, picture: Picture) -> list[str]:
     return notes
 
 
-def _add_contiguous(writer: Writer, contents: Contents, planes: Iterator[Picture]) -> Iterator[str]:
+def _add_contiguous(writer: DirectoryWriter, inventory: Inventory, planes: Iterator[Picture]) -> Iterator[str]:
     """ImageJ's layout: the first directory, all the samples, and then the other directories if the source had them."""
     position = 0
     for index, picture in enumerate(planes):
@@ -73,10 +75,10 @@ def _add_contiguous(writer: Writer, contents: Contents, planes: Iterator[Picture
         if index == 0:
             position = writer.end + len(pack(located(page, sizes, sizes), writer.encoding, writer.end))
         offsets = list(itertools.accumulate(sizes, initial=position))
-        if index == 0 or not contents.unlisted:
+        if index == 0 or not inventory.unlisted:
             writer.add(located(page, offsets[:-1], sizes))
         if index == 0:
-            writer.end = position + contents.planes * sum(sizes)
+            writer.end = position + inventory.planes * sum(sizes)
         writer.write(position, b"".join(segments))
         position = offsets[-1]
         yield from (*picture.notes, *notes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdwt.images import limits
-from qdwt.images.directories import Directory, Encoding, Reader
+from qdwt.images.directories import Directory, DirectoryReader, Encoding
 from qdwt.images.picture import dropped_notes
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import is_palette
@@ -22,7 +22,7 @@ _MICRO_MANAGER_HEADER = (54773648).to_bytes(4, "little")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contents:
+class Inventory:
     """A survey of a file.
 
     Attributes:
@@ -49,7 +49,7 @@ class Contents:
         return self.planes > len(self.pages)
 
 
-def survey(reader: Reader) -> Contents:
+def survey(reader: DirectoryReader) -> Inventory:
     """Read every directory once and no pixel, so that a file over a limit is refused before any work is done."""
     offsets, damage = reader.chain()
     if not offsets:
@@ -85,7 +85,7 @@ def survey(reader: Reader) -> Contents:
     elif announced > planes:
         notes.append(f"its description announces {announced} planes, but it holds {planes}")
     described = announced == planes > 1 and not companions and first.find(tags.STK_PLANES) is None
-    return Contents(
+    return Inventory(
         encoding=reader.encoding,
         pages=pages,
         companions=frozenset(companions),
@@ -104,7 +104,7 @@ def _announced_planes(first: Directory) -> int:
     return announced_planes(first.data(Tag.ImageDescription), height * width * samples)
 
 
-def _holds_unlisted_planes(reader: Reader, first: Directory, offsets: Sequence[int], announced: int) -> bool:
+def _holds_unlisted_planes(reader: DirectoryReader, first: Directory, offsets: Sequence[int], announced: int) -> bool:
     """Tell a stack with one directory from one plane that a program took out of a stack with its description."""
     start, size = first.number(Tag.StripOffsets), plane_bytes(first)
     if len(offsets) > 1 and reader.directory(offsets[1]).number(Tag.StripOffsets) != start + size:
@@ -125,7 +125,7 @@ def _has_ramp(page: Directory) -> bool:
     return colours.size > 1 and abs(np.diff(colours)).mean() < _SMOOTH_STEP
 
 
-def _dropped(reader: Reader, copies: int) -> list[str]:
+def _dropped(reader: DirectoryReader, copies: int) -> list[str]:
     names = [f"the damaged tag {tag}" for tag in sorted(reader.damaged)[:8]]
     if copies:
         names.append(f"{copies} reduced {'copy' if copies == 1 else 'copies'} (pyramid levels or thumbnails)")
