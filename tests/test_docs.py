@@ -28,6 +28,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
     for number, code in enumerate(blocks(page, "python"), 1):
+        if "import onnxruntime" in code:
+            pytest.importorskip("onnxruntime")
         exec(compile(code, f"{page.name}, example {number}", "exec"), namespace)
 
 

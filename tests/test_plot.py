@@ -36,7 +36,8 @@ def test_a_sheet_keeps_its_pictures_pixel_for_pixel():
 
 def test_shrinking_keeps_proportions_and_brightness():
     small = shrink(np.full((3, 10, 1000), 0.25, np.float32), 50)
-    np.testing.assert_allclose(small, np.full((3, 1, 50), 0.25, np.float32), strict=True, rtol=1e-6)
+    assert (small.shape, small.dtype) == ((3, 1, 50), np.float32)
+    np.testing.assert_allclose(small, 0.25, rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_copies_keep_what_a_user_added():
 @pytest.mark.parametrize("wavelet", [WAVELETS["design"], WAVELETS["frozen"], UsersFrame()], ids=type)
 def test_an_exported_program_stores_our_own_designs(wavelet):
     layer, file = QDWT(1, wavelet), io.BytesIO()
-    torch.export.save(torch.export.export(layer, (X,)), file)
+    torch.export.save(torch.export.export(layer, (X,), strict=False), file)
     coeffs = torch.export.load(file).module()(X)
     assert_close(layer.inverse(coeffs) if isinstance(wavelet, UsersFrame) else qdwt.reconstruct(coeffs), X)
 

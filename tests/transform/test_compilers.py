@@ -121,6 +121,7 @@ def test_inductor_gives_the_same_values_and_gradients(wavelet, device):
     assert_close(*(torch.autograd.grad(y[0].square().sum(), x) for y in (ours, theirs)))
 
 
+@after_2_6
 @pytest.mark.parametrize("dynamic", [None, True])
 def test_a_compiled_layer_returns_coefficients_at_changing_sizes(dynamic):
     layer = QDWT(2, "orthonormal")

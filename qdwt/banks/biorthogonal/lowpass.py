@@ -81,7 +81,7 @@ def smoothest_dual_lowpass(m0: np.ndarray, *, penalty: float | np.ndarray = 0.0,
     # Each row of A x = 1 fixes the entry of x with the largest coefficient, which leaves x = start + basis z.
     free = off_edges(m0.shape) if pinned else np.ones(m0.size, bool)
     a = constraint(m0, free)
-    pivots = abs(a).argmax(axis=1)
+    pivots = np.ravel(abs(a).argmax(axis=1))  # SciPy 1.12 gives a column
     rows = np.arange(len(pivots))
     lift = sparse.csr_array((1 / a[rows, pivots], (pivots, rows)), shape=a.shape[::-1])
     free[pivots] = False
