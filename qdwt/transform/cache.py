@@ -4,13 +4,13 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
 
+from qdwt.transform.threads import in_thread
 from qdwt.transform.torch_private import pytree
 
 MAX_PLANS = 96  # on each device: 32 image sizes, each with the tables for its two borders
@@ -87,17 +87,4 @@ def _undisturbed(build: Callable[[], T]) -> T:
 
     Inference mode, fake tensors, torch.func and the tracers all belong to the calling thread.
     """
-    result: Future[T] = Future()
-
-    def work() -> None:
-        try:
-            with torch.inference_mode(False):
-                result.set_result(build())
-        except BaseException as error:
-            result.set_exception(error)
-
-    try:
-        threading.Thread(target=work).start()
-    except RuntimeError:  # Python starts no thread while it shuts down
-        work()
-    return result.result()
+    return in_thread(torch.inference_mode(False)(build)).result()

@@ -1,6 +1,7 @@
 """Plans: the filters of a transform at one size, as the tensors that an engine reads."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from qdwt.banks.geometry import Shape
 from qdwt.banks.learned import waves
 from qdwt.banks.orbits import Orbits
 from qdwt.transform.settings import Wavelet, as_source
+from qdwt.transform.threads import in_thread
 from qdwt.transform.torch_private import static
 
 MAX_PIXELS = 1 << 30
+_MAX_THREADS = 4  # for a design: part of each block's work holds the interpreter's lock
 
 Prepare = Callable[[Tensor, int], Tensor]
 
@@ -62,16 +65,32 @@ def _on_orbits(source: Design | FilterBank, shape: Shape, dtype: torch.dtype) ->
         raise ValueError(f"an image of size {shape} is over 2**30 pixels; transform it in tiles")
     orbits, complex_type = Orbits.of(shape, source.lattice), np.complex128 if dtype == torch.float64 else np.complex64
     if isinstance(source, OrbitDesign):
-        layout = 1 + source.directions * (2 if source.is_complex else 1), *orbits.layout
-        sides = [np.empty(layout, complex_type) for _ in range(1 if isinstance(source, TightDesign) else 2)]
-        for block in orbits.blocks():
-            for filters, values in zip(sides, source.pair(block), strict=False):
-                filters[:, :, block.rows.start : block.rows.stop] = values
+        sides = _solve(source, orbits, complex_type)
     else:
         analysis, synthesis = _bank(source, shape).real_filters()
         distinct = [analysis] if synthesis is analysis else [analysis, synthesis]
         sides = [np.ascontiguousarray(orbits.take(m), complex_type) for m in distinct]
     return sides[0], sides[-1]
+
+
+def _solve(design: OrbitDesign, orbits: Orbits, complex_type: type) -> list[np.ndarray]:
+    """The filters of one side, or of both if they differ. Threads share the blocks, since NumPy lets them run."""
+    layout = 1 + design.directions * (2 if design.is_complex else 1), *orbits.layout
+    count = 1 if isinstance(design, TightDesign) else 2
+    sides: list[np.ndarray] = [np.empty(layout, complex_type) for _ in range(count)]
+
+    def fill(blocks: list[Orbits]) -> None:
+        for block in blocks:
+            for filters, values in zip(sides, design.pair(block), strict=False):
+                filters[:, :, block.rows.start : block.rows.stop] = values
+
+    blocks = list(orbits.blocks())
+    threads = min(torch.get_num_threads(), _MAX_THREADS, len(blocks))
+    others = [in_thread(partial(fill, blocks[first::threads])) for first in range(1, threads)]
+    fill(blocks[::threads])
+    for other in others:
+        other.result()
+    return sides
 
 
 def _bank(source: Design | FilterBank, shape: Shape) -> FilterBank:

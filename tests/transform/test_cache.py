@@ -12,7 +12,9 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import QDWT
+from qdwt.banks import orbits
 from qdwt.transform import cache
+from qdwt.transform.plan import build_plan
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda", 0)
 
@@ -69,6 +71,29 @@ def test_a_plan_is_built_where_no_thread_can_start(monkeypatch):
     with torch.inference_mode():
         assert_close(qdwt.reconstruct(qdwt.decompose(x := torch.rand(8, 8))), x)
     assert not any(tensor.is_inference() for entry in cache._plans[CPU].values() for tensor in entry.tensors)
+
+
+@pytest.mark.parametrize("wavelet", ["frame", "orthonormal", "complex"])
+def test_threads_build_the_same_filters_as_one(wavelet, monkeypatch):
+    monkeypatch.setattr(orbits, "_BLOCK", 200)
+    plans = []
+    for threads in (1, 3):
+        monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
+        plans.append(build_plan([wavelet], (40, 24), torch.float64, CPU, [lambda filters, width: filters] * 2))
+    assert_close(*plans, rtol=0, atol=0)
+
+
+def test_an_error_in_any_block_reaches_the_caller(monkeypatch):
+    class Failing(qdwt.banks.Frame):
+        def solve(self, block):
+            if block.rows.start == 1:
+                raise ValueError("the second block")
+            return super().solve(block)
+
+    monkeypatch.setattr(orbits, "_BLOCK", 1)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    with pytest.raises(ValueError, match="the second block"):
+        QDWT(1, Failing())(torch.rand(16, 16))
 
 
 @pytest.fixture
