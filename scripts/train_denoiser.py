@@ -24,7 +24,7 @@ from scripts.denoising.validation import validate
 
 HOLD_OUT = 16  # every sixteenth image is kept for validation
 WHITE_SHARE = 0.5  # of the steps, when the network has yet to learn colour and has no estimator
-TRAINING = {"start": VERSION_1, "steps": 18000, "rate": 1.1e-3}
+TRAINING = {"start": VERSION_1, "steps": 10000, "rate": 1.1e-3}
 FINE_TUNING = {"start": SHIPPED, "steps": 500, "rate": 3e-4}
 
 
@@ -34,7 +34,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for the checkpoint and the weights")
     parser.add_argument("--noisy", type=Path, help="a folder of the same images with their real noise, named alike")
     parser.add_argument("--start", type=Path, help="weights (default: qdwt 0.1's, or with --noisy the shipped ones)")
-    parser.add_argument("--steps", type=int, help="default: 18000, or 500 with --noisy")
+    parser.add_argument("--steps", type=int, help="default: 10000, or 500 with --noisy")
     parser.add_argument("--batch", type=int, nargs=2, default=[6, 2], metavar=("GREY", "COLOUR"), help="crops a step")
     parser.add_argument("--rate", type=float, help="the largest learning rate (default: 1.1e-3, or 3e-4 with --noisy)")
     parser.add_argument("--save-every", type=int, default=200, metavar="STEPS")
