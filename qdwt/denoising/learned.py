@@ -1,6 +1,6 @@
 """The learned denoiser: an estimator of the noise, and U-Nets that take it from the coefficients of the frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -77,9 +77,7 @@ class LearnedModel(nn.Module):
     ) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """The noise in each coefficient, what is left of it in the pixels, and the features that found them."""
         sigma = tile.levels.sigmas[0][:, :1]
-        inputs = [[describe(band), values[:, :LUMA_TRAITS]] for band, values in zip(bands, traits, strict=True)]
-        inputs[0].append(_describe_pixels(tile.x[:, :1], sigma, tile.outside))
-        features = self.luma.features([torch.cat(parts, dim=1) for parts in inputs], hints)
+        features = self.luma.features(_luma_inputs(tile, bands, traits), hints)
         outputs = [output.split(DIRECTIONS, dim=1) for output in self.luma.outputs(features)]
         noise = [noise_in(band, share, rest) for band, (share, rest, *_) in zip(bands, outputs, strict=True)]
         return noise, F.pixel_shuffle(outputs[0][2].clamp(-LIMIT, LIMIT) * sigma, 2), features
@@ -94,7 +92,7 @@ class LearnedModel(nn.Module):
     ) -> list[Tensor]:
         """Colour mostly changes where brightness does, so the network also says what multiple of the guide it is."""
         slopes = [_regression(band, guide) for band, guide in zip(bands, guides, strict=True)]
-        inputs = [torch.cat(parts, dim=1) for parts in zip(described, slopes, traits, strict=True)]
+        inputs = (torch.cat(parts, dim=1) for parts in zip(described, slopes, traits, strict=True))
         hints = [conv(features) for conv, features in zip(self.to_chroma, luma_features, strict=True)]
         outputs = self.chroma.outputs(self.chroma.features(inputs, hints))
         noise = []
@@ -106,6 +104,12 @@ class LearnedModel(nn.Module):
 
 def _channels_last(x: Tensor) -> Tensor:
     return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+
+
+def _luma_inputs(tile: Tile, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:
+    for level, (band, values) in enumerate(zip(bands, traits, strict=True)):
+        pixels = [_describe_pixels(tile.x[:, :1], tile.levels.sigmas[0][:, :1], tile.outside)] if level == 0 else []
+        yield torch.cat([describe(band), values[:, :LUMA_TRAITS], *pixels], dim=1)
 
 
 def _describe_pixels(luma: Tensor, sigma: Tensor, outside: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """A U-Net whose scales are the levels of the frame. It has no biases, so it finds no noise in a flat image."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple, cast
 
@@ -63,8 +63,11 @@ class FrameUNet(nn.Module):
         self.down = nn.ModuleList(Conv(fine, coarse, 2, stride=2) for fine, coarse in pairwise(widths))
         self.up = nn.ModuleList(Conv(coarse, 4 * fine, 1) for fine, coarse in pairwise(widths))
 
-    def features(self, inputs: Sequence[Tensor], hints: Sequence[Tensor] = ()) -> list[Tensor]:
-        """The last features of each level. `hints`, if any, are added to the first ones."""
+    def features(self, inputs: Iterable[Tensor], hints: Sequence[Tensor] = ()) -> list[Tensor]:
+        """The last features of each level. `hints`, if any, are added to the first ones.
+
+        Each tensor is let go as soon as it has been used, since fresh memory is slow to touch.
+        """
         features: list[Tensor] = []
         for level, (stage, values) in enumerate(zip(self._stages(), inputs, strict=True)):
             read = stage.read(values.contiguous(memory_format=torch.channels_last))
@@ -76,7 +79,8 @@ class FrameUNet(nn.Module):
         for level, stage in reversed(list(enumerate(self._stages()))):
             if level + 1 < len(features):
                 features[level] = F.pixel_shuffle(self.up[level](features[level + 1]), 2).add_(features[level])
-            features[level] = stage.decode(features[level])
+            for block in stage.decode:
+                features[level] = block(features[level])
         return features
 
     def outputs(self, features: Sequence[Tensor]) -> list[Tensor]:
