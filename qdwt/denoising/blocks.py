@@ -19,6 +19,7 @@ _FINE_SECTORS = slice(6, _SECTORS)  # the rings from a quarter of the highest fr
 _FLAT_SIDE = 8  # a constant square of this side belongs to a frame, a bar, a mask or a clipped area
 _FAINT = 1e-7  # the least energy that counts, for a block that spans 0 to 1
 _DEPTH = 6.0  # amplitudes are followed down to exp(-_DEPTH) of the image's unit
+_CLIPPED_GAP, _COUNTED_GAP = 0.55, 0.85  # above black, in amplitudes of the noise: the most and the least
 FEATURES = 3 * _SECTORS + 21
 
 
@@ -30,6 +31,7 @@ class Blocks(NamedTuple):
     mean: Tensor  # of red, green and blue
     low: Tensor  # the least value of each
     at_low: Tensor  # the share of pixels that have it
+    gap: Tensor  # from it to the next value
     high: Tensor  # the greatest value of any
     at_high: Tensor
     flat: Tensor  # 1 if the block holds a constant square
@@ -41,6 +43,7 @@ class Summary(NamedTuple):
     features: Tensor  # (B, FEATURES, h, w)
     weight: Tensor  # (B, 1, h, w): next to nothing in and beside flat areas
     clipped: Tensor  # (B, 1, h, w): near 1 if some pixels are at the image's least or greatest value
+    counted: Tensor  # (B, 1, 1, 1): 1 if the least value is a count of no photons, and so not clipped
     black: Tensor  # (B, 1, 1, 1): that least value
     unit: Tensor  # (B, 1, 1, 1): the typical amplitude of fine detail and noise
 
@@ -70,6 +73,7 @@ def measure_blocks(x: Tensor) -> Blocks:
         mean=(low + span * centre).expand(rgb),
         low=low.expand(rgb),
         at_low=(blocks == low).to(x.dtype).mean(4, keepdim=True).expand(rgb),
+        gap=(span * torch.where(scaled > 0, scaled, 1).amin(4, keepdim=True)).expand(rgb),
         high=top,
         at_high=(blocks == top).to(x.dtype).mean((1, 4), keepdim=True),
         flat=flat,
@@ -104,12 +108,21 @@ def summarise(blocks: Blocks, missing: Tensor) -> Summary:
         torch.ones_like(usable),
     ]
     repeated = (clipping.amax(1, keepdim=True) - 1 / BLOCK**2).clamp_min(0.0)  # some pixel has to be the darkest
-    return Summary(torch.cat(features, dim=1), weight, (40 * repeated).tanh(), black, unit)
+    counted = _counted(blocks.gap, fine, at_black, torch.where(missing > 0, 1e-4, 1) * weight)  # filling closes gaps
+    return Summary(torch.cat(features, dim=1), weight, (40 * repeated).tanh(), counted, black, unit)
 
 
 def log_brightness(height: Tensor) -> Tensor:
     """Of a height above black, in the image's unit."""
     return (height.clamp(0.0, 1e4) + 0.5).log()
+
+
+def _counted(gap: Tensor, log_amplitude: Tensor, at_black: Tensor, weight: Tensor) -> Tensor:
+    """Clipped noise has values just above black, while counts have none until the first photon."""
+    relative = torch.where(at_black > 0, gap, 0).amax(1, keepdim=True) / log_amplitude.exp()
+    weight = weight * at_black.amax(1, keepdim=True)
+    mean = (weight * relative.clamp_max(2.0)).sum((2, 3), True) / weight.sum((2, 3), True).clamp_min(1e-12)
+    return ((mean - _CLIPPED_GAP) / (_COUNTED_GAP - _CLIPPED_GAP)).clamp(0.0, 1.0)
 
 
 def _shape(luma: Tensor) -> Tensor:

@@ -134,7 +134,9 @@ def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor:
     tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True)) if x.shape[1] == 3 else None
     if sigma is None and isinstance(model, LearnedModel):
         summary = survey(x, tones)
-        return FoundNoise(model.estimator(summary), summary.black, summary.unit, factor), tones
+        profile = model.estimator(summary)
+        profile = profile._replace(bias=profile.bias * (1 - summary.counted))  # it takes zero counts for clipping
+        return FoundNoise(profile, summary.black, summary.unit, factor), tones
     of_channels = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
     if tones is None:
         return WhiteNoise(factor * of_channels), None

@@ -47,9 +47,22 @@ def test_white_noise_is_found_nearly_as_well_as_told(clean):
     assert psnr(denoise(x), clean) > psnr(denoise(x, SIGMA), clean) - 0.3
 
 
-def test_photon_counts_keep_their_total():
-    counts = torch.poisson(8 * GREY**2)
+@pytest.mark.parametrize("clean", [GREY, PHOTO], ids=["grey", "colour"])
+@pytest.mark.parametrize(("peak", "gain"), [(2, 1), (8, 1), (8, 0.37), (30, 1)])
+def test_photon_counts_keep_their_total(clean, peak, gain):
+    counts = gain * torch.poisson(peak * clean**2)
     assert denoise(counts).sum().item() == pytest.approx(counts.sum().item(), rel=0.01)
+
+
+def test_photon_counts_keep_their_total_with_missing_pixels():
+    counts = torch.poisson(2 * GREY**2).masked_fill(torch.rand_like(GREY) < 0.005, torch.nan)
+    assert denoise(counts).nansum().item() == pytest.approx(counts.nansum().item(), rel=0.01)
+
+
+def test_shadows_that_clipping_has_lifted_come_partly_down():
+    clean = PHOTO**3
+    x, dark = noisy(clean, 0.15).clamp(0, 1), clean < 0.05
+    assert abs((denoise(x) - clean)[dark].mean()) < 0.8 * (x - clean)[dark].mean()
 
 
 @pytest.mark.parametrize(
