@@ -91,7 +91,7 @@ def summarise(blocks: Blocks, missing: Tensor) -> Summary:
 
     spectrum = blocks.spectrum - (1 - missing).clamp_min(0.25).log() / 2  # filled pixels bring no noise
     fine = spectrum[:, _FINE_SECTORS].mean(1, keepdim=True)
-    log_unit = (weight * fine).sum((2, 3), keepdim=True) / weight.sum((2, 3), keepdim=True)
+    log_unit = _mean_over_blocks(fine, weight)
     resolution = torch.finfo(black.dtype).eps * torch.maximum(black.abs(), white.abs()).detach()
     unit = torch.maximum(log_unit.exp(), resolution / 16)  # a flat image has none
 
@@ -117,11 +117,14 @@ def log_brightness(height: Tensor) -> Tensor:
     return (height.clamp(0.0, 1e4) + 0.5).log()
 
 
+def _mean_over_blocks(values: Tensor, weight: Tensor) -> Tensor:
+    return (weight * values).sum((2, 3), keepdim=True) / weight.sum((2, 3), keepdim=True).clamp_min(1e-12)
+
+
 def _counted(gap: Tensor, log_amplitude: Tensor, at_black: Tensor, weight: Tensor) -> Tensor:
     """Clipped noise has values just above black, while counts have none until the first photon."""
     relative = torch.where(at_black > 0, gap, 0).amax(1, keepdim=True) / log_amplitude.exp()
-    weight = weight * at_black.amax(1, keepdim=True)
-    mean = (weight * relative.clamp_max(2.0)).sum((2, 3), True) / weight.sum((2, 3), True).clamp_min(1e-12)
+    mean = _mean_over_blocks(relative.clamp_max(2.0), weight * at_black.amax(1, keepdim=True))
     return ((mean - _CLIPPED_GAP) / (_COUNTED_GAP - _CLIPPED_GAP)).clamp(0.0, 1.0)
 
 

@@ -135,7 +135,8 @@ def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor:
     if sigma is None and isinstance(model, LearnedModel):
         summary = survey(x, tones)
         profile = model.estimator(summary)
-        profile = profile._replace(bias=profile.bias * (1 - summary.counted))  # it takes zero counts for clipping
+        # It takes zero counts for clipping. Training leaves this correction out, as the shipped weights' run did.
+        profile = profile._replace(bias=profile.bias * (1 - summary.counted))
         return FoundNoise(profile, summary.black, summary.unit, factor), tones
     of_channels = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
     if tones is None:

@@ -77,7 +77,7 @@ class LearnedModel(nn.Module):
     ) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """The noise in each coefficient, what is left of it in the pixels, and the features that found them."""
         sigma = tile.levels.sigmas[0][:, :1]
-        features = self.luma.features(_luma_inputs(tile, bands, traits), hints)
+        features = self.luma.features(_luma_inputs(tile, sigma, bands, traits), hints)
         outputs = [output.split(DIRECTIONS, dim=1) for output in self.luma.outputs(features)]
         noise = [noise_in(band, share, rest) for band, (share, rest, *_) in zip(bands, outputs, strict=True)]
         return noise, F.pixel_shuffle(outputs[0][2].clamp(-LIMIT, LIMIT) * sigma, 2), features
@@ -106,9 +106,9 @@ def _channels_last(x: Tensor) -> Tensor:
     return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
 
 
-def _luma_inputs(tile: Tile, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:
+def _luma_inputs(tile: Tile, sigma: Tensor, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:
     for level, (band, values) in enumerate(zip(bands, traits, strict=True)):
-        pixels = [_describe_pixels(tile.x[:, :1], tile.levels.sigmas[0][:, :1], tile.outside)] if level == 0 else []
+        pixels = [_describe_pixels(tile.x[:, :1], sigma, tile.outside)] if level == 0 else []
         yield torch.cat([describe(band), values[:, :LUMA_TRAITS], *pixels], dim=1)
 
 
