@@ -1,4 +1,4 @@
-"""What was written against version 0.1.0 still works. The files beside this one record it: never edit them."""
+"""What was written against a release still works. The files in this folder record each one: never edit them."""
 
 import argparse
 import functools
@@ -17,10 +17,21 @@ import qdwt
 from qdwt.cli.arguments import parser
 
 HERE = Path(__file__).parent
-SURFACE = (HERE / "public_surface.txt").read_text("utf-8").splitlines()
-COMMANDS = json.loads((HERE / "commands.json").read_text("utf-8"))
-SCRIPTS = (HERE / "scripts.txt").read_text("utf-8").splitlines()
-PAGES = dict(re.findall(r"^## (\w+)\n(.*?)(?=^## |\Z)", (HERE / "examples.md").read_text("utf-8"), re.M | re.S))
+RECORDS = {"0.1.0": HERE, "0.2.0": HERE / "0.2.0"}
+
+
+def recorded(name):
+    return {version: (folder / name).read_text("utf-8") for version, folder in RECORDS.items()}
+
+
+SURFACE = sorted({line for text in recorded("public_surface.txt").values() for line in text.splitlines()})
+COMMANDS = [case for text in recorded("commands.json").values() for case in json.loads(text).items()]
+SCRIPTS = [line for text in recorded("scripts.txt").values() for line in text.splitlines()]
+PAGES = {
+    f"{version}-{page}": examples
+    for version, text in recorded("examples.md").items()
+    for page, examples in re.findall(r"^## (\w+)\n(.*?)(?=^## |\Z)", text, re.M | re.S)
+}
 
 
 def accepts_the_same_calls(old, new):
@@ -74,10 +85,10 @@ def test_every_flag_is_still_there():
     assert {line for line in SURFACE if line.startswith("$")} <= set(surface.lines())
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_command_keeps_its_meaning_and_defaults(command):
+@pytest.mark.parametrize(("command", "meaning"), COMMANDS, ids=[command for command, _ in COMMANDS])
+def test_a_command_keeps_its_meaning_and_defaults(command, meaning):
     options = json.loads(json.dumps(vars(parser().parse_args(shlex.split(command)[1:])), default=str))
-    assert {name: options[name] for name in COMMANDS[command]} == COMMANDS[command]
+    assert {name: options[name] for name in meaning} == meaning
 
 
 class Parsed(Exception):
@@ -104,4 +115,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     """They check their own results with `assert`."""
     monkeypatch.chdir(tmp_path)
     code = "".join(re.findall(r"^```python\n(.*?)^```", PAGES[page], re.M | re.S))
+    if "import onnxruntime" in code:
+        pytest.importorskip("onnxruntime")
     exec(compile(code, f"examples.md, {page}", "exec"), {"__name__": "example"})
