@@ -8,7 +8,7 @@ from pathlib import Path
 from qdwt import __version__
 from qdwt.images import MAX_PIXELS
 
-_WAVELETS = "frame (default), complex, shannon, orthonormal, biorthogonal or tuned"
+_WAVELETS = "frame (default), complex, compact, compact-complex, shannon, orthonormal, biorthogonal or tuned"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -60,6 +60,12 @@ def _denoise(command: argparse.ArgumentParser) -> None:
         metavar="S",
         help="below 1 keeps more grain and above 1 less; 0 changes nothing (default: 1)",
     )
+    command.add_argument(
+        "--across-planes",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="denoise each plane of a z-stack or time series with the help of its neighbours",
+    )
     command.add_argument("--method", choices=("learned", "shrinkage"), default="learned", help="default: learned")
     command.add_argument("--weights", type=Path, metavar="FILE", help="your own weights for the learned method")
     command.add_argument("--device", metavar="D", help="cpu, cuda, cuda:1, ... (default: cuda if there is one)")
@@ -109,6 +115,12 @@ def _files(command: argparse.ArgumentParser, kind: str) -> None:
         "-o", "--output", required=True, metavar="OUT", help="a file for one input file, otherwise a folder"
     )
     command.add_argument("--overwrite", action="store_true", help="replace existing outputs instead of skipping them")
+    command.add_argument(
+        "--keep-dates",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="give each output the modification time of its input",
+    )
     _max_pixels(command)
 
 

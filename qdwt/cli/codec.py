@@ -28,7 +28,9 @@ _FEATURES = (
 )
 
 
-def compress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, **options: Any) -> int:
+def compress(
+    *, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, keep_dates: bool = False, **options: Any
+) -> int:
     """Encode each image. `options` are those of `encode`: a target, and the tune."""
 
     def read(path: Path) -> tuple[Picture, int]:
@@ -56,10 +58,12 @@ def compress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: in
         process=lambda items: [process(*item) for item in items],
         write=write,
     )
-    return run(task, inputs, output, overwrite=overwrite)
+    return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
 
 
-def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, reduce: int) -> int:
+def decompress(
+    *, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, reduce: int, keep_dates: bool = False
+) -> int:
     """Decode each file, in a folder to PNG."""
     from qdwt.codec import Header, decode, read_header
 
@@ -81,7 +85,7 @@ def decompress(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: 
         process=lambda items: [process(*item) for item in items],
         write=write_picture,
     )
-    return run(task, inputs, output, overwrite=overwrite)
+    return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
 
 
 def info(*, inputs: list[Path]) -> int:

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qdwt.cli.report import describe
+from qdwt.images import sidecars
+from qdwt.images.suffixes import suffix_of, with_suffix
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ class Naming:
     fallbacks: Mapping[str, str] = field(default_factory=dict)
 
     def suffix_for(self, source: Path) -> str:
-        if self.keeps_format and source.suffix.lower() in self.writes:
-            return source.suffix
-        return self.fallbacks.get(source.suffix.lower()) or self.fallbacks.get("", self.writes[0])
+        suffix = suffix_of(source)
+        if self.keeps_format and suffix in self.writes:
+            return source.name[-len(suffix) :]
+        return self.fallbacks.get(suffix) or self.fallbacks.get("", self.writes[0])
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def _with_refusals(jobs: list[Job], inputs: Sequence[Path], destination: Path, n
             return "is an input, and inputs are never overwritten"
         if claims[name(job.target)] > 1:
             return "would also be the output of another input"
-        if job.target.suffix.lower() in naming.reads and any(map(_real(job.target).is_relative_to, searched)):
+        if suffix_of(job.target) in naming.reads and any(map(_real(job.target).is_relative_to, searched)):
             return "would lie among the inputs, and be taken for one by the next run"
         return "is a folder" if os.path.isdir(job.target) else None
 
@@ -102,13 +105,20 @@ def _with_refusals(jobs: list[Job], inputs: Sequence[Path], destination: Path, n
 
 
 def _walk(root: Path, suffixes: tuple[str, ...], output: Path | None, within: Path = Path()) -> Iterator[Job | str]:
-    """A job for each input, in sorted order, and the kind of all else. The output folder is left out."""
+    """A job for each input, in sorted order, and the kind of all else but their sidecars and the output."""
     try:
         with os.scandir(root / within) as listing:
             entries = sorted(listing, key=lambda entry: entry.name)
     except OSError as error:
         yield Job(root / within, within, describe(error, root / within))
         return
+    names = {entry.name for entry in entries}
+    images = {name for name in names if suffix_of(name) in suffixes}
+    beside = (
+        {name for image in images for name in sidecars.among(image, names.__contains__).values()}
+        if names > images
+        else ()
+    )
     for entry in entries:
         path = Path(entry.path)
         if entry.is_dir() and output is not None and _identity(path) == _identity(output):
@@ -117,10 +127,10 @@ def _walk(root: Path, suffixes: tuple[str, ...], output: Path | None, within: Pa
             yield "hidden"
         elif entry.is_dir(follow_symlinks=False):
             yield from _walk(root, suffixes, output, within / entry.name)
-        elif path.suffix.lower() in suffixes:
+        elif suffix_of(path) in suffixes:
             yield Job(path, within / entry.name, _unreadable(path))
-        else:
-            yield "linked folder" if entry.is_dir() else path.suffix.lower() or "without a suffix"
+        elif entry.name not in beside:
+            yield "linked folder" if entry.is_dir() else suffix_of(path) or "without a suffix"
 
 
 def _unreadable(path: Path) -> str | None:
@@ -132,7 +142,7 @@ def _unreadable(path: Path) -> str | None:
 def _names_a_file(output: str, inputs: Sequence[Path], naming: Naming) -> bool:
     if os.path.isdir(output) or output.endswith(("/", os.sep)):
         return False
-    suffix = Path(output).suffix.lower()
+    suffix = suffix_of(output)
     one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
     if one_file and suffix in naming.writes:
         return True
@@ -147,7 +157,7 @@ def _with_suffixes(jobs: list[Job], naming: Naming, output: Path) -> list[Job]:
     """Turn a.png into a.qdw; but if there is an a.jpg too, into a.png.qdw."""
 
     def shortest(job: Job) -> Path:
-        return job.target.with_suffix(naming.suffix_for(job.source))
+        return with_suffix(job.target, naming.suffix_for(job.source))
 
     targets = [shortest(job) for job in jobs if not job.refusal]
     name = _name_on_disk(targets, output)
@@ -158,7 +168,7 @@ def _with_suffixes(jobs: list[Job], naming: Naming, output: Path) -> list[Job]:
             return job
         target = shortest(job)
         if claims[name(target)] > 1:
-            target = Path(f"{job.target}{target.suffix}")
+            target = Path(f"{job.target}{suffix_of(target)}")
         note = f"its format cannot be written, so the result is {target.name}"
         return replace(job, target=target, notes=(note,) if naming.keeps_format else ())
 

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from qdwt._files import remove_leftovers
 from qdwt.cli.jobs import Job, Naming, plan
 from qdwt.cli.report import Report, describe, say
+from qdwt.cli.sidecars import Carry, Courier
 from qdwt.cli.torchrun import rank_and_count, share_out
 
 _WINDOW_ITEMS = 32
@@ -36,6 +37,7 @@ class Task:
         batch_key: Items with equal keys may share a batch. Without it every batch has one item.
         is_lazy: Whether a result's source is read and worked on only while it is written, as a stack's is. The main
             thread then writes it, so that Ctrl-C is heard.
+        sidecars: Which of an input's sidecar files go with its output.
     """
 
     naming: Naming
@@ -45,19 +47,21 @@ class Task:
     write: Callable[[Path, Any], Sequence[str]]
     batch_key: Callable[[Any], Hashable] | None = None
     is_lazy: Callable[[Any], bool] = lambda item: False
+    sidecars: Carry = Carry.NOTHING
 
 
-def run(task: Task, inputs: Sequence[Path], output: str, *, overwrite: bool) -> int:
+def run(task: Task, inputs: Sequence[Path], output: str, *, overwrite: bool, keep_dates: bool = False) -> int:
     """Do this rank's share of the files, print a summary, and return the exit status."""
     rank, count = rank_and_count()
     jobs, passed_over = plan(inputs, output, task.naming)
+    courier = Courier(task.sidecars, jobs, overwrite=overwrite, keep_dates=keep_dates)
 
     def work(share: int) -> Report:
         report = Report(passed_over=passed_over if share == 0 else [])
         todo = _still_to_do(jobs[share::count], report, overwrite=overwrite)
         with tqdm(total=len(todo), unit="file", leave=False, disable=len(todo) < 2 or rank > 0 or None) as bar:
             try:
-                _Pipeline(task, todo, report, bar).run()
+                _Pipeline(task, todo, courier, report, bar).run()
             except KeyboardInterrupt:
                 report.print()
                 raise
@@ -97,8 +101,8 @@ def _still_to_do(jobs: list[Job], report: Report, *, overwrite: bool) -> list[Jo
 
 
 class _Pipeline:
-    def __init__(self, task: Task, jobs: list[Job], report: Report, bar: tqdm) -> None:
-        self.task, self.report, self.bar = task, report, bar
+    def __init__(self, task: Task, jobs: list[Job], courier: Courier, report: Report, bar: tqdm) -> None:
+        self.task, self.courier, self.report, self.bar = task, courier, report, bar
         items = filter(None, map(self.read, jobs))
         self.unread = windows(items, lambda read: task.pixels(read[1]), _WINDOW_ITEMS if task.batch_key else 1)
         self.lock = Lock()
@@ -151,7 +155,8 @@ class _Pipeline:
         for job, result in results:
             try:
                 job.target.parent.mkdir(parents=True, exist_ok=True)
-                notes = [*job.notes, *self.task.write(job.target, result)]
+                with self.courier.accompanying(job) as left_behind:
+                    notes = [*job.notes, *self.task.write(job.target, result), *left_behind]
             except Exception as error:
                 self.finish(job, error)
             else:

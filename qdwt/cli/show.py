@@ -20,7 +20,16 @@ _BLACK_AND_WHITE = 0.001, 0.999  # as quantiles, so that a few hot pixels do not
 _QUANTILE_SAMPLES = 1 << 22
 
 
-def show(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, levels: int, wavelet: str) -> int:
+def show(
+    *,
+    inputs: list[Path],
+    output: str,
+    overwrite: bool,
+    max_pixels: int,
+    levels: int,
+    wavelet: str,
+    keep_dates: bool = False,
+) -> int:
     """Draw the bands of each image's brightness."""
     layer = QDWT(levels, wavelet)
 
@@ -36,7 +45,7 @@ def show(*, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, l
         process=lambda pictures: [process(picture) for picture in pictures],
         write=write_picture,
     )
-    return run(task, inputs, output, overwrite=overwrite)
+    return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
 
 
 def visible_planes(picture: Picture, longest: int) -> tuple[np.ndarray, tuple[str, ...]]:
