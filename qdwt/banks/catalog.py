@@ -1,9 +1,11 @@
 """The wavelets that have names."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from qdwt.banks.bank import FilterBank
 from qdwt.banks.biorthogonal import Biorthogonal
+from qdwt.banks.compact import Compact, CompactComplex
 from qdwt.banks.complex_frame import ComplexFrame
 from qdwt.banks.design import Design
 from qdwt.banks.frame import Frame
@@ -20,6 +22,8 @@ WAVELETS: dict[str, Callable[[], Design]] = {
     "biorthogonal": Biorthogonal,
     "tuned": tuned,
     "complex": ComplexFrame,
+    "compact": cache(Compact),
+    "compact-complex": CompactComplex,
 }
 
 

@@ -7,8 +7,18 @@ from numbers import Real
 import numpy as np
 
 from qdwt.banks.bank import FilterBank, join_parts
-from qdwt.banks.geometry import ANGLES, Lattice, Shape, check_shape
+from qdwt.banks.geometry import BAND_ANGLES, Lattice, Shape, check_shape
 from qdwt.banks.orbits import Orbits
+
+
+class _UsualAngles:
+    """The default of `Design.angles`. It follows `directions`, and unlike a property lets a subclass assign its own."""
+
+    def __get__(self, design: "Design | None", kind: "type[Design]") -> tuple[float, ...]:
+        directions = (kind if design is None else design).directions
+        if directions not in BAND_ANGLES:
+            raise ValueError(f"a design's directions must be 6 or 12, got {directions!r}")
+        return BAND_ANGLES[directions]
 
 
 class Design(ABC):
@@ -22,7 +32,7 @@ class Design(ABC):
 
     directions: int = 6
     is_complex: bool = False
-    angles: tuple[float, ...] = ANGLES
+    angles = _UsualAngles()
 
     @property
     @abstractmethod

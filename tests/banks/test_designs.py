@@ -43,7 +43,7 @@ def dense(filters, lattice):
 def test_dense_matrices_are_inverses_with_the_stated_bounds(wavelet):
     bank = qdwt.filter_bank(wavelet, (16, 24))
     analysis, synthesis = (dense(m, bank.lattice) for m in bank.real_filters())
-    assert len(analysis) == {"frame": 7 * 96, "complex": 13 * 96}.get(wavelet, 16 * 24)
+    assert len(analysis) == 96 * (4 if bank.lattice == "quincunx" else 13 if bank.is_complex else 7)
     np.testing.assert_allclose(synthesis.T @ analysis, np.eye(16 * 24), atol=1e-12)
     np.testing.assert_allclose(banks.frame_bounds(bank), np.linalg.eigvalsh(analysis.T @ analysis)[[0, -1]])
 
@@ -123,6 +123,8 @@ def test_widths_at_their_least_give_an_exact_bank(design):
 
 
 def test_named_wavelets_keep_their_values(wavelet):
+    if wavelet.startswith("compact"):
+        pytest.skip("the taps are provisional")
     (sample,) = SAMPLES.glob(f"{wavelet}-v?.npz")
     stored, bank = qdwt.FilterBank.load(sample), qdwt.filter_bank(wavelet, (16, 24))
     assert (stored.lattice, stored.is_complex) == (bank.lattice, bank.is_complex)
@@ -153,3 +155,16 @@ def test_bad_arguments(call, error, message):
 def test_banks_need_no_torch():
     code = "import sys, qdwt; qdwt.filter_bank('tuned', (8, 8)); sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_users_design_has_an_angle_for_each_direction():
+    class Twelve(banks.Design):
+        directions, is_complex, lattice = 12, True, "dyadic"
+
+        def build(self, shape):
+            return banks.ComplexFrame(directions=12).build(shape)
+
+    assert Twelve.angles == Twelve().angles == qdwt.QDWT(1, Twelve()).angles == Twelve().build((4, 4)).angles
+    own = Twelve()
+    own.angles = tuple(range(12))
+    assert qdwt.QDWT(1, own).angles == tuple(range(12))
