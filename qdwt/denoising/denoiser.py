@@ -8,6 +8,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from qdwt._torch.state import VersionedModule
 from qdwt.denoising import tiles
 from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, check_strength
 from qdwt.denoising.learned import LearnedModel
@@ -18,7 +19,6 @@ from qdwt.denoising.survey import outside_bars, survey
 from qdwt.denoising.tensors import full_precision, keep_freed_memory
 from qdwt.denoising.tones import Tones, find_tones
 from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for, version_of
-from qdwt.transform.state import VersionedModule
 
 Method = Literal["learned", "shrinkage"]
 

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from qdwt._torch.private import has_plain_memory
+from qdwt._torch.tracing import is_recording
 from qdwt.denoising.tensors import working_dtype
-from qdwt.transform.torch_private import has_plain_memory
-from qdwt.transform.tracing import is_recording
 
 Sigma = float | list[float] | tuple[float, ...] | np.ndarray | Tensor
 

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from qdwt._torch.state import VersionedModule
 from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
-from qdwt.transform.state import VersionedModule
 
 STATE_VERSION = 1
 _DIRECTIONS = 6

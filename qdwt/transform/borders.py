@@ -11,9 +11,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from qdwt._torch.cache import cached
+from qdwt._torch.private import constant, static
 from qdwt.banks.geometry import Shape
-from qdwt.transform.cache import cached
-from qdwt.transform.torch_private import constant, static
 
 
 def padded_length(length: int, unit: int, margin: int) -> int:

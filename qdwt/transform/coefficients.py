@@ -12,10 +12,10 @@ from torch import Tensor
 from torch.utils.data import default_collate
 
 from qdwt._loading import load_coefficients
+from qdwt._torch.private import default_collate_fn_map, pytree
 from qdwt.banks.geometry import Shape
-from qdwt.transform.descriptions import describe, restore
+from qdwt.transform.serialisation import describe, restore
 from qdwt.transform.settings import Settings
-from qdwt.transform.torch_private import default_collate_fn_map, pytree
 
 CONTEXT_VERSION = 1
 

@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair
+from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
 from qdwt.transform import routes
 from qdwt.transform.borders import extend, extend_adjoint
 from qdwt.transform.checks import Pair, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients
 from qdwt.transform.filters import Filters
-from qdwt.transform.pairs import COMPLEX, REAL, pair, unpair
 from qdwt.transform.settings import Mode, Settings, Wavelet, make_settings
-from qdwt.transform.tracing import is_portable_graph
 
 
 def decompose(

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from qdwt._torch.state import VersionedModule
 from qdwt.banks import Design, FilterBank
 from qdwt.banks.catalog import as_design
 from qdwt.banks.design import TightDesign
@@ -15,9 +16,8 @@ from qdwt.banks.learned import KERNEL_SHAPE, Learned
 from qdwt.transform import functional
 from qdwt.transform.checks import Pair
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.gains import noise_gains
+from qdwt.transform.noise_gains import noise_gains
 from qdwt.transform.settings import Mode, Wavelet, as_source, make_settings
-from qdwt.transform.state import VersionedModule
 
 STATE_VERSION = 1
 

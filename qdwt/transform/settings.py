@@ -6,11 +6,11 @@ import operator
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from qdwt._torch.private import constant
 from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_cancellation
 from qdwt.banks.catalog import as_design
 from qdwt.banks.geometry import Lattice, Shape, period
 from qdwt.transform.borders import padded_length
-from qdwt.transform.torch_private import constant
 
 Mode = Literal["periodic", "symmetric"]
 Wavelet = str | Design | FilterBank

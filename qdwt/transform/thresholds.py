@@ -7,8 +7,8 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import REAL
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.pairs import REAL
 
 T = TypeVar("T", Coefficients, Tensor)
 Threshold = float | Tensor | Sequence[float | Tensor]

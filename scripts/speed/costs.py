@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.profiler import ProfilerActivity, profile
 
 import qdwt
-from qdwt.transform import cache
+from qdwt._torch import cache
 from qdwt.transform.engines import cpu
 from scripts.speed.peers import RoundTrip, ours, separable
 from scripts.speed.races import REAL_WAVELETS, SHAPES

@@ -11,9 +11,9 @@ from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from qdwt._extras import require
+from qdwt._torch.private import pytree
 from qdwt.cli.haar import haar
 from qdwt.transform import engines
-from qdwt.transform.torch_private import pytree
 from scripts.speed.peers import LEVELS, RoundTrip, ours
 from scripts.speed.timing import label, table
 

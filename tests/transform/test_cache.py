@@ -12,9 +12,9 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import QDWT
+from qdwt._torch import cache
 from qdwt.banks import orbits
-from qdwt.transform import cache
-from qdwt.transform.plan import build_plan
+from qdwt.transform.filters.plan import build_plan
 
 CPU, CUDA = torch.device("cpu"), torch.device("cuda", 0)
 

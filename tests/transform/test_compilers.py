@@ -9,8 +9,9 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import QDWT, banks
-from qdwt.transform import compiled, engines, execution
+from qdwt.transform import engines
 from qdwt.transform.filters import Filters
+from qdwt.transform.routes import chunks, compiled
 
 after_2_6 = pytest.mark.skipif(torch.__version__ < "2.7", reason="see docs/installing.md")
 
@@ -75,8 +76,8 @@ def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch)
         outputs = model(x)
         return outputs, torch.autograd.grad(sum(y.sin().sum() for y in outputs), x)
 
-    expected, analyse = run(model), execution.analyse
-    monkeypatch.setattr(execution, "analyse", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
+    expected, analyse = run(model), chunks.analyse
+    monkeypatch.setattr(chunks, "analyse", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
     assert_close(run(torch.compile(model, fullgraph=True, backend="aot_eager")), expected)
     assert set(used) == {engines.for_device(x.device)}
 

@@ -9,7 +9,7 @@ from torch.utils.flop_counter import FlopCounterMode
 import qdwt
 from qdwt import IQDWT, QDWT
 from qdwt.banks import projection
-from qdwt.transform import execution
+from qdwt.transform.routes import chunks
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -57,7 +57,7 @@ def test_the_kernels_get_the_right_gradient(name, decimate):
 
 @pytest.mark.parametrize(("size", "levels"), [((12, 20), 1), ((2, 6), 1), ((24, 40), 3)])
 def test_the_fast_gradient_is_the_one_that_autograd_finds_step_by_step(name, size, levels, monkeypatch, path):
-    monkeypatch.setitem(execution.CHUNKS, "portable", 500)
+    monkeypatch.setitem(chunks.CHUNKS, "portable", 500)
     layer, x = QDWT(levels, name, learnable=True, dtype=torch.float64), torch.rand(3, *size, dtype=torch.float64)
     torch.nn.init.normal_(layer.kernels, std=0.01)
 
@@ -76,7 +76,9 @@ def test_single_precision_is_exact_where_the_projection_is_badly_conditioned(nam
     with torch.no_grad():
         layer.kernels[:] = 3 * torch.randn(17, 17) + 0.01 * torch.randn(7, 17, 17)  # seven nearly equal filters
         assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
-        monkeypatch.setattr("qdwt.transform.projection.is_recording", lambda: True)  # the fixed steps that a GPU takes
+        monkeypatch.setattr(
+            "qdwt.transform.filters.projection.is_recording", lambda: True
+        )  # the fixed steps that a GPU takes
         assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
 
 

@@ -7,7 +7,7 @@ import torch
 from torch.optim import swa_utils
 
 from qdwt import QDWT
-from qdwt.transform.state import VersionedModule
+from qdwt._torch.state import VersionedModule
 
 UPDATES = [
     lambda mean, new, decay: mean.mul_(decay).add_(new, alpha=1 - decay),

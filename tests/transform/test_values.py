@@ -9,7 +9,7 @@ from torch.testing import assert_close
 import qdwt
 from datasets.synthetic import grating
 from qdwt import QDWT
-from qdwt.transform import execution
+from qdwt.transform.routes import chunks
 
 
 @pytest.mark.parametrize(("size", "levels"), [((16, 16), 3), ((24, 40), 2), ((12, 20), 1)])
@@ -132,7 +132,7 @@ def test_a_nan_stays_in_its_image(mode, path, device):
 def test_chunks_give_the_same_result(monkeypatch, decimate, path):
     layer, x = QDWT(2, "orthonormal", decimate=decimate), torch.rand(75, 16, 16)
     whole = layer(x)
-    monkeypatch.setattr(execution, "CHUNKS", dict.fromkeys(execution.CHUNKS, 2000))
+    monkeypatch.setattr(chunks, "CHUNKS", dict.fromkeys(chunks.CHUNKS, 2000))
     assert_close(layer(x).flatten(), whole.flatten())
     assert_close(layer.inverse(whole), x)
 

@@ -11,9 +11,11 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines import cpu, gpu, onnx, onnx_undecimated, portable, undecimated
-from qdwt.transform.torch_private import constant, has_plain_memory, is_watched
-from qdwt.transform.tracing import is_onnx_export
+from qdwt._torch.private import constant, has_plain_memory, is_watched
+from qdwt._torch.tracing import is_onnx_export
+from qdwt.transform.engines import cpu, gpu, onnx, portable
+from qdwt.transform.engines.onnx import undecimated as onnx_undecimated
+from qdwt.transform.engines.portable import undecimated
 
 VARIABLE = "QDWT_ENGINE"  # "portable" turns both kernels off
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from qdwt.transform.engines.gpu.guard import describe, has_failed
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from qdwt.transform.engines.portable import prepare
-from qdwt.transform.engines.pyramid import band_width, to_frequency, to_space
+from qdwt.transform.engines.portable.pyramid import band_width, to_frequency, to_space
 
 __all__ = ["analyse", "describe", "has_failed", "prepare", "synthesise"]
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from qdwt.transform.pairs import COMPLEX
+from qdwt._torch.dtypes import COMPLEX
 
 
 class Level(NamedTuple):

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from qdwt.transform.engines import portable
 from qdwt.transform.engines.gpu.level import Level
-from qdwt.transform.engines.spectra import mirror
+from qdwt.transform.engines.portable.spectra import mirror
 
 
 def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from qdwt.transform.engines.gpu import launch, plain
 from qdwt.transform.engines.gpu.level import Level
-from qdwt.transform.engines.spectra import gather
+from qdwt.transform.engines.portable.spectra import gather
 
 #: Batch, height and width. Between them: bands of odd and even width, idle lanes, and several programs and strips.
 SIZES = (5, 12, 20), (3, 200, 336)

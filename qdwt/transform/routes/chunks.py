@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from torch import Tensor
 
+from qdwt._torch.private import is_lazy_zero
 from qdwt.transform.engines import ENGINES, are_ordinary, cpu
-from qdwt.transform.torch_private import is_lazy_zero
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
 #: cache, and be fresh pages from the system each time.
@@ -24,7 +24,7 @@ def synthesise(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor], 
     return _in_chunks(lambda pieces: [ENGINES[engine].synthesise(pieces, filters)], parts, size)[0]
 
 
-def chunks(engine: str, tensors: Sequence[Tensor], pixels: int) -> Iterator[tuple[Tensor, ...]]:
+def split(engine: str, tensors: Sequence[Tensor], pixels: int) -> Iterator[tuple[Tensor, ...]]:
     """The batch in the pieces that `engine` likes best, for images of so many pixels."""
     size = _chunk_size(engine, tensors, pixels)
     return zip(*(tensor.split(size) for tensor in tensors), strict=True)

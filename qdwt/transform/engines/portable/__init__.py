@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines import pyramid
-from qdwt.transform.engines.spectra import conjugate, gather, multiplicity, scatter
-from qdwt.transform.torch_private import is_transformed
+from qdwt._torch.private import is_transformed
+from qdwt.transform.engines.portable import pyramid
+from qdwt.transform.engines.portable.spectra import conjugate, gather, multiplicity, scatter
 
 QUINCUNX = 8  # the members of an orbit; the dyadic lattice has 4
 

@@ -5,10 +5,10 @@ from types import ModuleType
 
 from torch import Tensor
 
-from qdwt.transform import compiled, learning, linear, stepwise
+from qdwt._torch.private import is_functionalising, is_transformed
+from qdwt._torch.tracing import is_recording, stays_in_process
 from qdwt.transform.filters import Filters
-from qdwt.transform.torch_private import is_functionalising, is_transformed
-from qdwt.transform.tracing import is_recording, stays_in_process
+from qdwt.transform.routes import compiled, eager, eager_learnable, traced
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
@@ -24,7 +24,7 @@ def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
 def _route(x: Tensor, filters: Filters) -> ModuleType:
     fixed = filters.kernels is None
     if is_recording():
-        return compiled if fixed and stays_in_process() and type(x) is Tensor and not is_transformed() else stepwise
+        return compiled if fixed and stays_in_process() and type(x) is Tensor and not is_transformed() else traced
     if fixed:
-        return stepwise if is_functionalising() else linear
-    return learning if filters.settings.decimate and not is_transformed() else stepwise
+        return traced if is_functionalising() else eager
+    return eager_learnable if filters.settings.decimate and not is_transformed() else traced

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from qdwt.banks.geometry import Shape
 from qdwt.transform.engines import portable
-from qdwt.transform.engines.undecimated import with_gains
+from qdwt.transform.engines.portable.undecimated import with_gains
 from qdwt.transform.filters import Filters
 from qdwt.transform.settings import Settings
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from qdwt.transform.pairs import pair, unpair
+from qdwt._torch.dtypes import pair, unpair
 
 Fold = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 Unfold = Callable[[Tensor, Tensor, Tensor, int], Tensor]

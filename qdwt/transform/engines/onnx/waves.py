@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qdwt.transform.cache import cached
-from qdwt.transform.engines.spectra import multiplicity
-from qdwt.transform.torch_private import constant, static
+from qdwt._torch.cache import cached
+from qdwt._torch.private import constant, static
+from qdwt.transform.engines.portable.spectra import multiplicity
 
 Steps = tuple[int, int]  # how far apart the rows and the columns of a plane are
 

@@ -9,9 +9,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from qdwt.transform import engines, execution
+from qdwt._torch.dtypes import COMPLEX
+from qdwt.transform import engines
 from qdwt.transform.filters import Filters
-from qdwt.transform.pairs import COMPLEX
+from qdwt.transform.routes import chunks
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
@@ -39,12 +40,12 @@ _SYNTHESISE = "(str engine, Tensor[] parts, Tensor[] filters, SymInt[] shape) ->
 @torch.library.custom_op("qdwt::analyse", mutates_args=(), schema=_ANALYSE)
 def _analyse(engine: str, x: Tensor, filters: list[Tensor], paired: list[bool], layout: list[int]) -> list[Tensor]:
     """`layout` has the last three dimensions of each level's bands, and then the last two of the lowpass."""
-    return [part.contiguous() for part in execution.analyse(engine, x, filters, paired)]
+    return [part.contiguous() for part in chunks.analyse(engine, x, filters, paired)]
 
 
 @torch.library.custom_op("qdwt::synthesise", mutates_args=(), schema=_SYNTHESISE)
 def _synthesise(engine: str, parts: list[Tensor], filters: list[Tensor], shape: list[int]) -> Tensor:
-    return execution.synthesise(engine, parts, filters, shape).contiguous()
+    return chunks.synthesise(engine, parts, filters, shape).contiguous()
 
 
 @_analyse.register_fake

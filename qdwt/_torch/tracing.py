@@ -4,7 +4,7 @@ import sys
 
 import torch
 
-from qdwt.transform.torch_private import constant, is_fx_recording
+from qdwt._torch.private import constant, is_fx_recording
 
 
 def is_recording() -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from qdwt.transform.pairs import COMPLEX
+from qdwt._torch.dtypes import COMPLEX
 
 _LIBRARIES = "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll"
 _POOL_ENTRIES = "torch_parallel_for", "GOMP_parallel"  # the first is in torch 2.10 and later

@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from qdwt._torch.private import static
+from qdwt._torch.threads import in_thread
 from qdwt.banks import Design, FilterBank, realness
 from qdwt.banks.design import OrbitDesign, TightDesign
 from qdwt.banks.geometry import Shape
 from qdwt.banks.learned import waves
 from qdwt.banks.orbits import Orbits
 from qdwt.transform.settings import Wavelet, as_source
-from qdwt.transform.threads import in_thread
-from qdwt.transform.torch_private import static
 
 MAX_PIXELS = 1 << 30
 _MAX_THREADS = 4  # for a design: part of each block's work holds the interpreter's lock

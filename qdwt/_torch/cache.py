@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import torch
 from torch import Tensor
 
-from qdwt.transform.threads import in_thread
-from qdwt.transform.torch_private import pytree
+from qdwt._torch.private import pytree
+from qdwt._torch.threads import in_thread
 
 MAX_PLANS = 96  # on each device: 32 image sizes, each with the tables for its two borders
 MAX_BYTES = 1 << 30  # on each device; the newest plan is kept whatever its size

@@ -10,9 +10,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from qdwt.transform import engines, execution
+from qdwt.transform import engines
 from qdwt.transform.engines import portable
 from qdwt.transform.filters import Filters
+from qdwt.transform.routes import chunks
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
@@ -29,7 +30,7 @@ class _LearnableAnalysis(torch.autograd.Function):
         ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(x if ctx.learns else None, *levels)
         engine = engines.for_tensors([x], decimate=True)
-        return tuple(execution.analyse(engine, x, filters.prepare(engine, levels), [False] * len(levels)))
+        return tuple(chunks.analyse(engine, x, filters.prepare(engine, levels), [False] * len(levels)))
 
     @staticmethod
     def backward(ctx: Any, *parts: Tensor) -> tuple[Tensor | None, ...]:
@@ -45,7 +46,7 @@ class _LearnableSynthesis(torch.autograd.Function):
         ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(*(part if ctx.learns else None for part in parts), *levels)
         engine = engines.for_tensors(parts, decimate=True)
-        return execution.synthesise(engine, parts, filters.prepare(engine, levels), filters.shape)
+        return chunks.synthesise(engine, parts, filters.prepare(engine, levels), filters.shape)
 
     @staticmethod
     def backward(ctx: Any, x: Tensor) -> tuple[Tensor | None, ...]:
@@ -61,7 +62,7 @@ def _split(inputs: Sequence[Tensor]) -> tuple[Sequence[Tensor], Sequence[Tensor]
 
 def _filter_gradients(x: Tensor, parts: Sequence[Tensor], levels: Sequence[Tensor]) -> list[Tensor]:
     total: list[Tensor] = []
-    for images, *pieces in execution.chunks("portable", [x, *parts], x.shape[1] * x.shape[2]):
+    for images, *pieces in chunks.split("portable", [x, *parts], x.shape[1] * x.shape[2]):
         gradients = portable.filter_gradients(images, pieces, levels)
         total = [a + b for a, b in zip(total, gradients, strict=True)] if total else gradients
     return total

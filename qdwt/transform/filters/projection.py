@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
+from qdwt._torch.tracing import is_recording
 from qdwt.banks.learned import perturb
 from qdwt.banks.projection import LEAST_FLOOR, LIKELY_FLOOR, gram_schmidt, polar, unconverged
 from qdwt.transform.engines import are_ordinary
 from qdwt.transform.engines.portable import QUINCUNX
-from qdwt.transform.plan import Start
-from qdwt.transform.tracing import is_recording
+from qdwt.transform.filters.plan import Start
 
 
 def project(start: Start, kernels: Tensor) -> Tensor:

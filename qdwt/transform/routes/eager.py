@@ -10,9 +10,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from qdwt.transform import engines, execution
+from qdwt._torch.private import is_transformed
+from qdwt.transform import engines
 from qdwt.transform.filters import Filters
-from qdwt.transform.torch_private import is_transformed
+from qdwt.transform.routes import chunks
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
@@ -47,7 +48,7 @@ class _Map(ABC):
 
 class _Analysis(_Map):
     def run(self, engine: str, inputs: Sequence[Tensor], prepared: list[Tensor]) -> list[Tensor]:
-        return execution.analyse(engine, inputs[0], prepared, self.paired)
+        return chunks.analyse(engine, inputs[0], prepared, self.paired)
 
     def adjoint(self) -> _Map:
         return _Synthesis(self.filters, self.paired)
@@ -55,7 +56,7 @@ class _Analysis(_Map):
 
 class _Synthesis(_Map):
     def run(self, engine: str, inputs: Sequence[Tensor], prepared: list[Tensor]) -> list[Tensor]:
-        return [execution.synthesise(engine, inputs, prepared, self.filters.shape)]
+        return [chunks.synthesise(engine, inputs, prepared, self.filters.shape)]
 
     def adjoint(self) -> _Map:
         return _Analysis(self.filters, self.paired)

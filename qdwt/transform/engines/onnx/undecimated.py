@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pixel_shuffle, pixel_unshuffle
 
-from qdwt.transform.engines import undecimated
-from qdwt.transform.engines.waves import convolve, correlate, to_images, to_responses, to_spectra
-from qdwt.transform.pairs import pair, unpair
+from qdwt._torch.dtypes import pair, unpair
+from qdwt.transform.engines.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
+from qdwt.transform.engines.portable import undecimated
 
 WHOLE = (1, 1)  # the steps of a plane that is the whole image
 

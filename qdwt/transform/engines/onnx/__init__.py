@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import pair, unpair
 from qdwt.transform.engines import portable
-from qdwt.transform.engines.waves import convolve, correlate, to_images, to_responses, to_spectra
-from qdwt.transform.pairs import pair, unpair
+from qdwt.transform.engines.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
 
 
 def prepare(filters: Tensor, width: int) -> Tensor:

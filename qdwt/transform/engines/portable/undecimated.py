@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines.spectra import conjugate, mirror, scatter
-from qdwt.transform.pairs import pair, unpair
+from qdwt._torch.dtypes import pair, unpair
+from qdwt.transform.engines.portable.spectra import conjugate, mirror, scatter
 
 
 def with_gains(filters: Tensor, power: int = 1) -> Tensor:

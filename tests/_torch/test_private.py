@@ -10,7 +10,7 @@ from torch.utils.data import default_collate
 from torch.utils.flop_counter import FlopCounterMode
 
 import qdwt
-from qdwt.transform import torch_private as private
+from qdwt._torch import private
 
 X = torch.ones(3)
 
@@ -63,6 +63,6 @@ def test_the_registries_are_those_that_torch_reads(monkeypatch):
 
 
 def test_no_other_file_reaches_into_torch():
-    sources = [path for path in Path(qdwt.__file__).parent.rglob("*.py") if path.name != "torch_private.py"]
+    sources = [path for path in Path(qdwt.__file__).parent.rglob("*.py") if path.name != "private.py"]
     pattern = r"\btorch(\.\w+)*(\.| import )_[A-Za-z]|\._dynamo_"
     assert [path.name for path in sources if re.search(pattern, path.read_text("utf-8"))] == []

@@ -7,15 +7,15 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from qdwt._torch.cache import cached, clear
+from qdwt._torch.private import constant
+from qdwt._torch.tracing import is_onnx_export
 from qdwt.banks.geometry import Shape
-from qdwt.transform.cache import cached, clear
 from qdwt.transform.engines import ENGINES, cpu
-from qdwt.transform.engines.undecimated import with_gains
-from qdwt.transform.plan import Plan, Start, build_plan, build_start
-from qdwt.transform.projection import project
+from qdwt.transform.engines.portable.undecimated import with_gains
+from qdwt.transform.filters.plan import Plan, Start, build_plan, build_start
+from qdwt.transform.filters.projection import project
 from qdwt.transform.settings import Settings, Wavelet
-from qdwt.transform.torch_private import constant
-from qdwt.transform.tracing import is_onnx_export
 
 #: "lowpass" is the analysis side without its bands.
 Side = Literal["analysis", "synthesis", "lowpass"]
