@@ -11,6 +11,7 @@ from torch.utils.data._utils.collate import default_collate_fn_map  # `default_c
 
 __all__ = [
     "constant",
+    "conv2d_without_tf32",
     "default_collate_fn_map",
     "has_plain_memory",
     "is_functionalising",
@@ -69,3 +70,11 @@ def is_functionalising() -> bool:
     """Whether `torch.func.functionalize` is at work, which has no rule for an autograd function."""
     stack = torch._C._functorch.get_interpreter_stack() or []
     return any(level.key() == torch._C._functorch.TransformType.Functionalize for level in stack)
+
+
+def conv2d_without_tf32(x: Tensor, weight: Tensor, stride: int, dilation: int) -> Tensor:
+    """`conv2d`, with TF32 refused for this call. The public switch is the whole process's, so threads would race."""
+    cudnn = torch.backends.cudnn
+    geometry = (stride, stride), (0, 0), (dilation, dilation), False, (0, 0), 1
+    is_deterministic = cudnn.deterministic or torch.are_deterministic_algorithms_enabled()
+    return torch._convolution(x, weight, None, *geometry, cudnn.benchmark, is_deterministic, cudnn.enabled, False)
