@@ -14,6 +14,7 @@ import torch
 
 from qdwt.transform.engines import cpu
 from scripts.speed import costs, counts, deployment, races
+from scripts.speed.timing import pool_memory
 
 SECTIONS = {
     "round-trip": races.round_trip,
@@ -44,10 +45,14 @@ def main() -> None:
     )
     parser.add_argument("--device", type=torch.device, default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--wavelets", nargs="+", help="time these instead of each section's own choice")
+    parser.add_argument("--fresh-memory", action="store_true", help="let malloc give large blocks back to the system")
     parser.add_argument("--chart", type=Path, help="draw the round trips into this file")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    print(f"torch {torch.__version__}, {args.device}, {torch.get_num_threads()} threads, kernel: {cpu.describe()}")
+    memory = "pooled" if not args.fresh_memory and pool_memory() else "fresh"
+    print(f"torch {torch.__version__}, {args.device}, {torch.get_num_threads()} threads, {memory} memory")
+    print(f"C++ extension: {cpu.describe()}")
     for name in args.only:
         sections[name](args)
 

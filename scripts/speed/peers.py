@@ -8,22 +8,57 @@ from torch import Tensor, nn
 
 import qdwt
 from qdwt._extras import require
+from qdwt.cli.haar import haar
 
 LEVELS = 3
 RoundTrip = Callable[[Tensor], Any]
 
 
-def ours(wavelet: str, levels: int = LEVELS) -> RoundTrip:
-    layer = qdwt.QDWT(levels, wavelet)
+def ours(wavelet: str, levels: int = LEVELS, **options: Any) -> RoundTrip:
+    layer = qdwt.QDWT(levels, wavelet, **options)
     return lambda x: layer.inverse(layer(x))
+
+
+def haars(levels: int = LEVELS) -> dict[str, RoundTrip]:
+    """The two ways in which networks compute Haar's wavelet. Which is the quicker depends on the shape."""
+    return {"Haar by convolutions": haar(levels), "Haar by slicing": haar_by_slicing(levels)}
+
+
+def haar_by_slicing(levels: int = LEVELS) -> RoundTrip:
+    """Sums and differences of the four samples in each 2×2 block, and `stack` to weave them back."""
+
+    def butterflies(a: Tensor, b: Tensor, c: Tensor, d: Tensor) -> tuple[Tensor, ...]:  # their own inverse
+        top_sum, top_difference, bottom_sum, bottom_difference = a + b, a - b, c + d, c - d
+        return (
+            (top_sum + bottom_sum) * 0.5,
+            (top_difference + bottom_difference) * 0.5,
+            (top_sum - bottom_sum) * 0.5,
+            (top_difference - bottom_difference) * 0.5,
+        )
+
+    def round_trip(x: Tensor) -> Tensor:
+        details = []
+        for _ in range(levels):
+            x, *bands = butterflies(x[..., 0::2, 0::2], x[..., 0::2, 1::2], x[..., 1::2, 0::2], x[..., 1::2, 1::2])
+            details.append(bands)
+        for bands in reversed(details):
+            a, b, c, d = butterflies(x, *bands)
+            top, bottom = torch.stack([a, b], -1).flatten(-2), torch.stack([c, d], -1).flatten(-2)
+            x = torch.stack([top, bottom], -2).flatten(-3, -2)
+        return x
+
+    return round_trip
+
+
+def pywavelets(mode: str = "symmetric") -> RoundTrip:
+    """The 9/7 wavelet, by default with PyWavelets' own default border."""
+    pywt = require("pywt", "benchmarks")
+    return lambda x: pywt.waverec2(pywt.wavedec2(x.numpy(), "bior4.4", mode, LEVELS), "bior4.4", mode)
 
 
 def separable(device: torch.device, gradients: bool = False) -> dict[str, RoundTrip]:
     """The 9/7 wavelet. Which border mode is the quickest varies, so each library enters with two."""
-    pywt, ptwt, pw, tw = (require(m, "benchmarks") for m in ("pywt", "ptwt", "pytorch_wavelets", "torchwavelets"))
-
-    def with_pywt(mode: str) -> RoundTrip:
-        return lambda x: pywt.waverec2(pywt.wavedec2(x.numpy(), "bior4.4", mode, LEVELS), "bior4.4", mode)
+    ptwt, pw, tw = (require(module, "benchmarks") for module in ("ptwt", "pytorch_wavelets", "torchwavelets"))
 
     def with_ptwt(mode: str) -> RoundTrip:
         return lambda x: ptwt.waverec2(ptwt.wavedec2(x, "bior4.4", mode=mode, level=LEVELS), "bior4.4")
@@ -34,7 +69,7 @@ def separable(device: torch.device, gradients: bool = False) -> dict[str, RoundT
         peers[f"pytorch_wavelets, {mode}"] = _pair(pw.DWTForward(LEVELS, **options), pw.DWTInverse(**options), device)
         peers[f"torchwavelets, {mode}"] = _pair(tw.DWT2D(J=LEVELS, **options), tw.IDWT2D(**options), device)
         if device.type == "cpu" and not gradients:
-            peers[f"PyWavelets, {mode}"] = with_pywt(mode)
+            peers[f"PyWavelets, {mode}"] = pywavelets(mode)
     return dict(sorted(peers.items()))
 
 

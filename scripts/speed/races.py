@@ -1,5 +1,6 @@
 """Round trips beside those of other libraries, on images and on feature maps."""
 
+import itertools
 import os
 import statistics
 from argparse import Namespace
@@ -13,7 +14,6 @@ import torch
 from torch import Tensor
 
 from qdwt._extras import require
-from qdwt.cli.haar import haar
 from qdwt.transform import engines
 from scripts.speed import peers
 from scripts.speed.peers import RoundTrip, ours
@@ -22,6 +22,7 @@ from scripts.speed.timing import Times, label, race, rounded, table
 SHAPES = [(16, 3, 256, 256), (32, 64, 32, 32), (1, 1, 512, 512), (1, 1, 2048, 2048)]
 OTHER_SHAPES = [(8, 3, 224, 224), (1, 3, 321, 481), (5, 7, 100, 60), (1, 1, 1080, 1920)]
 FEATURE_MAPS = {(32, 384, 14, 14): 1, (32, 96, 56, 56): 2, (32, 64, 32, 32): 3}  # and their levels
+LAYOUTS = {"": torch.contiguous_format, ", channels last": torch.channels_last}
 REAL_WAVELETS = ["orthonormal", "frame"]
 FLOOR = "rfft2 + irfft2"
 
@@ -40,12 +41,14 @@ def round_trip(args: Namespace) -> None:
 
 
 def feature_maps(args: Namespace) -> None:
+    wavelets = args.wavelets or ["compact", "frame"]
     for title, work in ("feature maps", _forward), ("feature maps, forward and backward", _forward_and_backward):
         results: dict[str, Times] = {}
-        for shape, levels in FEATURE_MAPS.items():
-            contenders = {"frame": ours("frame", levels), "Haar": haar(levels)}
-            results |= _race_on([shape], contenders, work, args)
-        _report(title, results, [("frame", "Haar", ["Haar"])])
+        for (suffix, layout), (shape, levels) in itertools.product(LAYOUTS.items(), FEATURE_MAPS.items()):
+            x = torch.rand(shape, device=args.device).contiguous(memory_format=layout)
+            contenders = {wavelet: ours(wavelet, levels) for wavelet in wavelets} | peers.haars(levels)
+            results[label(shape) + suffix] = _race(x, contenders, work, args)
+        _report(title, results, [(wavelet, "the fastest Haar", list(peers.haars())) for wavelet in wavelets])
 
 
 def backward(args: Namespace) -> None:
@@ -99,11 +102,11 @@ def _forward_and_backward(task: RoundTrip, x: Tensor) -> Any:
 
 
 def _race_on(shapes: Sequence[Sequence[int]], contenders: Contenders, work: Work, args: Namespace) -> dict[str, Times]:
-    results: dict[str, Times] = {}
-    for shape in shapes:
-        x = torch.rand(shape, device=args.device)
-        results[label(shape)] = race({name: partial(work, task, x) for name, task in contenders.items()}, args.rounds)
-    return results
+    return {label(shape): _race(torch.rand(shape, device=args.device), contenders, work, args) for shape in shapes}
+
+
+def _race(x: Tensor, contenders: Contenders, work: Work, args: Namespace) -> Times:
+    return race({name: partial(work, task, x) for name, task in contenders.items()}, args.rounds)
 
 
 def _report(title: str, results: Mapping[str, Times], matches: Sequence[Match]) -> None:
