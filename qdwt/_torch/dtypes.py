@@ -1,10 +1,15 @@
-"""Complex bands as pairs of real ones: band d has the real part 2d and the imaginary part 2d + 1."""
+"""Precisions, and complex bands as pairs of real ones: band d has the parts 2d (real) and 2d + 1 (imaginary)."""
 
 import torch
 from torch import Tensor
 
 COMPLEX = {torch.float32: torch.complex64, torch.float64: torch.complex128}
 REAL = {torch.complex32: torch.float32, torch.complex64: torch.float32, torch.complex128: torch.float64}
+
+
+def working(dtype: torch.dtype) -> torch.dtype:
+    """At least float32: half precision has neither a general FFT nor a usable complex type."""
+    return torch.float64 if dtype == torch.float64 else torch.float32
 
 
 def pair(bands: Tensor) -> Tensor:

@@ -19,6 +19,7 @@ __all__ = [
     "is_lazy_zero",
     "is_transformed",
     "is_watched",
+    "must_stay_free",
     "pytree",
     "static",
 ]
@@ -78,3 +79,16 @@ def conv2d_without_tf32(x: Tensor, weight: Tensor, stride: int, dilation: int) -
     geometry = (stride, stride), (0, 0), (dilation, dilation), False, (0, 0), 1
     is_deterministic = cudnn.deterministic or torch.are_deterministic_algorithms_enabled()
     return torch._convolution(x, weight, None, *geometry, cudnn.benchmark, is_deterministic, cudnn.enabled, False)
+
+
+def must_stay_free(side: int) -> bool:
+    """Whether `torch.export` would fail if this size were fixed. With `Dim.AUTO` it would not."""
+    if not isinstance(side, torch.SymInt):
+        return False
+    for tracked in side.node.shape_env.tracked_fakes or ():
+        constraints = getattr(tracked.symbolic_context, "constraint_sizes", None) or ()
+        for size, constraint in zip(getattr(tracked.fake, "shape", ()), constraints, strict=False):
+            is_source = isinstance(size, torch.SymInt) and size.node.expr.free_symbols & side.node.expr.free_symbols
+            if is_source and constraint is not None and not constraint.warn_only:
+                return True
+    return False

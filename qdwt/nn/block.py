@@ -1,7 +1,5 @@
 """What the blocks share: a transform, the check of their input, and the shape and layout of their output."""
 
-from collections.abc import Sequence
-
 import torch
 from torch import Tensor, nn
 
@@ -37,12 +35,6 @@ def check_tensor(x: Tensor, name: str) -> None:
 def widened(x: Tensor) -> Tensor:
     """`x` in at least float32."""
     return x.to(torch.promote_types(x.dtype, torch.float32))
-
-
-def without_margin(low: Tensor, size: Sequence[int], levels: int) -> Tensor:
-    """The samples of a lowpass that lie inside an image of `size`: as many as a stride of 2^levels leaves."""
-    stride = 1 << levels
-    return low[..., : (size[0] + stride - 1) // stride, : (size[1] + stride - 1) // stride]
 
 
 def laid_out_like(y: Tensor, x: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from qdwt._torch.fx import fx_leaf
 from qdwt._torch.state import VersionedModule
 from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
@@ -20,7 +21,7 @@ _WAVELET_SHARE = 0.1  # the size of the coefficients' kernels at the start, besi
 
 
 class WaveletConv2d(Block, VersionedModule):
-    """Stands in for a depthwise `Conv2d` that keeps the size, and reaches about 2^levels times as far.
+    """Stands in for a depthwise `Conv2d` with "same" padding, with a receptive field about 2^levels times as wide.
 
     It adds two terms. One is that convolution. The other transforms each channel, convolves each band and the lowpass
     with a small kernel of its own, and inverts. Every kernel sees zeros beyond the edge of its map.
@@ -29,9 +30,11 @@ class WaveletConv2d(Block, VersionedModule):
         channels: the number of channels, in and out.
         kernel_size: the side of every kernel, or its height and width.
         levels: how many levels the transform has.
-        wavelet: any real one. A basis such as "orthonormal" has fewer coefficients to convolve than the frame.
+        wavelet: any real one. A basis such as "orthonormal" has fewer coefficients to convolve than the frame, and
+            "compact" takes any size in an export.
+        stride: the step between outputs, down and across: a side H becomes ⌈H/stride⌉.
         bias: whether a number is learnt for each channel, and added.
-        mode: "periodic" wraps the maps round. "symmetric" mirrors them, so that opposite edges do not mix.
+        mode: "periodic" wraps the maps round. "symmetric" mirrors them, and "zero" continues them with zeros.
         device: where the parameters are made.
         dtype: their type.
 
@@ -46,6 +49,7 @@ class WaveletConv2d(Block, VersionedModule):
     """
 
     bias: nn.Parameter | None
+    stride = (1, 1)  # for modules that qdwt 0.2 pickled
 
     def __init__(
         self,
@@ -54,18 +58,21 @@ class WaveletConv2d(Block, VersionedModule):
         levels: int = 2,
         wavelet: Wavelet | Sequence[Wavelet] = "frame",
         *,
+        stride: int | Sequence[int] = 1,
         bias: bool = True,
         mode: Mode = "periodic",
         device: Any = None,
         dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        sides = kernel_size if isinstance(kernel_size, Sequence) and len(kernel_size) == 2 else [kernel_size] * 2
         self.channels = _positive(channels, "channels")
-        self.kernel_size = tuple(_positive(side, "kernel_size") for side in sides)
+        self.kernel_size = _two_positive(kernel_size, "kernel_size")
+        self.stride = _two_positive(stride, "stride")
         self.transform = QDWT(levels, wavelet, mode=mode)
-        if any(self.transform._settings.paired()):
-            raise ValueError(f"WaveletConv2d needs real bands, got {wavelet!r}; use 'frame' or 'orthonormal'")
+        if any(self.transform.is_complex):
+            raise ValueError(
+                f"WaveletConv2d needs real bands, got {wavelet!r}; use 'compact', 'frame' or 'orthonormal'"
+            )
 
         def kernels(count: int) -> nn.Parameter:
             return nn.Parameter(torch.empty(count, 1, *self.kernel_size, device=device, dtype=dtype))
@@ -86,6 +93,7 @@ class WaveletConv2d(Block, VersionedModule):
             nn.init.uniform_(kernels, -_WAVELET_SHARE * bound, _WAVELET_SHARE * bound)
         self._keep_version(STATE_VERSION)
 
+    @fx_leaf
     def forward(self, x: Tensor) -> Tensor:
         """The convolved `x`, (B, C, H, W) or (C, H, W)."""
         self._check_maps(x)
@@ -99,15 +107,26 @@ class WaveletConv2d(Block, VersionedModule):
             for band, kernels in zip(bands, self.band_weights, strict=True)
         ]
         far = self.transform.inverse((_depthwise(low, self.low_weight), bands), size=x.shape[-2:])
-        return laid_out_like(_depthwise(x, self.weight, self.bias) + far, x)
+        far = far[..., :: self.stride[0], :: self.stride[1]]
+        return laid_out_like(_depthwise(x, self.weight, self.bias, self.stride) + far, x)
 
     def extra_repr(self) -> str:
         bias = ", bias=False" if self.bias is None else ""
-        return f"{self.channels}, kernel_size={self.kernel_size}, {super().extra_repr()}{bias}"
+        stride = f", stride={self.stride}" if self.stride != (1, 1) else ""
+        return f"{self.channels}, kernel_size={self.kernel_size}{stride}, {super().extra_repr()}{bias}"
 
 
-def _depthwise(x: Tensor, kernels: Tensor, bias: Tensor | None = None) -> Tensor:
-    return F.conv2d(x, kernels, bias, padding="same", groups=kernels.shape[0])
+def _depthwise(x: Tensor, kernels: Tensor, bias: Tensor | None = None, stride: Sequence[int] = (1, 1)) -> Tensor:
+    """With padding="same", which torch refuses beside a stride."""
+    count, _, height, width = map(int, kernels.shape)
+    if height % 2 == 0 or width % 2 == 0:
+        x = F.pad(x, (0, 1 - width % 2, 0, 1 - height % 2))
+    return F.conv2d(x, kernels, bias, stride, ((height - 1) // 2, (width - 1) // 2), groups=count)
+
+
+def _two_positive(value: Any, name: str) -> tuple[int, int]:
+    down, across = value if isinstance(value, Sequence) and len(value) == 2 else (value, value)
+    return _positive(down, name), _positive(across, name)
 
 
 def _positive(number: Any, name: str) -> int:

@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.fx import fx_leaf
 from qdwt.nn.block import Block, check_tensor, widened
 from qdwt.nn.modulus import modulus
 from qdwt.transform import QDWT
-from qdwt.transform.settings import Mode, Wavelet, as_source
+from qdwt.transform.settings import Mode, Wavelet
 
 Reduction = Literal["mean", "sum", "none"]
 
@@ -54,10 +55,11 @@ class WaveletLoss(Block):
             raise ValueError(f"reduction must be 'mean', 'sum' or 'none', got {reduction!r}")
         self.transform, self.reduction = QDWT(levels, wavelet, mode=mode), reduction
         self.level_weights = _checked_weights(level_weights, "level_weights", {self.transform.levels})
-        directions = {as_source(wavelet).directions for wavelet in self.transform._settings.wavelets}
+        directions = set(self.transform.directions)
         self.direction_weights = _checked_weights(direction_weights, "direction_weights", directions)
         self.low_weight = _checked_weight(low_weight, "low_weight")
 
+    @fx_leaf
     def forward(self, prediction: Tensor, target: Tensor) -> Tensor:
         """The loss between two batches of images (..., H, W) of one shape."""
         check_tensor(prediction, "prediction")
@@ -66,10 +68,10 @@ class WaveletLoss(Block):
             raise ValueError(
                 f"prediction and target must have one shape, got {tuple(prediction.shape)} and {tuple(target.shape)}"
             )
-        *bands, low = self.transform._real_parts(widened(prediction) - widened(target))
+        low, bands = self.transform.real_bands(widened(prediction) - widened(target))
         per_level = [
             _weighted_sum((modulus(band) if paired else band.abs()).sum((-2, -1)).unbind(-1), self.direction_weights)
-            for band, paired in zip(bands, self.transform._settings.paired(), strict=True)
+            for band, paired in zip(bands, self.transform.is_complex, strict=True)
         ]
         per_image = _weighted_sum(per_level, self.level_weights) + self.low_weight * low.abs().sum((-2, -1))
         if self.reduction == "sum":

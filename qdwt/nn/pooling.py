@@ -2,21 +2,23 @@
 
 from torch import Tensor
 
-from qdwt.nn.block import Block, laid_out_like, widened, without_margin
+from qdwt._torch.fx import fx_leaf
+from qdwt.nn.block import Block, laid_out_like, widened
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
 
 
 class WaveletPool2d(Block):
-    """The lowpass alone, at the brightness of the input: (B, C, H, W) to (B, C, ⌈H/2⌉, ⌈W/2⌉).
+    """Anti-aliased pooling by the lowpass, at the brightness of the input: (B, C, H, W) to (B, C, ⌈H/2⌉, ⌈W/2⌉).
 
     Detail too fine for the smaller grid is removed, where max and average pooling turn it into false patterns. Output
-    [a, b] is centred on input [2a, 2b]. No band is computed.
+    [a, b] is centred on input [2a, 2b]. No subband is computed.
 
     Args:
         levels: how many times the size is halved.
-        wavelet: whose lowpass to use. That of "complex" aliases least; that of "frame" is sharper.
-        mode: "periodic" wraps the maps round. "symmetric" mirrors them, so that opposite edges do not mix.
+        wavelet: whose lowpass to use. That of "complex" aliases least; that of "frame" is sharper. The compact ones
+            take any size in an export; the output of "compact-complex" lies half a pixel further down and right.
+        mode: "periodic" wraps the maps round. "symmetric" mirrors them, and "zero" continues them with zeros.
 
     >>> import torch
     >>> stripes = torch.tensor([0.0, 1.0]).repeat(1, 1, 2, 4)
@@ -28,9 +30,9 @@ class WaveletPool2d(Block):
         super().__init__()
         self.transform = QDWT(levels, wavelet, mode=mode)
 
+    @fx_leaf
     def forward(self, x: Tensor) -> Tensor:
         """The pooled `x`."""
         self._check_maps(x)
-        levels = self.transform.levels
-        low = without_margin(self.transform._lowpass(widened(x)), x.shape[-2:], levels)
-        return laid_out_like((low / 2**levels).to(x.dtype), x)
+        low = self.transform.crop_margin(self.transform.lowpass(widened(x)), -1, x.shape[-2:])
+        return laid_out_like((low / 2**self.transform.levels).to(x.dtype), x)

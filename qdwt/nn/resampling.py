@@ -5,10 +5,13 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt._torch.fx import fx_leaf
+from qdwt._torch.tracing import is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
 from qdwt.transform.borders import extend
+from qdwt.transform.checks import are_equal
 from qdwt.transform.settings import Wavelet
 
 PARTS = 7  # of each channel: the lowpass and six bands
@@ -18,11 +21,10 @@ class _Resampling(Block):
     def __init__(self, wavelet: Wavelet = "frame") -> None:
         super().__init__()
         self.transform = QDWT(1, wavelet)
-        settings = self.transform._settings
-        if settings.lattice != "dyadic" or any(settings.paired()):
+        if self.transform.lattice != "dyadic" or any(self.transform.is_complex):
             raise ValueError(
                 f"{type(self).__name__} needs real bands of the lowpass's shape, which {wavelet!r} does not have; "
-                "use 'frame' or a qdwt.banks.Frame"
+                "use 'frame', 'compact' or a qdwt.banks.Frame"
             )
 
     def extra_repr(self) -> str:
@@ -34,21 +36,20 @@ class Downsample(_Resampling):
 
     Channel 7c is the lowpass of channel c, at twice its brightness, and channels 7c + 1 to 7c + 6 are its bands, in the
     order of `QDWT.angles`. Even sizes keep their energy. The image wraps round, and an odd side first gains one sample,
-    the mean of its two ends.
+    the mean of its two ends, or with "compact" a copy of its last.
 
     Args:
-        wavelet: "frame", or another real frame such as `qdwt.banks.Frame(ring=0.5)`.
+        wavelet: "frame", "compact", or another real frame such as `qdwt.banks.Frame(ring=0.5)`.
 
     >>> Downsample()(torch.rand(2, 3, 32, 45)).shape
     torch.Size([2, 21, 16, 23])
     """
 
+    @fx_leaf
     def forward(self, x: Tensor) -> Tensor:
         """The lowpass and the bands of each channel of `x`."""
         self._check_maps(x)
-        height, width = x.shape[-2:]
-        even = height + height % 2, width + width % 2  # the layer would go on to a fast length, which may be longer
-        low, (bands,) = self.transform(extend(x.flatten(0, -3), even).unflatten(0, x.shape[:-2]))
+        low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
         return laid_out_like(torch.cat([low.unsqueeze(-3), bands], -3).flatten(-4, -3), x)
 
 
@@ -63,6 +64,7 @@ class Upsample(_Resampling):
     True
     """
 
+    @fx_leaf
     def forward(self, y: Tensor, size: Sequence[int] | None = None) -> Tensor:
         """The maps that `y` stands for. `size` is their (H, W) or their whole shape, and is needed for an odd side."""
         self._check_maps(y)
@@ -72,14 +74,20 @@ class Upsample(_Resampling):
         height, width = even if size is None else _checked_size(size, even, y)
         low, bands = y.unflatten(-3, (y.shape[-3] // PARTS, PARTS)).split([1, PARTS - 1], -3)
         x = self.transform.inverse((low.squeeze(-3), [bands]), size=even)
-        return laid_out_like(x[..., :height, :width], y)
+        return laid_out_like(x if size is None else x.narrow(-2, 0, height).narrow(-1, 0, width), y)
+
+
+def _with_even_sides(x: Tensor) -> Tensor:
+    """Left to itself, an FFT wavelet would pad an odd side to a fast length, which may be longer."""
+    even = x.shape[-2] + x.shape[-2] % 2, x.shape[-1] + x.shape[-1] % 2
+    return extend(x.flatten(0, -3), even).unflatten(0, x.shape[:-2])
 
 
 def _checked_size(size: Sequence[int], even: Shape, y: Tensor) -> Shape:
     if isinstance(size, (tuple, list)) and len(size) == y.ndim:
         size = size[-2:]
-    height, width = as_shape(size, "size")
-    if (height + height % 2, width + width % 2) != even:
+    height, width = size if is_recording() and len(size) == 2 else as_shape(size, "size")
+    if not are_equal(((height + 1) // 2, (width + 1) // 2), y.shape[-2:]):
         raise ValueError(
             f"an input of shape {tuple(y.shape)} upsamples to the size {even}, or to one less on either side, "
             f"got size={(height, width)}"

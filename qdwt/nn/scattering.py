@@ -1,4 +1,4 @@
-"""Scattering features (Bruna and Mallat), from the complex frame."""
+"""Scattering features (Bruna and Mallat), from a complex frame."""
 
 import itertools
 from collections.abc import Sequence
@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt.nn.block import Block, laid_out_like, widened, without_margin
+from qdwt._torch.fx import fx_leaf
+from qdwt.banks import FilterBank
+from qdwt.nn.block import Block, laid_out_like, widened
 from qdwt.nn.modulus import modulus
 from qdwt.transform import QDWT
-from qdwt.transform.settings import Mode, Wavelet, as_source
+from qdwt.transform.settings import Mode, Wavelet
 
 Path = tuple[tuple[int, int], ...]  # the (level, direction) of each band on the way
 
@@ -23,9 +25,9 @@ class Scattering(Block):
 
     Args:
         levels: how many levels are used. The means are over about 2^levels pixels each way.
-        wavelet: "complex", a `qdwt.banks.ComplexFrame`, or a list with one for each level, finest first.
+        wavelet: "complex", "compact-complex", a `qdwt.banks.ComplexFrame`, or a list with one for each level.
         order: the highest order, from 0 to 2.
-        mode: "periodic" wraps the image round. "symmetric" mirrors it, so that opposite edges do not mix.
+        mode: "periodic" wraps the image round. "symmetric" mirrors it, and "zero" continues it with zeros.
 
     Attributes:
         paths: for each of the K features, the (level, direction) of the bands that it went through. They are sorted by
@@ -50,21 +52,30 @@ class Scattering(Block):
         if isinstance(order, bool) or order not in (0, 1, 2):
             raise ValueError(f"order must be 0, 1 or 2, got {order!r}")
         self.transform, self.order = QDWT(levels, wavelet, mode=mode), int(order)
-        wavelets = self.transform._settings.wavelets
-        if not all(self.transform._settings.paired()):
-            raise ValueError(f"Scattering needs complex bands, got {wavelet!r}; use 'complex' or a ComplexFrame")
+        if not all(self.transform.is_complex):
+            raise ValueError(
+                f"Scattering needs complex bands, got {wavelet!r}; use 'complex', 'compact-complex' or a ComplexFrame"
+            )
+        levels = self.transform.levels
+        wavelets = wavelet if isinstance(wavelet, (list, tuple)) else [wavelet] * levels
+        if isinstance(wavelet, FilterBank):
+            wavelets = list(itertools.accumulate(wavelets, lambda bank, _: bank.coarser()))
         # Entry l holds the levels that are coarser than l, and so takes the magnitudes of level l to the output's size.
-        self._coarser = [QDWT(len(wavelets) - start, wavelets[start:]) for start in range(1, len(wavelets))]
-        self.paths = _paths([as_source(wavelet).directions for wavelet in wavelets], self.order)
+        # An FFT wavelet's margin goes with them, so there they need none of their own.
+        inner_mode = mode if self.transform.is_compact else "periodic"
+        self._coarser = [QDWT(levels - start, wavelets[start:], mode=inner_mode) for start in range(1, levels)]
+        self.paths = _paths(self.transform.directions, self.order)
 
+    @fx_leaf
     def forward(self, x: Tensor) -> Tensor:
         """The features of each channel of `x`."""
         self._check_maps(x)
         if x.is_complex():
             raise TypeError(f"Scattering takes real images, got {x.dtype}; give the two parts as channels")
-        levels = self.transform.levels
-        features = without_margin(self._scatter(widened(x)), x.shape[-2:], levels) / 2**levels
-        return laid_out_like(features.to(x.dtype).flatten(-4, -3), x)
+        features = self._scatter(widened(x))
+        if not self.transform.is_compact:
+            features = self.transform.crop_margin(features, -1, x.shape[-2:])
+        return laid_out_like((features / 2**self.transform.levels).to(x.dtype).flatten(-4, -3), x)
 
     def extra_repr(self) -> str:
         return f"{super().extra_repr()}, order={self.order}"
@@ -72,15 +83,15 @@ class Scattering(Block):
     def _scatter(self, x: Tensor) -> Tensor:
         """All paths (..., K, h, w), at the gain of the transform's lowpass."""
         if self.order == 0:
-            return self.transform._lowpass(x).unsqueeze(-3)
-        *bands, low = self.transform._real_parts(x)
+            return _lowpass(self.transform, x).unsqueeze(-3)
+        low, bands = _real_bands(self.transform, x)
         first, second = [], []
         for level, band in enumerate(bands):
             envelope = modulus(band)
             if self.order == 1 or level == len(self._coarser):
                 first.append(self._average(envelope, level))
                 continue
-            *inner_bands, mean = self._coarser[level]._real_parts(envelope)
+            mean, inner_bands = _real_bands(self._coarser[level], envelope)
             means = [self._average(modulus(inner), level + 1 + step) for step, inner in enumerate(inner_bands)]
             first.append(mean)
             second.append(torch.cat(means, -3).flatten(-4, -3))
@@ -89,7 +100,21 @@ class Scattering(Block):
 
     def _average(self, envelope: Tensor, level: int) -> Tensor:
         """The magnitudes of a level's bands, at the size of the output."""
-        return self._coarser[level]._lowpass(envelope) if level < len(self._coarser) else envelope
+        return _lowpass(self._coarser[level], envelope) if level < len(self._coarser) else envelope
+
+
+def _real_bands(layer: QDWT, x: Tensor) -> tuple[Tensor, list[Tensor]]:
+    low, bands = layer.real_bands(x)
+    return _inside(layer, low, -1, x), [_inside(layer, band, level, x) for level, band in enumerate(bands)]
+
+
+def _lowpass(layer: QDWT, x: Tensor) -> Tensor:
+    return _inside(layer, layer.lowpass(x), -1, x)
+
+
+def _inside(layer: QDWT, part: Tensor, level: int, x: Tensor) -> Tensor:
+    """A compact wavelet's margin differs from path to path, so it goes at each step."""
+    return layer.crop_margin(part, level, x.shape[-2:]) if layer.is_compact else part
 
 
 def _paths(directions: Sequence[int], order: int) -> tuple[Path, ...]:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt._torch.private import must_stay_free
+from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.transform.coefficients import Coefficients
 from qdwt.transform.settings import Settings
@@ -13,6 +15,10 @@ from qdwt.transform.settings import Settings
 Pair = tuple[Tensor, Sequence[Tensor]]
 
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
+FIXED_SIDES = (
+    "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
+    "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
+)
 _STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"
 
 
@@ -23,7 +29,42 @@ def check_image(x: Tensor, settings: Settings) -> Shape:
         raise TypeError(f"a complex wavelet takes real images, got {x.dtype}; {_STACK_THE_PARTS}")
     if x.ndim < 2 or x.shape[-2] == 0 or x.shape[-1] == 0:
         raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
-    return operator.index(x.shape[-2]), operator.index(x.shape[-1])  # filters are made for one size: fix it if traced
+    return _as_size((x.shape[-2], x.shape[-1]), settings)
+
+
+def check_weights(weights: Tensor, x: Tensor) -> None:
+    """Whether a learnable layer's parameter can make filters for `x`."""
+    if hasattr(weights, "device_mesh") and not hasattr(x, "device_mesh"):
+        raise RuntimeError(
+            "this layer's parameter is sharded, and FSDP gathers it only around the methods that it knows; "
+            "call torch.distributed.fsdp.register_fsdp_forward_method(layer, 'inverse'), or 'adjoint'"
+        )
+    if weights.device != x.device:
+        raise ValueError(f"the layer is on {weights.device} and its input on {x.device}; move one with .to()")
+
+
+def are_equal(shape: Sequence[int], expected: Sequence[int]) -> bool:
+    """Whether two shapes agree. An export's free sizes count as equal: comparing them would restrict the graph."""
+    if not is_portable_graph():
+        return tuple(shape) == tuple(expected)
+    fixed = [(a, b) for a, b in zip(shape, expected, strict=False) if type(a) is int and type(b) is int]
+    return len(shape) == len(expected) and all(a == b for a, b in fixed)
+
+
+def as_size(size: Sequence[int], settings: Settings) -> Shape:
+    """A height and a width that a user gave."""
+    if is_recording() and isinstance(size, (tuple, list)) and len(size) == 2:
+        return _as_size((size[0], size[1]), settings)
+    return as_shape(size, "size")
+
+
+def _as_size(size: Shape, settings: Settings) -> Shape:
+    """In a graph, the sides stay free for a compact wavelet. Other filters are made for one size, which fixes them."""
+    if not is_recording() or settings.is_compact():
+        return size
+    if is_portable_graph() and any(map(must_stay_free, size)):
+        raise ValueError(FIXED_SIDES)
+    return operator.index(size[0]), operator.index(size[1])
 
 
 def check_coefficients(
@@ -42,7 +83,7 @@ def check_coefficients(
         size = coeffs.size if size is None else size
     elif size is None:
         raise ValueError("a bare (low, bands) pair does not say how large the image is; pass size=x.shape[-2:]")
-    size = as_shape(size, "size")
+    size = as_size(size, settings)
     _check_float(low, "low")
     low_shape, band_shapes = settings.shapes(size)
     batch = tuple(low.shape[:-2])
@@ -56,7 +97,7 @@ def check_coefficients(
                 f"{name} must be real, since a complex wavelet gives real images, got {part.dtype}; "
                 f"for a complex image x, {_STACK_THE_PARTS}"
             )
-        if tuple(part.shape) != shape:
+        if not are_equal(part.shape, shape):
             raise ValueError(f"{name} has shape {tuple(part.shape)}, but an image of size {size} needs {shape}")
         if part.device != low.device:
             raise ValueError(f"{name} is on {part.device} and low on {low.device}; move them to one device")

@@ -1,23 +1,23 @@
-"""The transform of any batch at any size: checks, precision, complex images and borders."""
+"""The transform of any batch at any size: checks, complex images and complex bands, for either kind of wavelet."""
 
 import functools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair
+from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, working
+from qdwt._torch.fx import fx_leaf
 from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
-from qdwt.transform import routes
-from qdwt.transform.borders import extend, extend_adjoint
-from qdwt.transform.checks import Pair, check_coefficients, check_image
+from qdwt.transform import compact, fourier
+from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.filters import Filters
-from qdwt.transform.settings import Mode, Settings, Wavelet, make_settings
+from qdwt.transform.engines.convolution.geometry import origins
+from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
 
 
+@fx_leaf
 def decompose(
     x: Tensor,
     levels: int = 3,
@@ -34,6 +34,7 @@ def decompose(
     return analyse(x, make_settings(levels, wavelet, mode, decimate, learnable=False), None)
 
 
+@fx_leaf
 def reconstruct(coeffs: Coefficients) -> Tensor:
     """The images that `coeffs` stand for, in their original shape.
 
@@ -51,96 +52,101 @@ def reconstruct(coeffs: Coefficients) -> Tensor:
     return invert(coeffs, None, coeffs._settings, None)
 
 
-def analyse(x: Tensor, settings: Settings, kernels: Tensor | None) -> Coefficients:
-    """`QDWT.forward`."""
+def analyse(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficients:
+    """`QDWT.forward`. `weights` is a learnable layer's parameter."""
     size, paired = check_image(x, settings), settings.paired()
     if any(paired) and is_portable_graph():  # ONNX has no complex type, so make one as late as possible
-        *bands, low = real_parts(x, settings, kernels)
+        low, bands = real_bands(x, settings, weights)
         bands = [pair(band) if is_paired else band for band, is_paired in zip(bands, paired, strict=True)]
     else:
-        *bands, low = _analyse(_widened(x, settings), Filters(settings, size, "analysis", kernels), paired)
+        *bands, low = _analyse(_widened(x, settings), size, settings, "analysis", weights, paired)
     return Coefficients((low, bands), size, settings)
 
 
-def real_parts(x: Tensor, settings: Settings, kernels: Tensor | None) -> list[Tensor]:
-    """`QDWT._real_parts`."""
-    filters = Filters(settings, check_image(x, settings), "analysis", kernels)
-    return _analyse(_widened(x, settings), filters, [False] * len(settings.wavelets))
+def real_bands(x: Tensor, settings: Settings, weights: Tensor | None) -> tuple[Tensor, list[Tensor]]:
+    """`QDWT.real_bands`."""
+    size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
+    *bands, low = _analyse(_widened(x, settings), size, settings, "analysis", weights, unpaired)
+    return low, bands
 
 
-def lowpass(x: Tensor, settings: Settings, kernels: Tensor | None) -> Tensor:
-    """`QDWT._lowpass`."""
-    filters = Filters(settings, check_image(x, settings), "lowpass", kernels)
-    return _analyse(x, filters, [False] * len(settings.wavelets))[-1]
+def lowpass(x: Tensor, settings: Settings, weights: Tensor | None) -> Tensor:
+    """`QDWT.lowpass`."""
+    size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
+    return _analyse(_widened(x, settings), size, settings, "lowpass", weights, unpaired)[-1]
 
 
 def invert(
-    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, kernels: Tensor | None
+    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, weights: Tensor | None
 ) -> Tensor:
     """`QDWT.inverse`."""
-    parts, size = check_coefficients(coeffs, size, settings)
-    return _synthesise(parts, Filters(settings, size, "synthesis", kernels), _crop)
+    return _synthesise(*check_coefficients(coeffs, size, settings), settings, "synthesis", weights)
 
 
 def transpose(
-    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, kernels: Tensor | None
+    coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, weights: Tensor | None
 ) -> Tensor:
     """`QDWT.adjoint`."""
-    parts, size = check_coefficients(coeffs, size, settings)
-    return _synthesise(parts, Filters(settings, size, "analysis", kernels), extend_adjoint)
+    return _synthesise(*check_coefficients(coeffs, size, settings), settings, "analysis", weights)
 
 
-def _analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Settings) -> Tensor:
+    """`QDWT.crop_margin`."""
+    size, levels = as_size(size, settings), len(settings.wavelets)
+    if level not in range(-levels, levels):
+        raise ValueError(f"level must be from 0 to {levels - 1}, or -1 for the coarsest, got {level!r}")
+    level, (low, bands) = level % levels, settings.shapes(size)
+    is_band = are_equal(part.shape[-2:], bands[level][1:])
+    if not (is_band or (level == levels - 1 and are_equal(part.shape[-2:], low))):
+        raise ValueError(
+            f"part has shape {tuple(part.shape)}, but for an image of size {size} the subbands of level {level} end in "
+            f"{bands[level][1:]} and the lowpass in {low}"
+        )
+    step = 2 << level if settings.decimate else 1
+    across = 2 * step if settings.decimate and is_band and settings.lattice == "quincunx" else step
+    start = origins(settings.grids(size))[level] if settings.is_compact() and settings.decimate else 0
+    return part.narrow(-2, start, (size[0] + step - 1) // step).narrow(-1, start, (size[1] + across - 1) // across)
+
+
+def _analyse(
+    x: Tensor, size: Shape, settings: Settings, side: Side, weights: Tensor | None, paired: Sequence[bool]
+) -> list[Tensor]:
     if x.is_complex():
-        return [torch.complex(part[0], part[1]) for part in _analyse(_split(x), filters, paired)]
-    images = extend(_as_batch(x, 2, x.dtype), filters.shape)
-    return [_from_batch(part, x.shape[:-2], x.dtype) for part in routes.analyse(images, filters, paired)]
+        parts = _analyse(_split(x), size, settings, side, weights, paired)
+        return [torch.complex(part[0], part[1]) for part in parts]
+    return (compact if settings.is_compact() else fourier).analyse(x, size, settings, side, weights, paired)
 
 
-def _synthesise(parts: Sequence[Tensor], filters: Filters, trim: Callable[[Tensor, Shape], Tensor]) -> Tensor:
-    paired, dtypes = filters.settings.paired(), [part.dtype for part in parts]
+def _synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
+    paired, dtypes = settings.paired(), {part.dtype for part in parts}
     if not any(paired) and any(dtype.is_complex for dtype in dtypes):
-        images = _synthesise([_split(part) for part in parts], filters, trim)
+        images = _synthesise([_split(part) for part in parts], size, settings, side, weights)
         return torch.complex(images[0], images[1])
+    family = compact if settings.is_compact() else fourier
+    if len(dtypes) == 1 and not any(paired):
+        return family.synthesise(parts, size, settings, side, weights)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
-    *bands, low = parts
-    batches = [_as_batch(_as_paired(b, dtype) if p else b, 3, dtype) for b, p in zip(bands, paired, strict=True)]
-    images = routes.synthesise([*batches, _as_batch(low, 2, dtype)], filters)
-    return _from_batch(images if filters.shape == filters.size else trim(images, filters.size), low.shape[:-2], dtype)
+    parts = [
+        _converted(part, is_paired, working(dtype)) for part, is_paired in zip(parts, (*paired, False), strict=True)
+    ]
+    return family.synthesise(parts, size, settings, side, weights).to(dtype)
 
 
-def _as_paired(bands: Tensor, dtype: torch.dtype) -> Tensor:
-    """A complex level's bands as an engine takes them. Real ones count as complex with no imaginary part."""
-    bands = bands if bands.is_complex() else bands.to(COMPLEX[_working(dtype)])
-    return unpair(bands) if is_portable_graph() else bands
-
-
-def _crop(images: Tensor, size: Shape) -> Tensor:
-    return images[:, : size[0], : size[1]]
+def _converted(part: Tensor, is_paired: bool, dtype: torch.dtype) -> Tensor:
+    """A part as an engine takes it. Real bands at a complex level count as complex with no imaginary part."""
+    if not is_paired:
+        return part.to(dtype)
+    if is_portable_graph() and part.is_complex():
+        return unpair(part).to(dtype)
+    return part.to(COMPLEX[dtype])
 
 
 def _split(x: Tensor) -> Tensor:
     """The real and the imaginary part of `x`, along a new first dimension."""
     parts = torch.stack([x.real, x.imag] if x.is_complex() else [x, torch.zeros_like(x)])
-    return parts.to(_working(parts.dtype))
-
-
-def _working(dtype: torch.dtype) -> torch.dtype:
-    """At least float32: half precision has neither a general FFT nor a usable complex type."""
-    return torch.float64 if dtype == torch.float64 else torch.float32
+    return parts.to(working(parts.dtype))
 
 
 def _widened(x: Tensor, settings: Settings) -> Tensor:
-    return x.to(_working(x.dtype)) if any(settings.paired()) else x
-
-
-def _as_batch(x: Tensor, dims: int, dtype: torch.dtype) -> Tensor:
-    """`x` with one dimension before its last `dims`, in the working precision of `dtype`."""
-    x = x.reshape(math.prod(x.shape[:-dims]), *x.shape[-dims:])
-    x = x.to(COMPLEX[_working(dtype)] if x.is_complex() else _working(dtype))
-    return torch.cat([x, x.new_zeros(1, *x.shape[1:])]) if x.shape[0] == 0 else x  # an empty batch has no FFT
-
-
-def _from_batch(x: Tensor, leading: Sequence[int], dtype: torch.dtype) -> Tensor:
-    x = x[:0] if math.prod(leading) == 0 else x
-    return (x if x.is_complex() else x.to(dtype)).reshape(*leading, *x.shape[1:]).contiguous()
+    """Half precision has no usable complex type."""
+    return x.to(working(x.dtype)) if any(settings.paired()) else x

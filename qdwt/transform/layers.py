@@ -1,17 +1,18 @@
 """The transform and its inverse as modules."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from qdwt._torch.fx import fx_leaf
 from qdwt._torch.state import VersionedModule
-from qdwt.banks import Design, FilterBank
+from qdwt.banks import Compact, Design, FilterBank
 from qdwt.banks.catalog import as_design
 from qdwt.banks.design import TightDesign
-from qdwt.banks.geometry import as_shape
+from qdwt.banks.geometry import Lattice, as_shape
 from qdwt.banks.learned import KERNEL_SHAPE, Learned
 from qdwt.transform import functional
 from qdwt.transform.checks import Pair
@@ -23,22 +24,23 @@ STATE_VERSION = 1
 
 
 class QDWT(VersionedModule):
-    """The multi-level directional wavelet transform of images (..., H, W), of any size, dtype and device.
+    """The directional 2-D discrete wavelet transform of images (..., H, W), of any size, dtype and device.
 
-    Each level gives a band for each of its `angles`. A real wavelet gives coefficients in the dtype of the input, which
-    may be complex. A complex wavelet takes real images, and gives a real lowpass and complex bands in at least single
-    precision. Filters are worked out for each new size and cached outside the layer, so only a learnable layer has any
-    state.
+    Each level splits the lowpass into a coarser one and a subband for each of its `angles`. A real wavelet gives
+    coefficients in the dtype of the input, which may be complex. A complex wavelet takes real images, and gives a real
+    lowpass and complex subbands in at least single precision. Only a learnable layer has any state.
 
     Args:
         levels: how many times the lowpass is split.
-        wavelet: "frame", "complex", "orthonormal", "tuned", "shannon" or "biorthogonal"; a design from `qdwt.banks`;
-            a `FilterBank` of the (padded) image's size; or a list with one of these for each level, finest first.
-        mode: "periodic" wraps the image round, and pads only a size that does not fit the levels. "symmetric" adds a
-            mirrored margin, so that opposite edges do not meet.
+        wavelet: "compact" or "compact-complex", which are small convolutions; "frame", "complex", "orthonormal",
+            "tuned", "shannon" or "biorthogonal", which go through FFTs; a design from `qdwt.banks`; a `FilterBank` of
+            the (padded) image's size; or a list with one of these for each level, finest first.
+        mode: what lies beyond the image's edges. "periodic" wraps it round. "symmetric" mirrors it, so that opposite
+            edges do not meet. "zero" adds a margin of zeros, with which a tight frame keeps the energy at any size.
         decimate: False keeps every sample, which makes the transform shift-invariant.
-        learnable: True makes the filters trainable, through the parameter `kernels`. They stay exact.
-        device: where `kernels` is made.
+        learnable: True makes the filters trainable, and reconstruction stays exact. The parameter is `rotations` for
+            "compact", and `kernels` for an FFT wavelet.
+        device: where that parameter is made.
         dtype: its dtype.
 
     >>> layer, x = QDWT(levels=2), torch.rand(4, 3, 32, 48)
@@ -50,6 +52,7 @@ class QDWT(VersionedModule):
     """
 
     kernels: nn.Parameter | None
+    rotations: nn.Parameter | None
 
     def __init__(
         self,
@@ -65,13 +68,24 @@ class QDWT(VersionedModule):
         super().__init__()
         self._wavelet = wavelet
         self.register_parameter("kernels", None)
+        self.register_parameter("rotations", None)
         if learnable:
-            start = _as_learned(wavelet)
-            wavelet = start.base if start.kernels.any() else wavelet  # a name stays a name: export can store it
+            name, base, values = _start(wavelet)
+            wavelet = base if values.any() else wavelet  # a name stays a name: export can store it
             self._keep_version(STATE_VERSION, device=device, dtype=dtype)
-            self.kernels = nn.Parameter(torch.empty(KERNEL_SHAPE, device=device, dtype=dtype))
-            self.reset_parameters()
+            self.register_parameter(name, nn.Parameter(torch.empty(values.shape, device=device, dtype=dtype)))
         self._settings = make_settings(levels, wavelet, mode, decimate, learnable)
+        self.reset_parameters()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self._parameters.setdefault("rotations", None)  # which layers pickled by qdwt 0.2 lack
+
+    def _weights(self) -> nn.Parameter | None:
+        """The parameter of a learnable layer."""
+        if not self._settings.learnable:
+            return None
+        return self.rotations if self._settings.is_compact() else self.kernels
 
     def reset_parameters(self) -> None:
         """Put a learnable layer back at the wavelet that it started from, as is needed after `to_empty`.
@@ -81,12 +95,12 @@ class QDWT(VersionedModule):
         >>> int(layer.kernels.count_nonzero())
         0
         """
-        if self.kernels is not None:
+        if (weights := self._weights()) is not None:
             with torch.no_grad():
-                start = _as_learned(self._wavelet).kernels
-                self.kernels.zero_()  # which a sharded parameter allows too
+                start = _start(self._wavelet).values
+                weights.zero_()  # which a sharded parameter allows too
                 if start.any():
-                    self.kernels.copy_(torch.tensor(start, device="cpu"))
+                    weights.copy_(torch.tensor(start, device="cpu"))
             self._keep_version(STATE_VERSION)
 
     @property
@@ -106,6 +120,26 @@ class QDWT(VersionedModule):
         return self._settings.decimate
 
     @property
+    def directions(self) -> tuple[int, ...]:
+        """How many subbands each level has, finest first."""
+        return self._settings.directions()
+
+    @property
+    def is_complex(self) -> tuple[bool, ...]:
+        """For each level, whether its wavelets are complex."""
+        return self._settings.paired()
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the wavelet is a small convolution. Otherwise its filters reach over the whole image."""
+        return self._settings.is_compact()
+
+    @property
+    def lattice(self) -> Lattice:
+        """Where the subbands are sampled: "dyadic", like the lowpass, or "quincunx", with half as many columns."""
+        return self._settings.lattice
+
+    @property
     def angles(self) -> tuple[float, ...] | list[tuple[float, ...]]:
         """The direction in which each band's waves travel, in degrees from down the rows towards the right.
 
@@ -117,17 +151,55 @@ class QDWT(VersionedModule):
         angles = [as_source(wavelet).angles for wavelet in self._settings.wavelets]
         return angles[0] if all(level == angles[0] for level in angles) else angles
 
+    @fx_leaf
     def forward(self, x: Tensor) -> Coefficients:
         """The coefficients of images `x` (..., H, W)."""
-        return functional.analyse(x, self._settings, self.kernels)
+        return functional.analyse(x, self._settings, self._weights())
 
+    @fx_leaf
     def inverse(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
         """The images that `coeffs` stand for. A bare pair `(low, bands)` needs their `size`, (H, W)."""
-        return functional.invert(coeffs, size, self._settings, self.kernels)
+        return functional.invert(coeffs, size, self._settings, self._weights())
 
+    @fx_leaf
     def adjoint(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
-        """The transpose of `forward`. It differs from `inverse` with padding, "biorthogonal", or no decimation."""
-        return functional.transpose(coeffs, size, self._settings, self.kernels)
+        """The transpose of `forward`. It is `inverse` except with mirrored padding, "biorthogonal" or no decimation."""
+        return functional.transpose(coeffs, size, self._settings, self._weights())
+
+    @fx_leaf
+    def lowpass(self, x: Tensor) -> Tensor:
+        """`forward(x).low`, without the work for the subbands.
+
+        >>> QDWT(2, "compact").lowpass(torch.rand(3, 25, 31)).shape
+        torch.Size([3, 7, 8])
+        """
+        return functional.lowpass(x, self._settings, self._weights())
+
+    @fx_leaf
+    def real_bands(self, x: Tensor) -> tuple[Tensor, list[Tensor]]:
+        """`low, bands` as `forward` gives them, but with complex subband d as the real ones 2d and 2d + 1.
+
+        Those are its real and its imaginary part. Convolutions and exporters take them, where few take complex tensors.
+
+        >>> low, bands = QDWT(1, "compact-complex").real_bands(torch.rand(32, 48))
+        >>> bands[0].shape, bands[0].dtype
+        (torch.Size([12, 16, 24]), torch.float32)
+        """
+        return functional.real_bands(x, self._settings, self._weights())
+
+    @fx_leaf
+    def crop_margin(self, part: Tensor, level: int, size: Sequence[int]) -> Tensor:
+        """The samples of `part` that lie over an image of `size`, without those of any margin or padding.
+
+        `part` is the subbands of `level` (0 is the finest), or with -1 also the lowpass. In the result, sample [0, 0]
+        lies on the image's first pixel.
+
+        >>> layer = QDWT(2, "compact", mode="zero")
+        >>> low = layer.lowpass(torch.rand(32, 48))
+        >>> low.shape, layer.crop_margin(low, -1, (32, 48)).shape
+        (torch.Size([14, 18]), torch.Size([8, 12]))
+        """
+        return functional.crop_margin(part, level, size, self._settings)
 
     def band_shapes(self, size: Sequence[int]) -> list[tuple[int, int, int]]:
         """The shape (directions, h, w) of each level's bands for an image of `size`, finest first.
@@ -145,7 +217,7 @@ class QDWT(VersionedModule):
         >>> QDWT(1, "orthonormal").noise_gains((32, 32)).round(decimals=4)
         tensor([[1., 1., 1., 1., 1., 1.]])
         """
-        return noise_gains(as_shape(size, "size"), self._settings, self.kernels)
+        return noise_gains(as_shape(size, "size"), self._settings, self._weights())
 
     def freeze(self) -> Design:
         """A learnable layer's filters as a fixed design, to give to `QDWT` or `filter_bank` as the wavelet.
@@ -153,19 +225,12 @@ class QDWT(VersionedModule):
         >>> QDWT(3, QDWT(3, "frame", learnable=True).freeze()).kernels is None
         True
         """
-        if self.kernels is None:
+        if (weights := self._weights()) is None:
             raise ValueError(
                 "only a layer made with learnable=True can be frozen; this one's filters are layer.wavelet"
             )
-        return Learned(_as_learned(self._wavelet).base, self.kernels.detach().cpu().double().numpy())
-
-    def _lowpass(self, x: Tensor) -> Tensor:
-        """`forward(x).low`, without the work for the bands."""
-        return functional.lowpass(x, self._settings, self.kernels)
-
-    def _real_parts(self, x: Tensor) -> list[Tensor]:
-        """Each level's bands and then the lowpass, with complex band d as the real bands 2d and 2d + 1."""
-        return functional.real_parts(x, self._settings, self.kernels)
+        values = weights.detach().cpu().double().numpy()
+        return Compact(values) if self.is_compact else Learned(_start(self._wavelet).base, values)
 
     def extra_repr(self) -> str:
         options = ", decimate=False" * (not self.decimate) + ", learnable=True" * self._settings.learnable
@@ -186,17 +251,29 @@ class IQDWT(nn.Module):
             raise TypeError(f"IQDWT takes the layer that it inverts, as in IQDWT(QDWT(levels=3)), got {layer!r}")
         self.layer = layer
 
+    @fx_leaf
     def forward(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
         """As `QDWT.inverse`."""
         return self.layer.inverse(coeffs, size=size)
 
 
-def _as_learned(wavelet: Any) -> Learned:
-    """Where training starts."""
+class _Start(NamedTuple):
+    """Where training starts: the parameter's name, the design that zeros would give, and the parameter's values."""
+
+    name: str
+    base: TightDesign
+    values: np.ndarray
+
+
+def _start(wavelet: Any) -> _Start:
     design = None if isinstance(wavelet, (FilterBank, list, tuple)) else as_design(wavelet)
     if not isinstance(design, TightDesign) or design.is_complex:
         raise ValueError(
             f"learnable=True needs one real tight frame or orthonormal basis, by name or design, got {wavelet!r}; "
-            "use 'frame', 'orthonormal' or 'tuned'"
+            "use 'compact', 'frame', 'orthonormal' or 'tuned'"
         )
-    return design if isinstance(design, Learned) else Learned(design, np.zeros(KERNEL_SHAPE))
+    if isinstance(design, Compact):
+        return _Start("rotations", Compact(), design.parameters)
+    if isinstance(design, Learned):
+        return _Start("kernels", design.base, design.kernels)
+    return _Start("kernels", design, np.zeros(KERNEL_SHAPE))

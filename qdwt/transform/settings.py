@@ -4,18 +4,24 @@ import functools
 import itertools
 import operator
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from qdwt._torch.private import constant
 from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_cancellation
 from qdwt.banks.catalog import as_design
+from qdwt.banks.compact import CompactDesign
 from qdwt.banks.geometry import Lattice, Shape, period
 from qdwt.transform.borders import padded_length
+from qdwt.transform.engines.convolution.geometry import Grid, make_grids
+from qdwt.transform.engines.convolution.undecimated import reach
 
-Mode = Literal["periodic", "symmetric"]
+Mode = Literal["periodic", "symmetric", "zero"]
 Wavelet = str | Design | FilterBank
+#: Which filters a call needs. "lowpass" is the analysis side without its bands.
+Side = Literal["analysis", "synthesis", "lowpass"]
 
 _ALWAYS_ALLOWED_LEVELS = 8  # beyond this, padding a small image would take gigabytes
+_ALWAYS_ALLOWED_MARGINS = 6  # the same for the undecimated margin of a compact wavelet, which no size caps
 
 
 class Settings(NamedTuple):
@@ -30,11 +36,15 @@ class Settings(NamedTuple):
     def padded(self, size: Shape) -> Shape:
         """The size to which an image is extended before it is transformed."""
         levels = len(self.wavelets)
-        most = max(_ALWAYS_ALLOWED_LEVELS, min(size).bit_length())
-        if levels > most:
-            raise ValueError(f"levels={levels} is too many for an image of size {size}; use at most {most}")
+        if self.is_compact():
+            if self.decimate:
+                return size
+            _check_levels(levels, size, _ALWAYS_ALLOWED_LEVELS if self.mode == "periodic" else _ALWAYS_ALLOWED_MARGINS)
+            margin = 0 if self.mode == "periodic" else sum(reach(self.taps()))
+            return size[0] + margin, size[1] + margin
+        _check_levels(levels, size, _ALWAYS_ALLOWED_LEVELS)
         unit = period(self.lattice) << (levels - 1)
-        margin = 4 << levels if self.mode == "symmetric" else 0
+        margin = 0 if self.mode == "periodic" else 4 << levels
         return padded_length(size[0], unit, margin), padded_length(size[1], unit, margin)
 
     def shapes(self, size: Shape) -> tuple[Shape, list[tuple[int, int, int]]]:
@@ -42,6 +52,9 @@ class Settings(NamedTuple):
         (height, width), levels, directions = self.padded(size), len(self.wavelets), _directions(*self.wavelets)
         if not self.decimate:
             return (height, width), [(count, height, width) for count in directions]
+        if self.is_compact():
+            sides = [(grid.rows.outputs, grid.columns.outputs) for grid in self.grids(size)]
+            return sides[-1], [(count, *side) for count, side in zip(directions, sides, strict=True)]
         rows, columns = height // 2, width // period(self.lattice)
         bands = [(count, rows >> level, columns >> level) for level, count in enumerate(directions)]
         return (height >> levels, width >> levels), bands
@@ -49,6 +62,27 @@ class Settings(NamedTuple):
     def paired(self) -> tuple[bool, ...]:
         """For each level, whether its bands are complex: pairs of real ones."""
         return _paired(*self.wavelets)
+
+    def directions(self) -> tuple[int, ...]:
+        """How many bands each level has."""
+        return _directions(*self.wavelets)
+
+    def is_compact(self) -> bool:
+        """Whether the levels are convolutions. Otherwise they go through FFTs."""
+        return _is_compact(self.wavelets[0])
+
+    def taps(self) -> tuple[int, ...]:
+        """The side of a compact wavelet's filters at each level."""
+        return _taps(*self.wavelets)
+
+    def grids(self, size: Shape) -> list[Grid]:
+        """Where a decimated compact wavelet's taps fall at each level. Complex filters are their own mirror images."""
+        return make_grids(size, self.taps(), self.paired(), self.mode)
+
+
+def _check_levels(levels: int, size: Shape, always_allowed: int) -> None:
+    if levels > always_allowed and levels > (most := max(always_allowed, int(min(size)).bit_length())):
+        raise ValueError(f"levels={levels} is too many for an image of size {size}; use at most {most}")
 
 
 def as_source(wavelet: Wavelet) -> Design | FilterBank:
@@ -72,8 +106,8 @@ def make_settings(
     levels = operator.index(levels)
     if not 1 <= levels <= 30:
         raise ValueError(f"levels must be between 1 and 30, got {levels}")
-    if mode not in ("periodic", "symmetric"):
-        raise ValueError(f"mode must be 'periodic' or 'symmetric', got {mode!r}")
+    if mode not in ("periodic", "symmetric", "zero"):
+        raise ValueError(f"mode must be 'periodic', 'symmetric' or 'zero', got {mode!r}")
     for name, flag in (("decimate", decimate), ("learnable", learnable)):
         if not isinstance(flag, bool):
             raise TypeError(f"{name} must be True or False, got {flag!r}")
@@ -113,6 +147,16 @@ def _paired(*wavelets: Wavelet) -> tuple[bool, ...]:
 
 
 @constant
+def _is_compact(wavelet: Wavelet) -> bool:
+    return CompactDesign in type(as_source(wavelet)).__mro__  # `isinstance` is slow for an abstract class
+
+
+@constant
+def _taps(*wavelets: Wavelet) -> tuple[int, ...]:
+    return tuple(cast(CompactDesign, as_source(wavelet)).taps.shape[-1] for wavelet in wavelets)
+
+
+@constant
 def _lattice(*wavelets: Wavelet) -> Lattice:
     """The lattice that all levels share, once the wavelets have been checked."""
     for fine, coarse in itertools.pairwise(wavelets):
@@ -121,6 +165,11 @@ def _lattice(*wavelets: Wavelet) -> Lattice:
             if coarse.shape != half:
                 raise ValueError(f"a bank of size {fine.shape} must be followed by one of {half}, got {coarse.shape}")
     lattices = [(_exact(w) if isinstance(w, FilterBank) else as_source(w)).lattice for w in wavelets]
+    if len(set(map(_is_compact, wavelets))) > 1:
+        raise ValueError(
+            f"a list cannot mix compact wavelets with FFT wavelets, got {list(wavelets)}; use 'compact' and "
+            "'compact-complex' for all levels, or for none"
+        )
     if len(set(lattices)) > 1:
         raise ValueError(f"the levels must be all frames or all bases, got the lattices {lattices}")
     return lattices[0]

@@ -7,6 +7,7 @@ KINDS = {
     **{name: {"wavelet": name} for name in WAVELETS},
     "undecimated": {"wavelet": "biorthogonal", "decimate": False},
     "learnable-frame": {"wavelet": "frame", "learnable": True},
+    "learnable-compact": {"wavelet": "compact", "learnable": True},
     "learnable-basis": {"wavelet": "orthonormal", "learnable": True},
 }
 

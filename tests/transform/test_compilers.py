@@ -70,7 +70,7 @@ def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch)
     x, used = torch.rand(2, 13, 16, requires_grad=True), []
 
     def model(x):
-        return [y for layer in layers for y in (layer.inverse(layer(x).map(torch.sin)), *layer._real_parts(x))]
+        return [y for layer in layers for y in (layer.inverse(layer(x).map(torch.sin)), *layer.real_bands(x)[1])]
 
     def run(model):
         outputs = model(x)

@@ -49,10 +49,10 @@ def test_a_grating_has_a_flat_envelope_in_the_band_of_its_angle(band):
 @pytest.mark.parametrize("decimate", [True, False])
 def test_real_parts_and_the_lowpass_alone(wavelet, decimate, device, path):
     layer, x = QDWT(2, wavelet, decimate=decimate), torch.rand(2, 13, 18, device=device, requires_grad=True)
-    (low, bands), parts = layer(x), layer._real_parts(x)
-    pairs = [torch.complex(part[:, ::2], part[:, 1::2]) if wavelet == "complex" else part for part in parts[:-1]]
-    assert_close([*pairs, parts[-1], layer._lowpass(x)], [*bands, low, low])
-    assert_close(*(torch.autograd.grad(y.sin().sum(), x) for y in (layer._lowpass(x), low)))
+    (low, bands), (same_low, parts) = layer(x), layer.real_bands(x)
+    pairs = [torch.complex(part[:, ::2], part[:, 1::2]) if any(layer.is_complex) else part for part in parts]
+    assert_close([*pairs, same_low, layer.lowpass(x)], [*bands, low, low])
+    assert_close(*(torch.autograd.grad(y.sin().sum(), x) for y in (layer.lowpass(x), low)))
 
 
 def test_real_bands_of_a_complex_level_have_no_imaginary_part():
@@ -72,7 +72,7 @@ def test_lazy_conjugates_are_honoured(path):
 @pytest.mark.parametrize("dtype", [torch.complex64, torch.complex128])
 def test_a_complex_image_is_its_two_parts(layer, dtype, device):
     z = torch.randn(2, 13, 10, dtype=dtype, device=device).conj()
-    if layer.wavelet == "complex":
+    if any(layer.is_complex):
         with pytest.raises(TypeError, match=r"torch\.stack"):
             layer(z)
         return

@@ -120,7 +120,7 @@ def test_a_users_design_may_change():
         (lambda: QDWT(20)(X), ValueError, "too many.*at most 8"),
         (lambda: QDWT(2, "db4"), ValueError, "'db4'.*'orthonormal'"),
         (lambda: QDWT(2, banks.Frame), TypeError, r"Frame\(\)"),
-        (lambda: QDWT(mode="zero"), ValueError, "'symmetric'"),
+        (lambda: QDWT(mode="reflect"), ValueError, "'symmetric'"),
         (lambda: QDWT(decimate="no"), TypeError, "decimate"),
         (lambda: QDWT(2, ["frame", "shannon"]), ValueError, "all frames or all bases"),
         (lambda: QDWT(3, [BANK]), ValueError, "1 entries but levels=3"),

@@ -63,7 +63,7 @@ def test_the_fast_gradient_is_the_one_that_autograd_finds_step_by_step(name, siz
 
     def gradients():
         y = layer.inverse(layer(x.requires_grad_()).map(torch.sin))
-        return torch.autograd.grad(y.square().sum() + layer._lowpass(x).sin().sum(), [x, layer.kernels])
+        return torch.autograd.grad(y.square().sum() + layer.lowpass(x).sin().sum(), [x, layer.kernels])
 
     fast = gradients()
     monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda: True)

@@ -23,7 +23,7 @@ def test_autocast(layer, device):
     for enabled in (False, True):
         with torch.autocast(device.type, torch.bfloat16, enabled):
             y = layer.inverse(layer(conv(x)).map(torch.tanh))
-        assert y.dtype == (torch.bfloat16 if enabled and layer.wavelet != "complex" else torch.float32)
+        assert y.dtype == (torch.bfloat16 if enabled and not any(layer.is_complex) else torch.float32)
         gradients += torch.autograd.grad(y.float().square().mean(), conv.weight)
     assert (gradients[1] - gradients[0]).norm() < 0.03 * gradients[0].norm()
 
@@ -32,7 +32,7 @@ def test_autocast(layer, device):
 def test_half_precision(layer, dtype, device):
     x, eps = torch.rand(2, 24, 40, device=device).to(dtype), torch.finfo(dtype).eps
     coeffs = layer(x)
-    if layer.wavelet == "complex":  # which has no half precision
+    if any(layer.is_complex):  # which has no half precision
         assert (coeffs.low.dtype, coeffs.bands[0].dtype) == (torch.float32, torch.complex64)
         x, dtype = x.float(), torch.complex64
     assert_close(coeffs.flatten(), layer(x.double()).flatten().to(dtype), rtol=eps, atol=1e-5)

@@ -49,7 +49,7 @@ def test_its_engine_equals_the_portable_one(wavelet, decimate, size, monkeypatch
 
     def run():
         coeffs = layer(x)
-        return coeffs.flatten(), layer.inverse(coeffs.map(torch.sin)), layer.adjoint(coeffs), layer._lowpass(x)
+        return coeffs.flatten(), layer.inverse(coeffs.map(torch.sin)), layer.adjoint(coeffs), layer.lowpass(x)
 
     expected = run()
     monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda: True)

@@ -60,7 +60,7 @@ def test_a_grating_lands_in_the_band_of_its_angle(wavelet, level, band):
     layer = QDWT(3, wavelet)
     angle = np.radians(layer.angles[band])
     direction = np.array([np.cos(angle), np.sin(angle)])
-    cycles = np.round((36 if wavelet == "complex" else 48) / 2**level * direction / abs(direction).max())
+    cycles = np.round((36 if any(layer.is_complex) else 48) / 2**level * direction / abs(direction).max())
     coeffs = layer(torch.tensor(grating((128, 128), tuple(cycles * 2 * np.pi / 128))))
     energy = torch.stack([bands.abs().square().sum((1, 2)) for bands in coeffs.bands])
     assert divmod(int(energy.argmax()), 6) == (level, band)
@@ -98,7 +98,7 @@ def test_undecimated_holds_the_decimated_coefficients_and_follows_shifts(wavelet
     assert_close(full.low[..., ::8, ::8], sparse.low)
     assert_close(full.low.roll((3, -5), (-2, -1)), moved.low)
     for level in range(3):
-        lattice = "dyadic" if wavelet in ("frame", "complex") else "quincunx"
+        lattice = "dyadic" if wavelet in ("frame", "complex", "compact", "compact-complex") else "quincunx"
         rows, columns = (torch.tensor(i << level) for i in reference.sample_points((32 >> level, 48 >> level), lattice))
         assert_close(full.bands[level][..., rows, columns], sparse.bands[level])
         assert_close(full.bands[level].roll((3, -5), (-2, -1)), moved.bands[level])

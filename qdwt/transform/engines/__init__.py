@@ -14,6 +14,7 @@ from torch import Tensor
 from qdwt._torch.private import constant, has_plain_memory, is_watched
 from qdwt._torch.tracing import is_onnx_export
 from qdwt.transform.engines import cpu, gpu, onnx, portable
+from qdwt.transform.engines.convolution import ConvolutionEngine, plain
 from qdwt.transform.engines.onnx import undecimated as onnx_undecimated
 from qdwt.transform.engines.portable import undecimated
 
@@ -40,14 +41,13 @@ ENGINES: dict[str, Engine] = {
     "onnx undecimated": onnx_undecimated,
 }
 
+CONVOLUTIONS: dict[str, ConvolutionEngine] = {"plain": plain}
+
 
 @constant
 def for_device(device: torch.device) -> str:
     """The name of the engine for a decimated transform of ordinary tensors on `device`."""
-    wish = os.environ.get(VARIABLE, "")
-    if wish not in ("", "auto", "portable"):
-        raise ValueError(f"{VARIABLE} must be 'portable' or 'auto', got {wish!r}")
-    if wish == "portable":
+    if _kernels_are_off():
         return "portable"
     if device.type != "cpu":
         return "gpu"
@@ -64,6 +64,22 @@ def for_tensors(tensors: Sequence[Tensor], decimate: bool) -> str:
     return name if all(map(_is_plain, tensors)) else "portable"
 
 
+@constant
+def convolution_for_device(device: torch.device) -> str:
+    """The name of the engine for a decimated compact wavelet, for ordinary tensors on `device`."""
+    if _kernels_are_off():
+        return "plain"
+    name = "cpu" if device.type == "cpu" else "gpu"
+    return name if name in CONVOLUTIONS else "plain"
+
+
+def convolution_for_tensors(tensors: Sequence[Tensor]) -> str:
+    """The name of the engine for a decimated compact wavelet, for a call on these tensors."""
+    name = convolution_for_device(tensors[0].device)
+    can_run = are_ordinary(tensors) if name == "cpu" else all(map(_is_plain, tensors))
+    return name if can_run and tensors[-1].numel() else "plain"
+
+
 def for_graph(decimate: bool) -> str:
     """The name of the engine for a graph, or anything else that must see each step as a standard operator."""
     if is_onnx_export():
@@ -74,6 +90,13 @@ def for_graph(decimate: bool) -> str:
 def are_ordinary(tensors: Sequence[Tensor]) -> bool:
     """Whether these are plain tensors in main memory, with no mode watching what is done to them."""
     return not is_watched() and all(tensor.is_cpu and _is_plain(tensor) for tensor in tensors)
+
+
+def _kernels_are_off() -> bool:
+    wish = os.environ.get(VARIABLE, "")
+    if wish not in ("", "auto", "portable"):
+        raise ValueError(f"{VARIABLE} must be 'portable' or 'auto', got {wish!r}")
+    return wish == "portable"
 
 
 def _is_plain(tensor: Tensor) -> bool:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Hashable, Sequence
-from typing import Literal
 
 import torch
 from torch import Tensor
@@ -11,14 +10,12 @@ from qdwt._torch.cache import cached, clear
 from qdwt._torch.private import constant
 from qdwt._torch.tracing import is_onnx_export
 from qdwt.banks.geometry import Shape
+from qdwt.transform.checks import check_weights
 from qdwt.transform.engines import ENGINES, cpu
 from qdwt.transform.engines.portable.undecimated import with_gains
 from qdwt.transform.filters.plan import Plan, Start, build_plan, build_start
 from qdwt.transform.filters.projection import project
-from qdwt.transform.settings import Settings, Wavelet
-
-#: "lowpass" is the analysis side without its bands.
-Side = Literal["analysis", "synthesis", "lowpass"]
+from qdwt.transform.settings import Settings, Side, Wavelet
 
 
 def clear_cache() -> None:
@@ -55,15 +52,7 @@ class Filters:
                 "ONNX cannot hold a learnable layer's projection, which is complex; export its filters of the moment, "
                 "as qdwt.QDWT(layer.levels, layer.freeze(), mode=layer.mode, decimate=layer.decimate)"
             )
-        if hasattr(self.kernels, "device_mesh") and not hasattr(like, "device_mesh"):
-            raise RuntimeError(
-                "this layer's kernels are sharded, and FSDP gathers them only around the methods that it knows; "
-                "call torch.distributed.fsdp.register_fsdp_forward_method(layer, 'inverse'), or 'adjoint'"
-            )
-        if self.kernels.device != like.device:
-            raise ValueError(
-                f"the layer is on {self.kernels.device} and its input on {like.device}; move one with .to()"
-            )
+        check_weights(self.kernels, like)
         start = _start(self.shape, like.dtype, like.device, self.settings.wavelets[0])
         finest = project(start, self.kernels.to(like.dtype))
         finest = finest[:1] if self.side == "lowpass" else finest

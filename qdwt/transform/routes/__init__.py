@@ -1,6 +1,9 @@
-"""How a call reaches an engine. That depends on who is watching: autograd, `torch.func`, a compiler or an exporter."""
+"""How a call reaches an engine. That depends on who is watching: autograd, `torch.func`, a compiler or an exporter.
 
-from collections.abc import Sequence
+Each route is a module with `analyse` and its adjoint `synthesise`, which have all their derivatives. Those here serve
+the FFT wavelets, and those of the same names in `compact/` the compact ones.
+"""
+
 from types import ModuleType
 
 from torch import Tensor
@@ -8,23 +11,31 @@ from torch import Tensor
 from qdwt._torch.private import is_functionalising, is_transformed
 from qdwt._torch.tracing import is_recording, stays_in_process
 from qdwt.transform.filters import Filters
-from qdwt.transform.routes import compiled, eager, eager_learnable, traced
+from qdwt.transform.filters.taps import Taps
+from qdwt.transform.routes import compact, compiled, eager, eager_learnable, traced
 
 
-def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
-    """`Engine.analyse`, with all its derivatives."""
-    return _route(x, filters).analyse(x, filters, paired)
+def for_filters(x: Tensor, filters: Filters) -> ModuleType:
+    """The route of an FFT wavelet."""
+    if filters.kernels is not None:
+        return eager_learnable if filters.settings.decimate and _can_learn_eagerly() else traced
+    return _fixed(x, eager, compiled, traced)
 
 
-def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
-    """`Engine.synthesise`, with all its derivatives."""
-    return _route(parts[-1], filters).synthesise(parts, filters)
+def for_taps(x: Tensor, taps: Taps) -> ModuleType:
+    """The route of a compact wavelet."""
+    if not taps.settings.decimate:
+        return compact.traced
+    if taps.rotations is not None:
+        return compact.eager_learnable if _can_learn_eagerly() else compact.traced
+    return _fixed(x, compact.eager, compact.compiled, compact.traced)
 
 
-def _route(x: Tensor, filters: Filters) -> ModuleType:
-    fixed = filters.kernels is None
+def _fixed(x: Tensor, eager: ModuleType, compiled: ModuleType, traced: ModuleType) -> ModuleType:
     if is_recording():
-        return compiled if fixed and stays_in_process() and type(x) is Tensor and not is_transformed() else traced
-    if fixed:
-        return traced if is_functionalising() else eager
-    return eager_learnable if filters.settings.decimate and not is_transformed() else traced
+        return compiled if stays_in_process() and type(x) is Tensor and not is_transformed() else traced
+    return traced if is_functionalising() else eager
+
+
+def _can_learn_eagerly() -> bool:
+    return not (is_recording() or is_transformed())

@@ -22,29 +22,53 @@ def prepare(taps: Tensor, design: Design | None) -> Tensor:
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
     leading, parts = x.shape[:2], []
-    x = x.flatten(0, 1).unsqueeze(1)
+    x = as_planes(x.unsqueeze(2))
     for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
-        y = exact_conv2d(F.pixel_unshuffle(_extended(x, grid), 2), F.pixel_unshuffle(taps.unsqueeze(1), 2))
-        x, bands = y[:, :1], y[:, 1:].unflatten(0, leading)
+        y = exact_conv2d(_unshuffled(_extended(x, grid)), _phases(taps, x))
+        x, bands = y[:, :1], y[:, 1:].reshape(*leading, taps.shape[0] - 1, *y.shape[2:])
         parts.append(pair(bands) if is_paired else bands)
-    return [*parts, x.squeeze(1).unflatten(0, leading)]
+    return [*parts, x.reshape(*leading, *x.shape[2:])]
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
-    x = parts[-1].flatten(0, 1).unsqueeze(1)
+    x = as_planes(parts[-1].unsqueeze(2))
     for bands, taps, grid in zip(parts[-2::-1], filters[::-1], grids[::-1], strict=True):
-        y, start = _extended_coefficients(torch.cat([x, unpair(bands).flatten(0, 1)], 1), taps, grid)
-        phases = F.pixel_unshuffle(taps.unsqueeze(1), 2).transpose(0, 1).flip(2, 3)
-        x = F.pixel_shuffle(exact_conv2d(y, phases), 2)
+        y, start = _extended_coefficients(torch.cat([x, as_planes(unpair(bands))], 1), taps, grid)
+        phases = _phases(taps, x).transpose(0, 1).flip(2, 3)
+        x = _shuffled(exact_conv2d(y, phases))
         x = _trimmed(_trimmed(x, 2, start, grid.rows, grid), 3, start, grid.columns, grid)
-    return x.squeeze(1).unflatten(0, parts[-1].shape[:2])
+    return x.reshape(*parts[-1].shape[:2], *x.shape[2:])
 
 
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
-    phases = F.pixel_unshuffle(_extended(x.flatten(0, 1).unsqueeze(1), grid), 2)
-    y = torch.cat([low.unsqueeze(2), bands], 2).flatten(0, 1)
+    phases = _unshuffled(_extended(as_planes(x.unsqueeze(2)), grid))
+    y = as_planes(torch.cat([low.unsqueeze(2), bands], 2))
     gradient = torch.nn.grad.conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
     return F.pixel_shuffle(gradient, 2).squeeze(1)
+
+
+def as_planes(x: Tensor) -> Tensor:
+    """(B, C, J, h, w) as (BC, J, h, w). Batched gradients have no rule for `flatten`."""
+    return x.reshape(x.shape[0] * x.shape[1], *x.shape[2:])
+
+
+def _unshuffled(x: Tensor) -> Tensor:
+    """Planes (N, 1, 2h, 2w) as (N, 4, h, w). `pixel_unshuffle` leaves an empty batch in its shape."""
+    if type(x.shape[0]) is int and x.shape[0] == 0:
+        return x.reshape(0, 4, x.shape[2] // 2, x.shape[3] // 2)
+    return F.pixel_unshuffle(x, 2)
+
+
+def _shuffled(x: Tensor) -> Tensor:
+    """The reverse of `_unshuffled`."""
+    if type(x.shape[0]) is int and x.shape[0] == 0:
+        return x.reshape(0, 1, 2 * x.shape[2], 2 * x.shape[3])
+    return F.pixel_shuffle(x, 2)
+
+
+def _phases(taps: Tensor, like: Tensor) -> Tensor:
+    """The taps as a convolution (1 + J, 4, n/2, n/2) of the pixels of each 2×2 block, which is quicker in torch."""
+    return F.pixel_unshuffle(taps.to(like.dtype).unsqueeze(1), 2)
 
 
 def _extended(x: Tensor, grid: Grid) -> Tensor:
@@ -86,7 +110,7 @@ def _reflected(y: Tensor, taps: Tensor, dim: int) -> Tensor:
     units = F.normalize(taps.flatten(1))
     cosines = units.view_as(taps).flip(dim - 1).flatten(1) @ units.T
     twins = cosines.abs().argmax(1)
-    return y.index_select(1, twins) * cosines.gather(1, twins[:, None]).sign()[..., None]
+    return y.index_select(1, twins) * cosines.gather(1, twins[:, None]).sign().to(y.dtype)[..., None]
 
 
 def _trimmed(x: Tensor, dim: int, start: int, axis: Axis, grid: Grid) -> Tensor:

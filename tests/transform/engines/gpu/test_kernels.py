@@ -59,7 +59,7 @@ def test_levels_may_differ_in_their_bands(trusted):
 @pytest.mark.parametrize("name", ["frame", "orthonormal"])
 def test_the_lowpass_alone(trusted, name):
     x = torch.randn(12, 20, dtype=torch.float64)
-    np.testing.assert_allclose(QDWT(1, name)._lowpass(x), reference.decompose(x.numpy(), 1, name)[0], atol=1e-12)
+    np.testing.assert_allclose(QDWT(1, name).lowpass(x), reference.decompose(x.numpy(), 1, name)[0], atol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["biorthogonal", "complex", *map(slow, ["frame", "orthonormal", "shannon", "tuned"])])
