@@ -4,77 +4,92 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import torch
-from torch import Tensor
 
 from qdwt._torch.private import pytree
 from qdwt._torch.threads import in_thread
 
-MAX_PLANS = 96  # on each device: 32 image sizes, each with the tables for its two borders
 MAX_BYTES = 1 << 30  # on each device; the newest plan is kept whatever its size
+_OVERHEAD = 4096  # bytes counted for a tensor beyond its values, so that tiny plans cannot pile up without end
+_WITH_STREAMS = {"cuda": torch.cuda, "xpu": torch.xpu}
 
 T = TypeVar("T")
 
 
-@dataclass
 class _Entry:
-    plan: Any
-    tensors: set[Tensor]
-    streams: set[torch.cuda.Stream] = field(default_factory=set)  # those that the allocator knows to use the tensors
-
-    @property
-    def nbytes(self) -> int:
-        return sum(tensor.nbytes for tensor in self.tensors)
+    def __init__(self, plan: Any) -> None:
+        self.plan, self.tensors = plan, set(pytree.tree_leaves(plan))
+        self.nbytes = sum(tensor.nbytes + _OVERHEAD for tensor in self.tensors)
+        self.streams: set[Hashable] = set()  # those that the allocator knows to use the tensors
 
 
-_plans: dict[torch.device, OrderedDict[Hashable, _Entry]] = {}
-_captured: dict[tuple[torch.device, Hashable], _Entry] = {}  # a CUDA graph replays bare addresses, so these must stay
+class _Shelf:
+    """The plans on one device, from the least to the most recently used."""
+
+    def __init__(self, device: torch.device) -> None:
+        self.entries, self.nbytes = OrderedDict[Hashable, _Entry](), 0
+        self.backend: Any = _WITH_STREAMS.get(device.type)
+
+    def find(self, key: Hashable) -> _Entry | None:
+        with _lock:
+            if entry := self.entries.get(key):
+                self.entries.move_to_end(key)
+        return entry
+
+    def add(self, key: Hashable, new: _Entry) -> _Entry:
+        """The entry under `key`: this one, unless another thread was quicker."""
+        with _lock:
+            if (entry := self.entries.setdefault(key, new)) is new:
+                self.nbytes += new.nbytes
+            while len(self.entries) > 1 and self.nbytes > MAX_BYTES:
+                self.nbytes -= self.entries.popitem(last=False)[1].nbytes
+        return entry
+
+
+_shelves: dict[torch.device, _Shelf] = {}
+_captured: dict[tuple[torch.device, Hashable], _Entry] = {}  # a GPU's graph replays bare addresses, so these must stay
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):  # a child must not inherit the lock from a thread that it does not have
     os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def clear() -> None:
-    """Drop every plan that no CUDA graph reads."""
-    with _lock:
-        _plans.clear()
+    """Drop every plan that no captured CUDA or XPU graph reads."""
+    _shelves.clear()
+
+
+def held_bytes(device: torch.device) -> int:
+    """What the plans on `device` count towards `MAX_BYTES`."""
+    return shelf.nbytes if (shelf := _shelves.get(device)) else 0
 
 
 def cached(key: Hashable, device: torch.device, build: Callable[[], T]) -> T:
     """The plan under `key`, from `build` if it is not at hand. It is safe to use on the current stream."""
-    capturing = device.type == "cuda" and torch.cuda.is_current_stream_capturing()
-    with _lock:
-        plans = _plans.setdefault(device, OrderedDict())
-        if key in plans:
-            plans.move_to_end(key)
-        entry = plans.get(key) or _captured.get((device, key))
+    shelf = _shelves.get(device) or _shelves.setdefault(device, _Shelf(device))
+    capturing = shelf.backend and _is_capturing(shelf.backend)
+    entry = shelf.find(key) or _captured.get((device, key))
     if entry is None:
         if capturing:
             raise RuntimeError(
-                "qdwt has no filters for this size yet, and cannot make them while a CUDA graph is captured; "
-                "call the layer once on an input of the same size before the capture"
+                f"qdwt has no filters for this size yet, and cannot make them while a {device.type.upper()} graph is "
+                "captured; call the layer once on an input of the same size before the capture"
             )
-        entry = _add(plans, key, _undisturbed(build))
+        entry = shelf.add(key, _Entry(_undisturbed(build)))
     if capturing:
         _captured[device, key] = entry
-    elif device.type == "cuda":
-        _record_stream(entry, torch.cuda.current_stream(device))
+    elif shelf.backend:
+        _record_stream(entry, shelf.backend.current_stream(device))
     return entry.plan
 
 
-def _add(plans: OrderedDict[Hashable, _Entry], key: Hashable, plan: Any) -> _Entry:
-    with _lock:
-        entry = plans.setdefault(key, _Entry(plan, set(pytree.tree_leaves(plan))))
-        plans.move_to_end(key)
-        while len(plans) > 1 and (len(plans) > MAX_PLANS or sum(e.nbytes for e in plans.values()) > MAX_BYTES):
-            plans.popitem(last=False)
-    return entry
+def _is_capturing(backend: Any) -> bool:
+    """XPU has graphs only in recent versions of torch."""
+    return hasattr(backend, "is_current_stream_capturing") and backend.is_current_stream_capturing()
 
 
-def _record_stream(entry: _Entry, stream: torch.cuda.Stream) -> None:
+def _record_stream(entry: _Entry, stream: Any) -> None:
     """Keep the plan's memory from being reused, once it leaves the cache, before `stream` has finished with it."""
     if stream not in entry.streams:
         for tensor in entry.tensors:

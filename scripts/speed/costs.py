@@ -38,7 +38,9 @@ def memory(args: Namespace) -> None:
     rows = {}
     for name in REAL_WAVELETS:
         rows[name] = [peak_bytes(ours(name), x := torch.rand(shape, device=args.device)) / x.nbytes for shape in SHAPES]
-        rows[name].append(next(reversed(cache._plans[x.device].values())).nbytes / x.nbytes)
+        qdwt.clear_cache()
+        ours(name)(x)
+        rows[name].append(cache.held_bytes(x.device) / x.nbytes)
     table("memory, in inputs", rows, [*(f"peak, {label(shape)}" for shape in SHAPES), f"plan, {label(SHAPES[-1][2:])}"])
 
 

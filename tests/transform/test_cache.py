@@ -1,4 +1,4 @@
-"""The plans' cache: its bounds, threads, and CUDA's streams and graphs, for which a stand-in has to do."""
+"""The plans' cache: its bounds, threads, and GPUs' streams and graphs, for which a stand-in has to do."""
 
 import subprocess
 import sys
@@ -16,22 +16,34 @@ from qdwt._torch import cache
 from qdwt.banks import orbits
 from qdwt.transform.filters.plan import build_plan
 
-CPU, CUDA = torch.device("cpu"), torch.device("cuda", 0)
+CPU = torch.device("cpu")
 
 
-def test_it_is_bounded(monkeypatch):
-    layer = QDWT(1, "shannon")
-    for n in range(cache.MAX_PLANS + 9):
-        x = torch.rand(4 + n // 14 * 4, 4 + n % 14 * 4)
-        assert_close(layer.inverse(layer(x)), x)
-    assert len(cache._plans[CPU]) == cache.MAX_PLANS
-    monkeypatch.setattr(cache, "MAX_BYTES", 1)
-    layer(torch.rand(4, 400))
-    assert len(cache._plans[CPU]) == 1
+def test_it_is_bounded_by_bytes_and_drops_what_was_used_longest_ago(monkeypatch):
+    def fetch(key, size=250_000):
+        return cache.cached(key, CPU, lambda: torch.empty(size))
+
+    monkeypatch.setattr(cache, "MAX_BYTES", 3_500_000)
+    qdwt.clear_cache()
+    first, second, third = fetch(1), fetch(2), fetch(3)
+    fetch(1), fetch(4)
+    assert 3_000_000 < cache.held_bytes(CPU) <= 3_500_000
+    assert fetch(1) is first
+    assert fetch(3) is third
+    assert fetch(2) is not second
+    assert fetch(5, 10**6) is fetch(5)  # the newest stays, whatever its size
+    assert cache.held_bytes(CPU) < 4_100_000
+
+
+def test_many_small_plans_stay_but_not_for_free():
+    qdwt.clear_cache()
+    plans = [cache.cached(key, CPU, two_tensors) for key in range(200)]
+    assert all(cache.cached(key, CPU, two_tensors) is plan for key, plan in enumerate(plans))
+    assert cache.held_bytes(CPU) > 200 * 1000
 
 
 def test_threads_with_different_sizes(layer, device, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_PLANS", 1)
+    monkeypatch.setattr(cache, "MAX_BYTES", 1)
     images = [torch.rand(8 * n, 16, device=device) for n in (1, 2, 3)]
     expected = [layer(x).flatten() for x in images]
     with ThreadPoolExecutor(3) as pool:
@@ -70,7 +82,7 @@ def test_a_plan_is_built_where_no_thread_can_start(monkeypatch):
     qdwt.clear_cache()
     with torch.inference_mode():
         assert_close(qdwt.reconstruct(qdwt.decompose(x := torch.rand(8, 8))), x)
-    assert not any(tensor.is_inference() for entry in cache._plans[CPU].values() for tensor in entry.tensors)
+    assert not any(tensor.is_inference() for entry in cache._shelves[CPU].entries.values() for tensor in entry.tensors)
 
 
 @pytest.mark.parametrize("wavelet", ["frame", "orthonormal", "complex"])
@@ -96,14 +108,15 @@ def test_an_error_in_any_block_reaches_the_caller(monkeypatch):
         QDWT(1, Failing())(torch.rand(16, 16))
 
 
-@pytest.fixture
-def cuda(monkeypatch):
-    """CUDA's answers about the current stream, and a record of what the allocator is told."""
-    state = SimpleNamespace(stream="default", capturing=False, recorded=[])
-    monkeypatch.setattr(torch.cuda, "is_current_stream_capturing", lambda: state.capturing)
-    monkeypatch.setattr(torch.cuda, "current_stream", lambda device: state.stream)
+@pytest.fixture(params=["cuda", "xpu"])
+def gpu(request, monkeypatch):
+    """A backend's answers about the current stream, and a record of what the allocator is told."""
+    state = SimpleNamespace(device=torch.device(request.param, 0), stream="default", capturing=False, recorded=[])
+    backend = getattr(torch, request.param)
+    monkeypatch.setattr(backend, "is_current_stream_capturing", lambda: state.capturing, raising=False)
+    monkeypatch.setattr(backend, "current_stream", lambda device: state.stream)
     monkeypatch.setattr(torch.Tensor, "record_stream", lambda tensor, stream: state.recorded.append(stream))
-    monkeypatch.setattr(cache, "_plans", {})
+    monkeypatch.setattr(cache, "_shelves", {})
     monkeypatch.setattr(cache, "_captured", {})
     return state
 
@@ -112,20 +125,21 @@ def two_tensors():
     return torch.ones(1), torch.ones(2)
 
 
-def test_the_allocator_hears_of_each_stream_once(cuda):
-    for cuda.stream in ("default", "side", "side", "default"):
-        cache.cached("key", CUDA, two_tensors)
-    assert cuda.recorded == ["default", "default", "side", "side"]
+def test_the_allocator_hears_of_each_stream_once(gpu):
+    for gpu.stream in ("default", "side", "side", "default"):
+        cache.cached("key", gpu.device, two_tensors)
+    assert gpu.recorded == ["default", "default", "side", "side"]
 
 
-def test_a_plan_that_a_graph_reads_is_never_freed(cuda):
-    plan = cache.cached("key", CUDA, two_tensors)
-    cuda.capturing = True
-    assert cache.cached("key", CUDA, two_tensors) is plan
+def test_a_plan_that_a_graph_reads_is_never_freed(gpu, monkeypatch):
+    plan = cache.cached("key", gpu.device, two_tensors)
+    gpu.capturing = True
+    assert cache.cached("key", gpu.device, two_tensors) is plan
     with pytest.raises(RuntimeError, match="before the capture"):
-        cache.cached("new", CUDA, two_tensors)
-    cuda.capturing = False
-    for key in range(2 * cache.MAX_PLANS):
-        cache.cached(key, CUDA, two_tensors)
+        cache.cached("new", gpu.device, two_tensors)
+    gpu.capturing = False
+    monkeypatch.setattr(cache, "MAX_BYTES", 1)
+    for key in range(3):
+        cache.cached(key, gpu.device, two_tensors)
     qdwt.clear_cache()
-    assert cache.cached("key", CUDA, two_tensors) is plan
+    assert cache.cached("key", gpu.device, two_tensors) is plan
