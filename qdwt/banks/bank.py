@@ -1,14 +1,13 @@
 """One level of filters on a grid, and its file."""
 
+import operator
 import os
-import zipfile
-import zlib
 from dataclasses import dataclass, field, replace
-from tokenize import TokenError
 
 import numpy as np
 
 from qdwt._files import atomic_write
+from qdwt.banks.archives import open_archive
 from qdwt.banks.geometry import BAND_ANGLES, Lattice, Shape, check_shape
 from qdwt.banks.orbits import mirrored
 
@@ -50,7 +49,9 @@ class FilterBank:
         object.__setattr__(self, "synthesis", synthesis)
 
     def _checked(self, side: str) -> np.ndarray:
-        filters = np.array(getattr(self, side), dtype=np.complex128, order="C")
+        given = getattr(self, side)
+        is_immutable = type(given) is np.ndarray and type(given.base) is bytes  # as read from a file: banks share it
+        filters = (np.asarray if is_immutable else np.array)(given, dtype=np.complex128, order="C")
         if filters.ndim != 3 or len(filters) - 1 not in (BAND_ANGLES if self.is_complex else [6]):
             raise ValueError(
                 f"{side} must have shape (7, H, W), or (13, H, W) if is_complex, lowpass first; got {filters.shape}"
@@ -114,22 +115,15 @@ class FilterBank:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "FilterBank":
         """Read a file that `save` wrote. A damaged or foreign file, or one from a newer qdwt, raises `ValueError`."""
-        with open(path, "rb") as file:
-            try:
-                with np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
-                    version = int(stored["version"])
-                    if version in (REAL_VERSION, COMPLEX_VERSION):
-                        lattice, is_complex = stored["lattice"].item(), version == COMPLEX_VERSION
-                        return cls(stored["analysis"], stored["synthesis"], lattice, is_complex=is_complex)
-            except _DAMAGE as error:
-                raise ValueError(f"{path} is damaged or is not a qdwt filter bank: {error}") from error
+        with open_archive(path, "filter bank") as stored:
+            version = operator.index(stored["version"].item())
+            if version in (REAL_VERSION, COMPLEX_VERSION):
+                lattice, is_complex = stored["lattice"].item(), version == COMPLEX_VERSION
+                return cls(stored["analysis"], stored["synthesis"], lattice, is_complex=is_complex)
         raise ValueError(
             f"{path} has bank format version {version}, and this qdwt reads up to version {COMPLEX_VERSION}; "
             "a file from a newer qdwt needs an upgrade"
         )
-
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, TokenError, EOFError, OSError, RuntimeError, KeyError, TypeError, ValueError)
 
 
 def split_parts(filters: np.ndarray) -> np.ndarray:

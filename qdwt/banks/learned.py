@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qdwt.banks.archives import open_archive
 from qdwt.banks.design import TightDesign
 from qdwt.banks.geometry import Lattice
 from qdwt.banks.orbits import Orbits
@@ -88,9 +89,9 @@ def _admissible(kernels: Array, xp: Any) -> Array:
 
 def load_basis(path: Path) -> Learned:
     """The basis in a file that `scripts/train_tuned.py` wrote."""
-    with np.load(path, allow_pickle=False) as stored:
-        if stored["version"] != TUNED_VERSION:
-            raise ValueError(f"{path} has version {stored['version']}, not {TUNED_VERSION}; reinstall qdwt")
+    with open_archive(path, "basis") as stored:
+        if (version := stored["version"].item()) != TUNED_VERSION:
+            raise ValueError(f"it has version {version}, not {TUNED_VERSION}; reinstall qdwt")
         return Learned(Blank(), stored["kernels"])
 
 
