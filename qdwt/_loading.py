@@ -1,18 +1,13 @@
-"""Letting the default `torch.load` open saved coefficients, without importing torch to say so.
+"""Letting the default `torch.load` open saved coefficients, without importing torch (which takes seconds) to say so.
 
-`torch.load` calls only the functions that it has been told to trust. `import qdwt` must tell it of ours whether torch
-was imported before or is imported later, and must not import torch itself, which takes seconds.
+A file names `load_coefficients`. An ordinary pickle, which is trusted, calls just that. The default `torch.load` calls
+only what has been registered with it, and under that name it finds `load_untrusted_coefficients`.
 """
 
-import sys
-from collections.abc import Sequence
-from importlib.machinery import ModuleSpec
-from types import ModuleType
 from typing import Any
 
 import qdwt
-
-_SERIALIZATION = "torch.serialization"
+from qdwt._imports import when_imported
 
 
 def load_coefficients(low: Any, bands: Any, context: Any) -> Any:
@@ -20,39 +15,11 @@ def load_coefficients(low: Any, bands: Any, context: Any) -> Any:
     return qdwt.Coefficients._from_stored(low, bands, context)
 
 
+def load_untrusted_coefficients(low: Any, bands: Any, context: Any) -> Any:
+    """The same for a file that may be hostile: its tensors are checked too."""
+    return qdwt.Coefficients._from_untrusted(low, bands, context)
+
+
 def register_with_torch() -> None:
-    """Have torch trust `load_coefficients`: now if it has been imported, and otherwise as soon as it is."""
-    if sys.modules.get(_SERIALIZATION) is None:
-        sys.meta_path.insert(0, _Watcher())
-    else:
-        from torch.serialization import add_safe_globals
-
-        add_safe_globals([load_coefficients])
-
-
-class _Watcher:
-    """An import finder that finds nothing itself, and only has `torch.serialization` loaded by `_RegisteringLoader`."""
-
-    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if name != _SERIALIZATION:
-            return None
-        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
-            if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, path, target)):
-                spec.loader = _RegisteringLoader(spec.loader)  # type: ignore[assignment]
-                return spec
-        return None
-
-
-class _RegisteringLoader:
-    """Stands in for a module's own loader until the module has run."""
-
-    def __init__(self, loader: Any) -> None:
-        self._loader = loader
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name)
-
-    def exec_module(self, module: Any) -> None:
-        module.__loader__ = module.__spec__.loader = self._loader
-        self._loader.exec_module(module)
-        module.add_safe_globals([load_coefficients])
+    entry = load_untrusted_coefficients, f"{__name__}.{load_coefficients.__name__}"
+    when_imported("torch.serialization", lambda serialization: serialization.add_safe_globals([entry]))

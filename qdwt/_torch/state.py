@@ -1,5 +1,6 @@
 """Giving a module's `state_dict` a format version, which unlike torch's own survives safetensors."""
 
+import math
 from typing import Any
 
 import torch
@@ -26,7 +27,16 @@ class VersionedModule(nn.Module):
     def _stored_version(self, state_dict: dict[str, Any], prefix: str) -> int | None:
         """The version of a state that is being loaded, if it has one."""
         stored = state_dict.get(prefix + "version")
-        return None if stored is None or stored.is_meta else round(float(stored))
+        if stored is None:
+            return None
+        if not isinstance(stored, Tensor) or stored.numel() != 1 or stored.is_complex():
+            found = f"{stored.dtype} {tuple(stored.shape)}" if isinstance(stored, Tensor) else type(stored).__name__
+            raise ValueError(f"this state is damaged: {prefix}version must be a tensor of one real number, got {found}")
+        if stored.is_meta:
+            return None
+        if not math.isfinite(version := float(stored)):
+            raise ValueError(f"this state is damaged: {prefix}version must be finite, got {version}")
+        return round(version)
 
     def _save_to_state_dict(self, destination: dict[str, Any], prefix: str, keep_vars: bool) -> None:
         super()._save_to_state_dict(destination, prefix, keep_vars)

@@ -1,7 +1,7 @@
 """The container that the layers return."""
 
-import json
 import math
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -14,15 +14,20 @@ from torch.utils.data import default_collate
 from qdwt._loading import load_coefficients
 from qdwt._torch.private import default_collate_fn_map, pytree
 from qdwt.banks.geometry import Shape
-from qdwt.transform.serialisation import describe, restore
+from qdwt.transform.serialisation import Context, dump_context, dump_context_as_json, expect, load_context
 from qdwt.transform.settings import Settings
-
-CONTEXT_VERSION = 1
-
-Context = tuple[Shape, Settings]  # all that coefficients hold besides their tensors
+from qdwt.transform.summaries import register_with_torchinfo
+from qdwt.transform.untrusted import check_attributes, checked_parts
 
 #: While `_gather` runs, the coefficients that have been unpacked.
 _unpacked: ContextVar[list["Coefficients"] | None] = ContextVar("unpacked", default=None)
+
+#: Those that the default `torch.load` made. Their file may go on to give them attributes.
+_untrusted: weakref.WeakSet["Coefficients"] = weakref.WeakSet()
+
+#: `torch.load` sets attributes only on registered classes, but also lets a file call any class that it can name. A name
+#: in a pickle ends with its line, so no file can spell this one.
+_UNSPEAKABLE_NAME = "qdwt.Coefficients\n"
 
 
 @dataclass(init=False, repr=False, eq=False)
@@ -88,11 +93,25 @@ class Coefficients:
     def __reduce__(self) -> tuple[Any, ...]:
         """Tensors and plain data, which the default `torch.load` opens; then any attributes that a user added."""
         added = {name: value for name, value in vars(self).items() if name not in self.__dataclass_fields__}
-        return load_coefficients, (self.low, self.bands, _dump((self.size, self._settings))), added or None
+        return load_coefficients, (self.low, self.bands, dump_context((self.size, self._settings))), added or None
+
+    def __setstate__(self, state: Any) -> None:
+        if self in _untrusted:
+            check_attributes(state, Coefficients, "Coefficients")
+        vars(self).update(state)
 
     @classmethod
-    def _from_stored(cls, low: Tensor, bands: list[Tensor], context: Sequence[Any]) -> "Coefficients":
-        return cls((low, bands), *_load(context))
+    def _from_stored(cls, low: Any, bands: Any, context: Any) -> "Coefficients":
+        size, settings = load_context(context)
+        return cls((low, expect(bands, list | tuple, "bands")), size, settings)
+
+    @classmethod
+    def _from_untrusted(cls, low: Any, bands: Any, context: Any) -> "Coefficients":
+        context = load_context(context)
+        coeffs = cls(checked_parts(low, expect(bands, list | tuple, "bands"), context), *context)
+        _untrusted.add(coeffs)
+        torch.serialization.add_safe_globals([(Coefficients, _UNSPEAKABLE_NAME)])
+        return coeffs
 
     def replace(self, *, low: Tensor | None = None, bands: Iterable[Tensor] | None = None) -> "Coefficients":
         """The same coefficients with another lowpass or other bands. The inverse checks their shapes."""
@@ -221,7 +240,7 @@ def _shared_context(batch: Sequence[Coefficients]) -> Context:
                 "images to one size"
             )
         # Banks compare by identity, which a file or another process does not keep.
-        if other._settings != settings and _dump((size, other._settings)) != _dump((size, settings)):
+        if other._settings != settings and dump_context((size, other._settings)) != dump_context((size, settings)):
             raise ValueError(
                 f"coefficients made with {settings} and with {other._settings} cannot share a batch; use one layer"
             )
@@ -237,33 +256,14 @@ def _flatten_with_keys(coeffs: Coefficients) -> tuple[list[Any], Context]:
     return [(pytree.GetAttrKey("low"), low), (pytree.GetAttrKey("bands"), bands)], context
 
 
-def _dump(context: Context) -> list[Any]:
-    """The context as it is stored, by `torch.save` and in an exported program."""
-    size, (wavelets, *rest) = context
-    return [CONTEXT_VERSION, size, [describe(wavelet) for wavelet in wavelets], *rest]
-
-
-def _dump_as_json(context: Context) -> list[Any]:
-    """For `torch.export.save`. JSON cannot hold a design of a user's own class, so that becomes None."""
-    return json.loads(json.dumps(_dump(context), default=lambda _: None))
-
-
-def _load(dumped: Sequence[Any]) -> Context:
-    if (version := dumped[0]) != CONTEXT_VERSION:
-        raise ValueError(
-            f"these coefficients have version {version}, and this qdwt reads version {CONTEXT_VERSION}; upgrade qdwt"
-        )
-    _, size, wavelets, *rest = dumped
-    return tuple(size), Settings(tuple(restore(wavelet) for wavelet in wavelets), *rest)
-
-
 default_collate_fn_map[Coefficients] = _collate
+register_with_torchinfo(Coefficients)
 pytree.register_pytree_node(
     Coefficients,
     _flatten,
     lambda parts, context: Coefficients(parts, *context),
     serialized_type_name="qdwt.Coefficients",
-    to_dumpable_context=_dump_as_json,
-    from_dumpable_context=_load,
+    to_dumpable_context=dump_context_as_json,
+    from_dumpable_context=load_context,
     flatten_with_keys_fn=_flatten_with_keys,
 )

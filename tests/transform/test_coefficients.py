@@ -83,7 +83,7 @@ def test_stored_samples_still_mean_the_same(name, weights_only, count):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda context: [2],
+        lambda context: [99],
         lambda context: [*context[:2], [{"class": "Future", "fields": {}}], *context[3:]],
         lambda context: [*context[:2], [{"class": "Frame", "fields": {"future": 1}}], *context[3:]],
     ],
@@ -102,6 +102,15 @@ def test_a_new_process_needs_only_the_import(imports):
 assert "qdwt.transform" not in sys.modules and "qdwt" not in type(torch.serialization.__loader__).__module__
 torch.testing.assert_close(qdwt.reconstruct(torch.load(sys.argv[1])["bank"]), torch.arange(35.0).reshape(5, 7).sin())"""
     subprocess.run([sys.executable, "-c", program, SAMPLES / "coefficients-v1.pt"], check=True)
+
+
+def test_added_attributes_of_plain_data_load():
+    coeffs = qdwt.decompose(X, 2)
+    coeffs.label, coeffs.notes = "cat", {"boxes": [(1, 2.5, None)], "mask": torch.ones(2)}
+    loaded = saved_and_loaded(saved_and_loaded(coeffs))
+    assert (loaded.label, loaded.notes["boxes"]) == ("cat", [(1, 2.5, None)])
+    assert loaded.notes["mask"].tolist() == [1, 1]
+    assert_close(qdwt.reconstruct(loaded), X)
 
 
 def test_copies_keep_what_a_user_added():
