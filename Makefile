@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 8 --dist worksteal
-KERNELS := qdwt/transform/engines/cpu/kernel qdwt/codec/kernel
-BUILD_INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(KERNELS:=/*))
+KERNELS := qdwt/_native qdwt/transform/engines/cpu/kernel qdwt/codec/kernel
+BUILD_INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(KERNELS:=/*.h) $(KERNELS:=/*/*.h) $(KERNELS:=/*.cpp))
 OLDEST := build/oldest
 
 .PHONY: demo test test-slow test-oldest lint check-wheel check-kernel docs

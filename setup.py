@@ -15,12 +15,16 @@ else:
     TRANSFORM = ["-fno-wrapv", "-fno-strict-aliasing", "-ffp-contract=fast"]
 
 
+def files(folder: str, pattern: str) -> list[str]:
+    return sorted(path.as_posix() for path in Path(folder).glob(pattern))
+
+
 def extension(name: str, folder: str, flags: list[str]) -> Extension:
-    sources, headers = (sorted(path.as_posix() for path in Path(folder).glob(kind)) for kind in ("*.cpp", "*.h"))
     return Extension(
         name,
-        sources,
-        depends=headers,
+        files(folder, "*.cpp"),
+        include_dirs=["qdwt"],
+        depends=files(folder, "**/*.h") + files("qdwt/_native", "*.h"),
         define_macros=[("Py_LIMITED_API", "0x030B0000")] if STABLE_ABI else [],
         extra_compile_args=COMPILE + flags,
         extra_link_args=LINK,

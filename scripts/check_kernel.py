@@ -14,9 +14,18 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-KERNEL = Path(__file__).parents[1] / "qdwt/transform/engines/cpu/kernel"
+PACKAGE = Path(__file__).parents[1] / "qdwt"
+KERNEL = PACKAGE / "transform/engines/cpu/kernel"
 PROGRAM = Path(__file__).with_name("kernel") / "check.cpp"
-COMMON = ["-std=c++17", "-pthread", "-fno-strict-aliasing", "-ffp-contract=fast", "-Wno-psabi", f"-I{KERNEL}"]
+COMMON = [
+    "-std=c++17",
+    "-pthread",
+    "-fno-strict-aliasing",
+    "-ffp-contract=fast",
+    "-Wno-psabi",
+    f"-I{KERNEL}",
+    f"-I{PACKAGE}",
+]
 
 
 class Build(NamedTuple):

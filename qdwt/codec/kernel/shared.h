@@ -37,15 +37,19 @@ template <class T>
 class Aligned {
  public:
   Aligned() = default;
-  explicit Aligned(Index size) : lines_(size * sizeof(T) / sizeof(Line) + 1) {}
-  T* data() { return reinterpret_cast<T*>(lines_.data()); }
-  const T* data() const { return reinterpret_cast<const T*>(lines_.data()); }
+  explicit Aligned(Index size) : size_(size), bytes_(new char[size * sizeof(T) + 2 * LINE]()) {}
+  Aligned(const Aligned& other) : Aligned(other.size_) { std::copy_n(other.data(), size_, data()); }
+  Aligned(Aligned&&) = default;
+  Aligned& operator=(Aligned&&) = default;
+  T* data() { return reinterpret_cast<T*>(start()); }
+  const T* data() const { return reinterpret_cast<const T*>(start()); }
 
  private:
-  struct alignas(64) Line {
-    T items[64 / sizeof(T)];
-  };
-  std::vector<Line> lines_;
+  static constexpr std::uintptr_t LINE = 64;
+  std::uintptr_t start() const { return (reinterpret_cast<std::uintptr_t>(bytes_.get()) + LINE - 1) / LINE * LINE; }
+
+  Index size_ = 0;
+  std::unique_ptr<char[]> bytes_;
 };
 
 // The context model. context.py, entropy.py and model.py explain these names.

@@ -10,6 +10,7 @@ import torch
 from torch.testing import assert_close
 
 import qdwt
+from qdwt import _native
 from qdwt.banks.geometry import grid
 from qdwt.banks.orbits import Orbits
 from qdwt.transform import engines
@@ -134,10 +135,10 @@ def test_every_kind_of_length_along_both_axes(variant, length):
 @pytest.mark.parametrize("shape", [(1, 240, 336), (5, 128, 144), (301, 16, 32)])
 @pytest.mark.parametrize("entry", ["torch_parallel_for", "GOMP_parallel", "neither"])
 def test_any_threads_give_the_same_bits(lattice, shape, entry, threads):
-    case, pool = Case(shape, lattice, [6, 6, 6]), cpu.find_pool()
+    case, pool = Case(shape, lattice, [6, 6, 6]), _native.find_pool()
     threads(1)
     expected = case.round_trip(case.x)
-    cpu._kernel.use_pool(*(address * (name == entry) for name, address in zip(cpu._POOL_ENTRIES, pool, strict=True)))
+    cpu._kernel.use_pool(*(address * (name == entry) for name, address in zip(_native.POOL_ENTRIES, pool, strict=True)))
     try:
         threads(3)
         assert case.round_trip(case.x).equal(expected)
@@ -147,7 +148,7 @@ def test_any_threads_give_the_same_bits(lattice, shape, entry, threads):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other builds of torch may offer no way in")
 def test_torchs_pool_of_threads_is_found():
-    assert any(cpu.find_pool())
+    assert any(_native.find_pool())
 
 
 @pytest.mark.parametrize("lattice", LATTICES)

@@ -3,82 +3,28 @@
 The kernel takes addresses on trust, so every tensor's shape, dtype and layout is checked here.
 """
 
-import ctypes
-import importlib
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from qdwt._native import Extension
 from qdwt._torch.dtypes import COMPLEX
 
-_LIBRARIES = "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll"
-_POOL_ENTRIES = "torch_parallel_for", "GOMP_parallel"  # the first is in torch 2.10 and later
-_UNSUPPORTED = {"AVX512": (), "AVX2": ("avx512",)}  # by torch's word for the CPU; any other has neither
-_HUGE_PAGE = 2 << 20
-
-_kernel: Any
-try:
-    _kernel, _problem = importlib.import_module("qdwt.transform._fused"), ""
-except ModuleNotFoundError:
-    _kernel, _problem = None, "not built: reinstall qdwt with a C++17 compiler at hand"
-except ImportError as error:
-    _kernel, _problem = None, f"cannot be loaded ({error}): reinstall qdwt"
-if _kernel and not hasattr(_kernel, "variants"):
-    _kernel, _problem = None, "left over from an older version: reinstall qdwt"
+_extension = Extension("qdwt.transform._fused")
+_kernel, variants = _extension.module, _extension.variants
+empty, release, last_scratch = _extension.empty, _extension.release, _extension.last_scratch
 
 available = _kernel is not None
 
-
-def _find_variants() -> dict[str, int]:
-    unsupported = _UNSUPPORTED.get(torch.backends.cpu.get_cpu_capability(), ("avx512", "avx2"))
-    return {name: size for name, size in _kernel.variants() if name not in unsupported}
-
-
-#: The variants that this CPU can run, fastest first, each with the bytes in its vectors.
-variants = _find_variants() if available else {}
-
-#: The one in use. Filters are prepared for a variant, so call `qdwt.clear_cache` after changing it.
+#: The variant in use. Filters are prepared for a variant, so call `qdwt.clear_cache` after changing it.
 variant = next(iter(variants), "")
-
-
-def find_pool() -> list[int]:
-    """The addresses of the ways into torch's pool of threads, with 0 for each that this build of torch lacks."""
-    paths = [path for name in _LIBRARIES if (path := Path(torch.__file__).with_name("lib") / name).exists()]
-    library = ctypes.CDLL(str(paths[0])) if paths else None
-    return [ctypes.cast(getattr(library, name, 0), ctypes.c_void_p).value or 0 for name in _POOL_ENTRIES]
-
-
-if available:
-    _kernel.use_pool(*find_pool())
-    if hasattr(os, "register_at_fork"):  # OpenMP would wait for ever for threads that a child does not have
-        os.register_at_fork(after_in_child=lambda: _kernel.use_pool(0, 0))
 
 
 def describe() -> str:
     """The variant of the kernel that is in use, or why there is none."""
-    return f"{variant}, {8 * variants[variant]}-bit vectors" if available else _problem
-
-
-def release() -> int:
-    """Free the kernel's scratch memory, and return how many bytes that was."""
-    return _kernel.release() if _kernel else 0
-
-
-def last_scratch() -> int:
-    """The bytes of scratch memory that the last call held, whether or not they were kept."""
-    return _kernel.last_scratch() if _kernel else 0
-
-
-def empty(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
-    """A tensor that is about to be filled. On Linux a large one gets huge pages, which are far quicker to touch."""
-    x = torch.empty(shape, dtype=dtype, device="cpu")
-    if _kernel and x.nbytes >= _HUGE_PAGE:
-        _kernel.prefer_huge_pages(x.data_ptr(), x.nbytes)
-    return x
+    return _extension.describe(variant)
 
 
 def prepare(filters: Tensor, width: int) -> Tensor:

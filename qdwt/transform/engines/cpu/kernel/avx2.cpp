@@ -1,52 +1,10 @@
-// The variant for AVX2. baseline.cpp says what each operation does.
+// The variant for AVX2.
 #include "prelude.h"
 
 #ifdef QDWT_X86
-#include <immintrin.h>
+#include "_native/avx2.h"
 
-BEGIN_TARGET("avx2,fma")
-namespace qdwt {
-namespace {
-
-struct Floats {
-  using Scalar = float;
-  __m256 v;
-  static INLINE Floats splat(float x) { return {_mm256_set1_ps(x)}; }
-  static INLINE Floats load(const float* p) { return {_mm256_loadu_ps(p)}; }
-  static INLINE Floats load_pieces(const float* p, Index step) {
-    return {_mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p)), _mm_loadu_ps(p + step), 1)};
-  }
-  INLINE void store(float* p) const { _mm256_storeu_ps(p, v); }
-  INLINE Floats operator+(Floats b) const { return {_mm256_add_ps(v, b.v)}; }
-  INLINE Floats operator-(Floats b) const { return {_mm256_sub_ps(v, b.v)}; }
-  INLINE Floats operator*(Floats b) const { return {_mm256_mul_ps(v, b.v)}; }
-  INLINE Floats plus(Floats a, Floats b) const { return {_mm256_fmadd_ps(a.v, b.v, v)}; }
-  INLINE Floats minus(Floats a, Floats b) const { return {_mm256_fnmadd_ps(a.v, b.v, v)}; }
-  INLINE Floats zip_low(Floats b) const { return {_mm256_unpacklo_ps(v, b.v)}; }
-  INLINE Floats zip_high(Floats b) const { return {_mm256_unpackhi_ps(v, b.v)}; }
-};
-
-struct Doubles {
-  using Scalar = double;
-  __m256d v;
-  static INLINE Doubles splat(double x) { return {_mm256_set1_pd(x)}; }
-  static INLINE Doubles load(const double* p) { return {_mm256_loadu_pd(p)}; }
-  static INLINE Doubles load_pieces(const double* p, Index step) {
-    return {_mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(p + step), 1)};
-  }
-  INLINE void store(double* p) const { _mm256_storeu_pd(p, v); }
-  INLINE Doubles operator+(Doubles b) const { return {_mm256_add_pd(v, b.v)}; }
-  INLINE Doubles operator-(Doubles b) const { return {_mm256_sub_pd(v, b.v)}; }
-  INLINE Doubles operator*(Doubles b) const { return {_mm256_mul_pd(v, b.v)}; }
-  INLINE Doubles plus(Doubles a, Doubles b) const { return {_mm256_fmadd_pd(a.v, b.v, v)}; }
-  INLINE Doubles minus(Doubles a, Doubles b) const { return {_mm256_fnmadd_pd(a.v, b.v, v)}; }
-  INLINE Doubles zip_low(Doubles b) const { return {_mm256_unpacklo_pd(v, b.v)}; }
-  INLINE Doubles zip_high(Doubles b) const { return {_mm256_unpackhi_pd(v, b.v)}; }
-};
-
-}  // namespace
-}  // namespace qdwt
-
+BEGIN_AVX2
 #include "schedule.h"
 END_TARGET
 

@@ -1,55 +1,10 @@
-// The variant for AVX-512. baseline.cpp says what each operation does.
+// The variant for AVX-512.
 #include "prelude.h"
 
 #ifdef QDWT_X86
-#include <immintrin.h>
+#include "_native/avx512.h"
 
-BEGIN_TARGET("avx512f,avx2,fma")
-namespace qdwt {
-namespace {
-
-struct Floats {
-  using Scalar = float;
-  __m512 v;
-  static INLINE Floats splat(float x) { return {_mm512_set1_ps(x)}; }
-  static INLINE Floats load(const float* p) { return {_mm512_loadu_ps(p)}; }
-  static INLINE Floats load_pieces(const float* p, Index step) {
-    __m512 all = _mm512_castps128_ps512(_mm_loadu_ps(p));
-    all = _mm512_insertf32x4(all, _mm_loadu_ps(p + step), 1);
-    all = _mm512_insertf32x4(all, _mm_loadu_ps(p + 2 * step), 2);
-    return {_mm512_insertf32x4(all, _mm_loadu_ps(p + 3 * step), 3)};
-  }
-  INLINE void store(float* p) const { _mm512_storeu_ps(p, v); }
-  INLINE Floats operator+(Floats b) const { return {_mm512_add_ps(v, b.v)}; }
-  INLINE Floats operator-(Floats b) const { return {_mm512_sub_ps(v, b.v)}; }
-  INLINE Floats operator*(Floats b) const { return {_mm512_mul_ps(v, b.v)}; }
-  INLINE Floats plus(Floats a, Floats b) const { return {_mm512_fmadd_ps(a.v, b.v, v)}; }
-  INLINE Floats minus(Floats a, Floats b) const { return {_mm512_fnmadd_ps(a.v, b.v, v)}; }
-  INLINE Floats zip_low(Floats b) const { return {_mm512_unpacklo_ps(v, b.v)}; }
-  INLINE Floats zip_high(Floats b) const { return {_mm512_unpackhi_ps(v, b.v)}; }
-};
-
-struct Doubles {
-  using Scalar = double;
-  __m512d v;
-  static INLINE Doubles splat(double x) { return {_mm512_set1_pd(x)}; }
-  static INLINE Doubles load(const double* p) { return {_mm512_loadu_pd(p)}; }
-  static INLINE Doubles load_pieces(const double* p, Index step) {
-    return {_mm512_castps_pd(Floats::load_pieces(reinterpret_cast<const float*>(p), 2 * step).v)};
-  }
-  INLINE void store(double* p) const { _mm512_storeu_pd(p, v); }
-  INLINE Doubles operator+(Doubles b) const { return {_mm512_add_pd(v, b.v)}; }
-  INLINE Doubles operator-(Doubles b) const { return {_mm512_sub_pd(v, b.v)}; }
-  INLINE Doubles operator*(Doubles b) const { return {_mm512_mul_pd(v, b.v)}; }
-  INLINE Doubles plus(Doubles a, Doubles b) const { return {_mm512_fmadd_pd(a.v, b.v, v)}; }
-  INLINE Doubles minus(Doubles a, Doubles b) const { return {_mm512_fnmadd_pd(a.v, b.v, v)}; }
-  INLINE Doubles zip_low(Doubles b) const { return {_mm512_unpacklo_pd(v, b.v)}; }
-  INLINE Doubles zip_high(Doubles b) const { return {_mm512_unpackhi_pd(v, b.v)}; }
-};
-
-}  // namespace
-}  // namespace qdwt
-
+BEGIN_AVX512
 #include "schedule.h"
 END_TARGET
 

@@ -1,19 +1,13 @@
 // What Python asks of the kernel, and what each instruction set's variant offers.
 #pragma once
 
-#include <cstddef>
 #include <vector>
 
-#if defined(__x86_64__) || (defined(_M_X64) && !defined(_M_ARM64EC))
-#define QDWT_X86
-#endif
+#include "_native/platform.h"
 
 namespace qdwt {
 
-using Index = std::ptrdiff_t;
 class Workspace;
-
-constexpr Index divide_up(Index a, Index b) { return (a + b - 1) / b; }
 
 struct Level {
   const void* filters;  // as in filters.h

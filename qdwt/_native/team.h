@@ -8,12 +8,12 @@
 #include <thread>
 #include <vector>
 
-#include "job.h"
+#include "platform.h"
 
 namespace qdwt {
 
-// Ways into torch's own pool of threads, which would fight with any other for the cores. cpu.py finds them in the
-// running process, so the kernel is linked to no OpenMP runtime. With neither, each call starts threads of its own.
+// Ways into torch's own pool of threads, which would fight with any other for the cores. __init__.py finds them in
+// the running process, so nothing is linked to an OpenMP runtime. With neither, each call starts threads of its own.
 struct Pool {
   std::int32_t (*torch_parallel_for)(std::int64_t begin, std::int64_t end, std::int64_t grain,
                                      void (*run)(std::int64_t, std::int64_t, void*), void* context);
@@ -21,8 +21,10 @@ struct Pool {
 };
 inline Pool pool;
 
-struct alignas(128) Counter {  // alone in the pair of cache lines that are fetched together
+struct Counter {  // padded, to be alone in the pair of cache lines that are fetched together
+  char before[2 * CACHE_LINE];
   std::atomic<Index> value{0};
+  char after[2 * CACHE_LINE];
 };
 
 struct Team {
