@@ -4,6 +4,7 @@ from qdwt.images.files import (
     HEIC_SUFFIXES,
     READ_SUFFIXES,
     SUFFIXES,
+    as_shown,
     read_picture,
     read_planes,
     write_picture,
@@ -14,7 +15,8 @@ from qdwt.images.limits import MAX_PIXELS, check_size
 from qdwt.images.orientation import upright
 from qdwt.images.picture import Picture
 from qdwt.images.samples import from_values, to_float, to_integer, to_values
-from qdwt.images.tiff import Stack, restore_tiff_tags, stow_tiff_tags
+from qdwt.images.stack import Stack
+from qdwt.images.tiff import restore_tiff_tags, stow_tiff_tags
 
 __all__ = [
     "HEIC_SUFFIXES",
@@ -24,6 +26,7 @@ __all__ = [
     "Feature",
     "Picture",
     "Stack",
+    "as_shown",
     "check_size",
     "fit",
     "from_values",

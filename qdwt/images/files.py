@@ -2,20 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from qdwt._files import atomic_write
-from qdwt.images import bmp, gif, heif, jpeg, png, tiff, webp
+from qdwt.images import bmp, gif, heif, isolation, jpeg, png, sidecars, tiff, webp
 from qdwt.images.fitting import Feature, fit
 from qdwt.images.limits import MAX_PIXELS
 from qdwt.images.optional import has_pillow_heif
 from qdwt.images.orientation import upright
 from qdwt.images.picture import Picture
-from qdwt.images.tiff import Stack
+from qdwt.images.stack import Stack
+from qdwt.images.suffixes import suffix_of
 
 
 @dataclass(frozen=True)
@@ -27,15 +27,34 @@ class _Format:
     write: Callable[[Picture, BinaryIO], list[str] | None] | None = None  # notes on losses that `fit` cannot foresee
     features: Feature = Feature.GREY
     max_side: int = 2**31 - 1
+    read_planes: Callable[[Path, BinaryIO, int], Picture | Stack] | None = None
+    write_stack: Callable[[Stack, BinaryIO], list[str]] | None = None
 
 
 _BLOCKS = Feature.ICC_PROFILE | Feature.EXIF | Feature.XMP
 _WEB = _BLOCKS | Feature.LONG_METADATA | Feature.ALPHA
 _DEEP = _WEB | Feature.GREY | Feature.SIXTEEN_BITS | Feature.CICP
-_TIFF = _Format("TIFF", (".tif", ".tiff", ".btf"), b"II[*+]\0|MM\0[*+]", tiff.read, tiff.write, ~Feature.CICP)
+_TIFF = _Format(
+    "TIFF",
+    (".tif", ".tiff", ".btf"),
+    b"II[*+]\0|MM\0[*+]",
+    tiff.read,
+    tiff.write,
+    ~(Feature.CICP | Feature.PALETTE_WITH_ALPHA),
+    read_planes=tiff.read_planes,
+    write_stack=tiff.write_stack,
+)
 _HEIC = _Format("HEIC", (".heic", ".heif", ".hif"), b"....ftyp(hei[cxms]|hev[cxms]|mif1|msf1)", heif.read_heic)
 _FORMATS = (
-    _Format("PNG", (".png",), png.SIGNATURE, png.read, png.write, _DEEP | Feature.DPI, max_side=1_000_000),
+    _Format(
+        "PNG",
+        (".png",),
+        png.SIGNATURE,
+        png.read,
+        png.write,
+        _DEEP | Feature.DPI | Feature.PALETTE | Feature.PALETTE_WITH_ALPHA,
+        max_side=1_000_000,
+    ),
     _Format(
         "JPEG",
         (".jpg", ".jpeg", ".jpe", ".jfif"),
@@ -47,12 +66,13 @@ _FORMATS = (
     ),
     _TIFF,
     _Format("WebP", (".webp",), b"RIFF....WEBP", webp.read, webp.write, _WEB, max_side=16383),
-    _Format("BMP", (".bmp",), b"BM", bmp.read, bmp.write, Feature.ALPHA | Feature.GREY | Feature.DPI),
+    _Format("BMP", (".bmp",), b"BM", bmp.read, bmp.write, Feature.ALPHA | Feature.GREY | Feature.DPI | Feature.PALETTE),
     _Format("AVIF", (".avif",), b"....ftyp(....)*avi[fs]", heif.read_avif, heif.write_avif, _DEEP, max_side=32768),
     _Format("GIF", (".gif",), b"GIF8[79]a", gif.read),
     _HEIC,
 )
 _SIGNATURE_BYTES = 40  # as far as the usual list of brands in an AVIF file goes
+_BY_NAME = {format.name: format for format in _FORMATS}
 _BY_SUFFIX = {suffix: format for format in _FORMATS if format.write for suffix in format.suffixes}
 
 SUFFIXES = tuple(_BY_SUFFIX)
@@ -74,20 +94,20 @@ def read_picture(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) 
     >>> read_picture(Path(skimage.data.data_dir, "coffee.png")).colour.shape
     (400, 600, 3)
     """
-    with _reading(path) as (file, format):
-        return _tidied(format.read(file, max_pixels))
+    picture = _read(path, max_pixels, whole=False)
+    assert isinstance(picture, Picture)
+    return picture
 
 
 def read_planes(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture | Stack:
-    """Like `read_picture`, but a TIFF of several pages comes whole, as a stack."""
-    with _reading(path) as (file, format):
-        found = tiff.read_planes(Path(path), file, max_pixels) if format is _TIFF else format.read(file, max_pixels)
-        return found if isinstance(found, Stack) else _tidied(found)
+    """Like `read_picture`, but to change the pixels: a stack comes whole, and a palette is left behind."""
+    planes = _read(path, max_pixels, whole=True)
+    return replace(planes, palette=None) if isinstance(planes, Picture) else planes
 
 
 def write_picture(path: str | os.PathLike[str], picture: Picture) -> list[str]:
     """Write the format that the suffix names, whole or not at all. Return notes on all that the source loses."""
-    format = _BY_SUFFIX.get(Path(path).suffix.lower())
+    format = _BY_SUFFIX.get(suffix_of(path))
     if format is None or format.write is None:
         raise ValueError(f"cannot tell a format from the name {path}; end it in one of {', '.join(SUFFIXES)}")
     if (side := max(picture.colour.shape[:2])) > format.max_side:
@@ -99,31 +119,53 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> list[str]:
 
 
 def write_planes(path: str | os.PathLike[str], planes: Picture | Stack) -> list[str]:
-    """Like `write_picture`, for a stack too. Only TIFF holds one: other formats get its first plane, with a note."""
+    """Like `write_picture`, for a stack too. Only its own format holds one: others get its first plane, with a note."""
     if isinstance(planes, Picture):
         return write_picture(path, planes)
-    if Path(path).suffix.lower() not in _TIFF.suffixes:
-        (first,) = planes.edit(iter([read_picture(planes.path, max_pixels=planes.max_pixels)]))
-        return [*write_picture(path, first), "a .tif would hold all its pages"]
+    own = _BY_NAME[planes.format]
+    if suffix_of(path) not in own.suffixes or own.write_stack is None:
+        first = replace(read_picture(planes.path, max_pixels=planes.max_pixels), palette=None)
+        (edited,) = planes.edit(iter([first]))
+        return [*write_picture(path, edited), f"a {own.suffixes[0]} would hold all its pages"]
     with atomic_write(path) as file:
-        return tiff.write_stack(planes, file)
+        return own.write_stack(planes, file)
 
 
-@contextmanager
-def _reading(path: str | os.PathLike[str]) -> Iterator[tuple[BinaryIO, _Format]]:
+def advice_on_extras(path: Path, picture: Picture) -> list[str]:
+    """Notes on which other formats would hold the metadata that this output cannot."""
+    owners = (_BY_NAME[name] for name, extras in picture.extras.items() if extras)
+    suffix = suffix_of(path)
+    return [f"a {own.suffixes[0]} would hold the {own.name} metadata" for own in owners if suffix not in own.suffixes]
+
+
+def as_shown(picture: Picture, source: Path) -> Picture:
+    """Turn a picture upright, unless its file has sidecars, which refer to the rows and columns as they are stored."""
+    turned = upright(picture)
+    return replace(picture, pinned=True) if turned.colour is not picture.colour and sidecars.find(source) else turned
+
+
+def _read(path: str | os.PathLike[str], max_pixels: int, *, whole: bool) -> Picture | Stack:
     with open(path, "rb") as file:
         start = file.read(_SIGNATURE_BYTES)
-        format = next((format for format in _FORMATS if re.match(format.signature, start, re.DOTALL)), None)
-        if format is None:
-            unknown = "not a PNG, JPEG, TIFF, WebP or BMP image, nor AVIF, GIF or HEIC"
-            raise ValueError(unknown if start else "the file is empty")
-        file.seek(0)
+    format = next((format for format in _FORMATS if re.match(format.signature, start, re.DOTALL)), None)
+    if format is None:
+        unknown = "not a PNG, JPEG, TIFF, WebP or BMP image, nor AVIF, GIF or HEIC"
+        raise ValueError(unknown if start else "the file is empty")
+    found = isolation.call(_decode, format.name, Path(path).absolute(), max_pixels, whole)
+    if isinstance(found, Stack):
+        return found
+    has_no_resolution = found.dpi and not min(found.dpi) > 0
+    return as_shown(replace(found, dpi=None) if has_no_resolution else found, Path(path))
+
+
+def _decode(name: str, path: Path, max_pixels: int, whole: bool) -> Picture | Stack:
+    format = _BY_NAME[name]
+    with path.open("rb") as file:
         try:
-            yield file, format
+            return (
+                format.read_planes(path, file, max_pixels)
+                if whole and format.read_planes
+                else format.read(file, max_pixels)
+            )
         except Exception as error:  # decoders raise all kinds on bad data
-            raise ValueError(f"cannot read this {format.name} file: {str(error) or type(error).__name__}") from error
-
-
-def _tidied(picture: Picture) -> Picture:
-    unknown = picture.dpi and not min(picture.dpi) > 0
-    return upright(replace(picture, dpi=None) if unknown else picture)
+            raise ValueError(f"cannot read this {name} file: {str(error) or type(error).__name__}") from error

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageCms
 
+from qdwt.images import isolation
 from qdwt.images.density import JFIF, PER_METRE, nearest_density
 from qdwt.images.optional import find_imagecodecs, lacking
 from qdwt.images.picture import Picture
@@ -24,6 +25,8 @@ class Feature(Flag):
     OTHER_CHANNELS = auto()
     CMYK = auto()
     GREY = auto()
+    PALETTE = auto()
+    PALETTE_WITH_ALPHA = auto()
     ICC_PROFILE = auto()
     CICP = auto()
     EXIF = auto()
@@ -68,6 +71,12 @@ def fit(picture: Picture, format: str, features: Feature) -> tuple[Picture, list
 
 def _fit_samples(picture: Picture, features: Feature) -> tuple[Picture, list[str]]:
     lost = []
+    if palette := picture.palette:
+        if not palette.is_reversible:
+            lost.append("the indices of a palette that repeats colours or has over 256")
+        elif (Feature.PALETTE_WITH_ALPHA if palette.has_alpha else Feature.PALETTE) not in features:
+            lost.append("palette")
+        picture = replace(picture, palette=None) if lost else picture
     if picture.other_channels is not None and Feature.OTHER_CHANNELS not in features:
         lost.append(f"{picture.other_channels.shape[2]} of its channels, which are neither colour nor alpha")
         picture = replace(picture, other_channels=None)
@@ -114,7 +123,7 @@ def _fit_metadata(picture: Picture, format: str, features: Feature) -> tuple[Pic
 def _cmyk_to_rgb(picture: Picture) -> np.ndarray:
     """To sRGB through the picture's profile, or without a usable one as ideal inks."""
     cmyk = np.ascontiguousarray(picture.colour)
-    rgb = _through_profile(cmyk, picture.icc_profile) if picture.icc_profile else None
+    rgb = isolation.call(_through_profile, cmyk, picture.icc_profile) if picture.icc_profile else None
     return _multiply(~cmyk[..., :3], ~cmyk[..., 3]) if rgb is None else rgb
 
 

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL import features
 
-from qdwt.images import exif, pillow
+from qdwt.images import boxes, exif, pillow
 from qdwt.images.fitting import with_eight_bits
 from qdwt.images.limits import check_size
 from qdwt.images.optional import find_imagecodecs, find_pillow_heif, lacking
@@ -18,7 +18,6 @@ from qdwt.images.picture import Picture, dropped_notes, frame_notes
 from qdwt.images.samples import change_depth
 
 _QUALITY, _SPEED = 95, 8
-_BOX = struct.Struct(">I4s")  # size and type
 _CICP = struct.Struct(">HH")  # the primaries and the transfer function, after the first bytes of their box:
 _CICP_BOX = b"\0\0\0\x13colrnclx"
 _SRGB_PRIMARIES, _SRGB_TRANSFERS = (1, 2), (13, 2, 1, 6)  # 2 is unspecified; viewers show 1 and 6 as sRGB
@@ -27,6 +26,9 @@ _AVIF_DEPTHS = (10, 12)
 _OTHER_ITEMS = {
     rb"infe.{6,10}tmap|hdrgainmap": "the HDR gain map",
     rb"auxiliary:depth|auxid:2": "the depth map",
+    rb"auxiliary:(?!alpha|depth)|urn:com:apple:photo:\d+:aux:(?!hdrgainmap)": "the auxiliary images",
+    rb"\0\0\0\x0cclli|\0\0\0\x20mdcv": "the HDR light levels",
+    rb"\0\0\0\x10pasp(?!(....)\1)": "the pixel aspect ratio",
 }
 
 
@@ -37,12 +39,14 @@ def read_avif(file: BinaryIO, max_pixels: int) -> Picture:
     data = file.read()
     with pillow.opened(io.BytesIO(data), "AVIF") as image:
         picture = pillow.to_picture(image, max_pixels)
-    meta = _meta_box(data)
+    meta = boxes.description(data)
     if (bits := _av1_depth(meta)) > 8:
         if (imagecodecs := find_imagecodecs()) is None:
             raise lacking("imagecodecs", f"a depth of {bits} bits")
-        deep = Picture.from_pixels(change_depth(imagecodecs.avif_decode(data, index=0), bits, 16))
+        # Asked for one frame of several, imagecodecs writes past its buffer. All of them may not fit in memory.
+        deep = Picture.from_pixels(change_depth(imagecodecs.avif_decode(boxes.first_frame(data)), bits, 16))
         picture = replace(picture, colour=deep.colour, alpha=deep.alpha, packed_bits=bits)
+    picture = replace(picture, notes=picture.notes or frame_notes(boxes.count_images(data)))
     return _with_container(picture, meta)
 
 
@@ -78,11 +82,13 @@ def read_heic(file: BinaryIO, max_pixels: int) -> Picture:
     pixels, bits = np.array(images), images.info["bit_depth"]
     if bits > 8:  # they come shifted to the top
         pixels = change_depth(pixels >> (16 - bits), bits, 16)
-    notes = frame_notes(len(images)) + dropped_notes(["the auxiliary images"] * bool(images.info.get("aux")))
+    dropped = ["the private metadata"] * bool(images.info.get("metadata"))
+    dropped += ["the animation"] * any(boxes.find(memoryview(data), b"moov"))
+    notes = frame_notes(len(images)) + dropped_notes(dropped)
     picture = Picture.from_pixels(
         pixels, packed_bits=bits if bits > 8 else None, notes=notes, **pillow.metadata(images.info)
     )
-    return _with_container(declared_upright(picture), _meta_box(data))  # libheif turns it as the container says
+    return _with_container(declared_upright(picture), boxes.description(data))  # libheif turns it as the container says
 
 
 def _encode_eight_bits(picture: Picture) -> bytes:
@@ -107,19 +113,6 @@ def _with_cicp(data: bytes, cicp: tuple[int, int]) -> bytes:
     """Pillow has no option for it. The container's numbers override those in the AV1 stream."""
     start = data.index(_CICP_BOX) + len(_CICP_BOX)
     return data[:start] + _CICP.pack(*cicp) + data[start + _CICP.size :]
-
-
-def _meta_box(data: bytes) -> bytes:
-    """The box that lists the images and their properties. Writers put the primary image's first."""
-    position = 0
-    while position + _BOX.size <= len(data):
-        size, kind = _BOX.unpack_from(data, position)
-        if size == 1:  # a 64-bit size follows
-            size = int.from_bytes(data[position + _BOX.size : position + 2 * _BOX.size])
-        if kind in (b"meta", b"moov"):  # an animation may have only the second
-            return data[position : position + size]
-        position += max(size, _BOX.size)
-    return b""
 
 
 def _av1_depth(meta: bytes) -> int:

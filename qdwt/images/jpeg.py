@@ -11,12 +11,13 @@ from qdwt.images.density import JFIF, Density, nearest_density
 from qdwt.images.picture import Picture, dropped_notes
 
 _QUALITY = 95
-_ASPECT = "pixel aspect ratio"
+FORMAT, ASPECT = "JPEG", "pixel aspect ratio"
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")  # those that a length follows, and the end of the image
 _END_OF_IMAGE, _APP0, _COMMENT = b"\xd9", 0xE0, 0xFE
 _JFIF_DENSITY, _DENSITY = 13, struct.Struct(">BHH")  # where it lies in the file: the unit, across and down
 # Segments by how their body starts: those that become fields of the picture or are written anew, and those copied.
-_READ = (b"JFIF\0", b"Exif\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"Adobe", b"MPF\0")
+_XMP = b"http://ns.adobe.com/xap/1.0/\0"
+_READ = (b"JFIF\0", b"Exif\0", _XMP, b"ICC_PROFILE\0", b"Adobe", b"MPF\0")
 _COPIED = {b"Photoshop 3.0\0": "IPTC data", b"http://ns.adobe.com/xmp/extension/\0": "extended XMP data"}
 _ISO_GAIN_MAP = b"urn:iso:std:iso:ts:21496:-1"
 _GAIN_MAPS = (b"http://ns.adobe.com/hdr-gain-map/1.0/", b"http://ns.apple.com/HDRGainMap/1.0/")  # XMP namespaces
@@ -36,7 +37,7 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         picture = pillow.to_picture(image, max_pixels)
     extras, dropped = _sort_segments(segments)
     if aspect := _aspect(info):
-        extras[_ASPECT] = aspect
+        extras[ASPECT] = aspect
     if "icc_profile" in info and picture.icc_profile is None:
         dropped.append("the colour profile, which is damaged")
 
@@ -54,14 +55,14 @@ def read(file: BinaryIO, max_pixels: int) -> Picture:
         picture,
         xmp=packet,
         dpi=picture.dpi if info.get("jfif_unit") else None,  # or Pillow takes it from the EXIF, or makes it up
-        extras={"JPEG": extras},
+        extras={FORMAT: extras},
         notes=notes + dropped_notes(dropped),
     )
 
 
 def write(picture: Picture, file: BinaryIO) -> None:
-    extras = dict(picture.extras.get("JPEG", {}))
-    aspect = extras.pop(_ASPECT, None)
+    extras = dict(picture.extras.get(FORMAT, {}))
+    aspect = extras.pop(ASPECT, None)
     density = nearest_density(picture.dpi, JFIF) if picture.dpi else aspect
     picture = replace(picture, dpi=(1, 1) if density else None)  # makes room: Pillow knows no unit but the inch
     buffer = io.BytesIO()
@@ -69,6 +70,18 @@ def write(picture: Picture, file: BinaryIO) -> None:
     if density:
         _DENSITY.pack_into(buffer.getbuffer(), _JFIF_DENSITY, *density)
     file.write(buffer.getbuffer())
+
+
+def sort_copied(data: bytes) -> dict[str, Any]:
+    """Sort a run of whole segments, which must all be of the kinds that are copied."""
+    file, segments = io.BytesIO(data), []
+    while start := file.read(4):
+        marker, length = struct.unpack(">xBH", start)
+        segments.append(("COM" if marker == _COMMENT else f"APP{(marker - _APP0) % 16}", file.read(max(length - 2, 0))))
+    copied, _ = _sort_segments(segments)
+    if sum(map(len, copied.values())) != len(data):
+        raise ValueError("its JPEG segments are damaged")
+    return copied
 
 
 def _sort_segments(segments: list[tuple[str, bytes]]) -> tuple[dict[str, Any], list[str]]:
@@ -82,6 +95,8 @@ def _sort_segments(segments: list[tuple[str, bytes]]) -> tuple[dict[str, Any], l
             copied.setdefault(name, bytearray()).extend(bytes([0xFF, marker]) + (len(body) + 2).to_bytes(2) + body)
         elif body.strip(b"\0") and not body.startswith((*_READ, _ISO_GAIN_MAP)):
             dropped.append(f"an {kind} segment")
+    if len({body for _, body in segments if body.startswith(_XMP)}) > 1:
+        dropped.append("a second packet of XMP data")
     return copied, dropped
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from qdwt.images.palette import Palette
 from qdwt.images.samples import has_full_scale
 
 
@@ -14,11 +15,12 @@ class Picture:
 
     Attributes:
         colour: (H, W, C), where C is 1 (grey), 3 (RGB) or 4 (CMYK). uint8 and uint16 run from black to white over
-            their whole range. Float, signed and wider samples, which only TIFF has, are in the file's own units.
+            their whole range. Float, signed and wider samples, which TIFF and FITS have, are in the file's own units.
         alpha: (H, W) of the same dtype. uint8 and uint16 colour is not premultiplied.
         other_channels: (H, W, K) of the same dtype: what is neither colour nor alpha, such as a satellite's infrared.
         missing: The value that stands for a sample that was not measured.
         packed_bits: The file's bits per sample, if fewer than the dtype has.
+        palette: The file's palette, as long as it has the colours of all pixels.
         cicp: The colour primaries and the transfer function by their numbers in ITU-T H.273, if they are not sRGB's.
         exif: A TIFF structure, without JPEG's prefix.
         dpi: Dots per inch, across and down.
@@ -36,6 +38,7 @@ class Picture:
     other_channels: np.ndarray | None = None
     missing: float | None = None
     packed_bits: int | None = None
+    palette: Palette | None = None
     icc_profile: bytes | None = None
     cicp: tuple[int, int] | None = None
     exif: bytes | None = None
@@ -88,3 +91,8 @@ def frame_notes(frames: int) -> tuple[str, ...]:
 def dropped_notes(names: list[str]) -> tuple[str, ...]:
     """The note for the parts of a file that no output can have."""
     return (f"dropped {', '.join(dict.fromkeys(names))}",) if names else ()
+
+
+def trailer_names(trailer: bytes) -> list[str]:
+    """The name for what follows the end of a picture in its file, unless that is padding."""
+    return [f"{len(trailer):,} bytes after the picture"] if trailer.strip(b"\0\xff\r\n ") else []

@@ -10,6 +10,7 @@ from PIL import Image, UnidentifiedImageError
 
 from qdwt.images.exif import PREFIX
 from qdwt.images.limits import check_metadata, check_size
+from qdwt.images.palette import Palette
 from qdwt.images.picture import Picture, frame_notes
 
 _LIMIT_LOCK = threading.RLock()
@@ -35,14 +36,20 @@ def decode(file: BinaryIO, format: str) -> np.ndarray:
 
 
 def to_picture(image: Image.Image, max_pixels: int) -> Picture:
-    """The first frame of an image with 8-bit samples. A palette becomes RGB."""
+    """The first frame of an image with 8-bit samples. A palette becomes grey or RGB."""
     check_size(image.height, image.width, max_pixels)
     notes = frame_notes(getattr(image, "n_frames", 1))
     image.load()
     fields = {"packed_bits": 1 if image.mode == "1" else None, "notes": notes, **metadata(image.info)}
     if image.mode == "CMYK":
         return Picture(colour=np.asarray(image), **fields)
-    if image.mode in ("1", "P") or "transparency" in image.info:
+    if image.mode == "P":
+        transparent = image.info.get("transparency")
+        alpha = None if transparent is None else b"\xff" * transparent + b"\0"
+        rgb = bytes(image.getpalette() or ()).ljust(3 * len(alpha or b"\0"), b"\0")
+        pixels, palette = Palette.from_bytes(rgb, alpha).look_up(np.asarray(image))
+        return Picture.from_pixels(pixels, palette=palette, **fields)
+    if image.mode == "1" or "transparency" in image.info:
         image = image.convert(("L" if image.mode in ("1", "L") else "RGB") + "A" * image.has_transparency_data)
     return Picture.from_pixels(np.asarray(image), **fields)
 
@@ -59,6 +66,9 @@ def save(picture: Picture, file: BinaryIO, format: str, **options: Any) -> None:
     pixels = picture.pixels()
     if picture.channels == 4:
         image = Image.frombuffer("CMYK", pixels.shape[1::-1], pixels, "raw", "CMYK", 0, 1)
+    elif picture.palette:
+        image = Image.fromarray(picture.palette.indices(pixels))
+        image.putpalette(picture.palette.eight_bits().tobytes())
     else:
         image = Image.fromarray(pixels)
     blocks = {

@@ -101,7 +101,7 @@ def test_avif_says_when_it_loses_depth(tmp_path):
 def test_gif_is_read_as_pillow_shows_it(convert, pixels, options):
     source = encoded(pixels, "GIF", comment="hello", **options)
     target, notes = convert(source, "png")
-    assert notes == ["PNG cannot hold: GIF comment"]
+    assert (notes, Image.open(target).info["Comment"]) == ([], "hello")
     np.testing.assert_array_equal(Image.open(target).convert("RGBA"), Image.open(io.BytesIO(source)).convert("RGBA"))
 
 
@@ -219,7 +219,8 @@ def test_a_png_background_is_kept_with_its_colour_type(convert):
     target, notes = convert(png_with(background), "png")
     assert (notes, background in target.read_bytes()) == ([], True)
     keyed = png_with(background, chunk(b"tRNS", bytes(6)))
-    assert convert(keyed, "png")[1] == ["dropped the background colour"]
+    target, notes = convert(keyed, "png")
+    assert (notes, background in target.read_bytes()) == ([], True)
 
 
 def test_a_bmp_profile_is_read(read):

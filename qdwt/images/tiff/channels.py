@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qdwt.images.directories import Directory, Kind, entry
+from qdwt.images.palette import MOST_COLOURS, Palette
 from qdwt.images.picture import Picture
 from qdwt.images.samples import change_depth, has_full_scale, to_float, to_integer
 from qdwt.images.tiff import tags
@@ -36,12 +37,17 @@ def is_palette(page: Directory) -> bool:
     return page.number(Tag.PhotometricInterpretation) == Photometric.PALETTE
 
 
-def look_up(page: Directory, samples: np.ndarray) -> np.ndarray:
-    """The RGB (H, W, 3) that the indices of a palette stand for."""
-    palette = np.array(page.numbers(Tag.ColorMap), np.uint16).reshape(3, -1).T
-    if samples.itemsize == 1:  # the palette is 16 bits wide, though most hold an 8-bit value in the high byte
-        palette = (palette >> 8 if palette.max(initial=0) > 255 else palette).astype(np.uint8)
-    return palette[samples[..., 0]]
+def palette_of(page: Directory) -> Palette:
+    entries = np.array(page.numbers(Tag.ColorMap), np.uint16).reshape(3, -1).T
+    if len(entries) <= MOST_COLOURS and entries.max(initial=0) < 256:  # some programs store 8-bit values as they are
+        entries = entries * np.uint16(257)
+    return Palette(entries)
+
+
+def is_premultiplied(page: Directory) -> bool:
+    """Whether `split` divides the colour by alpha, if the samples run from black to white."""
+    meanings = page.numbers(Tag.ExtraSamples)
+    return (place := _alpha_place(meanings)) is not None and meanings[place] == Extra.PREMULTIPLIED_ALPHA
 
 
 def split(page: Directory, samples: np.ndarray) -> dict[str, Any]:
@@ -59,7 +65,7 @@ def split(page: Directory, samples: np.ndarray) -> dict[str, Any]:
     meanings = _extra_meanings(page, others.shape[2])
     if (place := _alpha_place(meanings)) is not None:
         alpha, others = others[..., place], np.delete(others, place, axis=2)
-        if meanings[place] == Extra.PREMULTIPLIED_ALPHA and has_full_scale(samples.dtype):
+        if is_premultiplied(page) and has_full_scale(samples.dtype):
             colour = to_integer(to_float(colour) / to_float(np.maximum(alpha, 1)[..., None]), colour.dtype)
     return {
         "colour": colour,
@@ -72,6 +78,12 @@ def split(page: Directory, samples: np.ndarray) -> dict[str, Any]:
 
 def join(picture: Picture) -> tuple[np.ndarray, Directory]:
     """The samples (H, W, S) of a picture, in the order and sense that its source had, and the tags that say so."""
+    if palette := picture.palette:
+        indices = palette.indices(picture.colour)[..., None]
+        colour_map = np.pad(palette.entries, [(0, 2**palette.bits - len(palette.entries)), (0, 0)]).T
+        page = _sample_tags(indices, palette.bits, Photometric.PALETTE)
+        return indices, page.updated([entry(Tag.ColorMap, Kind.SHORT, colour_map)])
+
     source = storage_of(picture).entries
     photometric = _photometric(picture, source)
     inverted = photometric == Photometric.WHITE_IS_ZERO and _is_inverted(source, picture.colour.dtype, picture.missing)
@@ -81,27 +93,32 @@ def join(picture: Picture) -> tuple[np.ndarray, Directory]:
     if picture.packed_bits:
         samples = change_depth(samples, 8 * samples.itemsize, picture.packed_bits)
 
+    page = _sample_tags(samples, picture.bits, photometric)
+    if samples.shape[2] > 1:
+        page.append(entry(Tag.PlanarConfiguration, Kind.SHORT, tags.SEPARATE_PLANES if stays_planar(picture) else 1))
+    if meanings:
+        page.append(entry(Tag.ExtraSamples, Kind.SHORT, meanings))
+    return samples, page
+
+
+def _sample_tags(samples: np.ndarray, bits: int, photometric: int) -> Directory:
     height, width, count = samples.shape
     page = [
         entry(Tag.ImageWidth, Kind.LONG, width),
         entry(Tag.ImageLength, Kind.LONG, height),
         entry(Tag.SamplesPerPixel, Kind.SHORT, count),
-        entry(Tag.BitsPerSample, Kind.SHORT, [picture.bits] * count),
+        entry(Tag.BitsPerSample, Kind.SHORT, [bits] * count),
         entry(Tag.PhotometricInterpretation, Kind.SHORT, photometric),
     ]
-    if count > 1:
-        page.append(entry(Tag.PlanarConfiguration, Kind.SHORT, tags.SEPARATE_PLANES if stays_planar(picture) else 1))
     if samples.dtype.kind != "u":
         page.append(entry(Tag.SampleFormat, Kind.SHORT, [tags.SAMPLE_FORMATS[samples.dtype.kind]] * count))
-    if meanings:
-        page.append(entry(Tag.ExtraSamples, Kind.SHORT, meanings))
-    return samples, Directory(page)
+    return Directory(page)
 
 
 def _photometric(picture: Picture, source: Directory) -> int:
     if picture.channels == 1 and is_palette(source) and tags.COLOUR_MAP in picture.extras.get(FORMAT, {}):
         return Photometric.PALETTE
-    if picture.channels == 1 and _white_is_zero(source):
+    if picture.channels == 1 and white_is_zero(source):
         return Photometric.WHITE_IS_ZERO
     return _PHOTOMETRIC[picture.channels]
 
@@ -126,10 +143,10 @@ def _alpha_place(meanings: list[int]) -> int | None:
     return next((place for place, meaning in enumerate(meanings) if meaning in _ALPHAS), None)
 
 
-def _white_is_zero(page: Directory) -> bool:
+def white_is_zero(page: Directory) -> bool:
     return page.number(Tag.PhotometricInterpretation, Photometric.BLACK_IS_ZERO) == Photometric.WHITE_IS_ZERO
 
 
 def _is_inverted(page: Directory, dtype: np.dtype, missing: float | None) -> bool:
     """Whether a `Picture` holds the negative of the page. Measurements stay as they are, however they are shown."""
-    return _white_is_zero(page) and has_full_scale(dtype) and missing is None
+    return white_is_zero(page) and has_full_scale(dtype) and missing is None

@@ -6,6 +6,7 @@ import re
 from enum import StrEnum
 
 from qdwt.images.density import METRES_PER_INCH
+from qdwt.images.stack import Axes
 
 _IMAGEJ_AXES = rb"(?m)^(images|channels|slices|frames|hyperstack|mode|loop)=.*\n?"
 _METRES = {"nm": 1e-9, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "meter": 1.0, "inch": METRES_PER_INCH}
@@ -47,6 +48,33 @@ def announced_planes(description: bytes, samples_per_plane: int) -> int:
     if fields.get("truncated") and "shape" in fields:
         return math.prod(map(int, fields["shape"][:64])) // max(samples_per_plane, 1)
     return 1
+
+
+def described_axes(description: bytes, planes: int, samples: int) -> list[Axes]:
+    r"""The axes of each array in a file of so many planes, whose first has so many samples a pixel.
+
+    >>> described_axes(b"ImageJ=1.54\nchannels=2\nframes=3\n", 6, 1)
+    [[('T', 3), ('Z', 1), ('C', 2)]]
+    """
+    if dialect(description) is Dialect.IMAGEJ:
+        counts = (_imagej_value(description, key) for key in (b"frames", b"slices", b"channels"))
+        return [list(zip("TZC", (max(int(count), 1) if count.isdecimal() else 1 for count in counts), strict=True))]
+    if dialect(description) is Dialect.OME:
+        return [_ome_axes(tag, samples) for tag in re.findall(rb"<(?:\w{1,9}:)?Pixels\s[^<>]*>", description)]
+    fields = _json(description)
+    axes: list[tuple[str, int]] = []
+    shape, letters = fields.get("shape"), str(fields.get("axes", ""))
+    for length in shape[:64] if isinstance(shape, list) else ():
+        if isinstance(length, int) and length > 0 and math.prod(length for _, length in axes) < planes:
+            axes.append((letters[len(axes) : len(axes) + 1], length))
+    return [axes]
+
+
+def _ome_axes(tag: bytes, samples: int) -> Axes:
+    sizes = {letter.decode(): int(size) for letter, size in re.findall(rb"Size([CZT])=.([1-9]\d{0,8})", tag)}
+    sizes["C"] = max(sizes.get("C", 1) // max(samples, 1), 1)  # red, green and blue count as three, in one plane
+    order = re.search(rb"DimensionOrder=.XY([CZT]{3})", tag)
+    return [(letter, sizes.get(letter, 1)) for letter in reversed(order[1].decode() if order else "CZT")]
 
 
 def imagej_unit(description: bytes) -> float | None:

@@ -1,5 +1,7 @@
 """What the pages of a file are: planes, companions that are copied as they are, or reduced copies that are dropped."""
 
+import itertools
+import math
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +11,16 @@ import numpy as np
 from qdwt.images import limits
 from qdwt.images.directories import Directory, DirectoryReader, Encoding
 from qdwt.images.picture import dropped_notes
+from qdwt.images.stack import numbered, series_along
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import is_palette
-from qdwt.images.tiff.descriptions import Dialect, announced_planes, dialect
+from qdwt.images.tiff.descriptions import Dialect, announced_planes, described_axes, dialect
 from qdwt.images.tiff.segments import is_raw, plane_bytes, shape
 from qdwt.images.tiff.tags import Tag
 
 _REDUCED, _MASK = 1, 4  # bits of a page's subfile type
 _RGB_BITS = 24
+_TYPE_TAGS = (Tag.BitsPerSample, Tag.SampleFormat, Tag.PhotometricInterpretation)
 _SMOOTH_STEP = 8 * 257  # the mean step between the 16-bit entries of a ramp is less; that of a photo's palette, more
 _MICRO_MANAGER_HEADER = (54773648).to_bytes(4, "little")
 
@@ -28,7 +32,7 @@ class Inventory:
     Attributes:
         pages: The offsets of the directories that go to the output, in their order.
         companions: Those among them that are no plane: masks, and thumbnails that cannot be left out.
-        planes: How many there are. If more than have a page, the first page stands for them all.
+        series: As `Stack` has it. If there are more planes than pages, the first page stands for them all.
         contiguous: Whether the planes lie one after the other, without compression, and readers rely on that.
         lookup_tables: Whether palettes are only a way to show intensities, which then stay grey.
         decoded_bytes: A bound on the size of an output without compression.
@@ -37,11 +41,15 @@ class Inventory:
     encoding: Encoding
     pages: Sequence[int]
     companions: frozenset[int]
-    planes: int
+    series: Sequence[int]
     contiguous: bool
     lookup_tables: bool
     decoded_bytes: int
     notes: tuple[str, ...]
+
+    @property
+    def planes(self) -> int:
+        return len(self.series)
 
     @property
     def unlisted(self) -> bool:
@@ -58,6 +66,8 @@ def survey(reader: DirectoryReader) -> Inventory:
     described_by = dialect(first.data(Tag.ImageDescription))
     pages, companions, copies, decoded_bytes = array("Q"), set(), 0, 0
     sizes: set[tuple | None] = set()  # of the pages without compression, and None for any other
+    kinds: dict[tuple, int] = {}  # a number for each size and type of plane
+    kind_of_page: dict[int, int] = {}
     for offset in offsets:
         page = reader.directory(offset) if pages else first
         role = page.number(Tag.NewSubfileType)
@@ -68,6 +78,7 @@ def survey(reader: DirectoryReader) -> Inventory:
         pages.append(offset)
         if role & (_REDUCED | _MASK):
             companions.add(offset)
+        kind_of_page[offset] = kinds.setdefault((*shape(page), *map(page.number, _TYPE_TAGS)), len(kinds))
         size = plane_bytes(page)
         decoded_bytes += size * (_RGB_BITS // max(page.number(Tag.BitsPerSample), 1) if is_palette(page) else 1)
         sizes.add((page.number(Tag.ImageWidth), size) if is_raw(page) else None)
@@ -85,11 +96,13 @@ def survey(reader: DirectoryReader) -> Inventory:
     elif announced > planes:
         notes.append(f"its description announces {announced} planes, but it holds {planes}")
     described = announced == planes > 1 and not companions and first.find(tags.STK_PLANES) is None
+    kind_of_plane = [kind for offset, kind in kind_of_page.items() if offset not in companions]
+    series = itertools.zip_longest(_described_series(first, planes), kind_of_plane[:planes], fillvalue=0)
     return Inventory(
         encoding=reader.encoding,
         pages=pages,
         companions=frozenset(companions),
-        planes=planes,
+        series=numbered(series),
         contiguous=described and uniform,
         lookup_tables=described_by is Dialect.OME or (described_by is not None and _has_ramp(first)),
         decoded_bytes=decoded_bytes + reader.bytes_read,
@@ -102,6 +115,14 @@ def _announced_planes(first: Directory) -> int:
         return len(stk) // 2  # they are rationals
     height, width, samples = shape(first)
     return announced_planes(first.data(Tag.ImageDescription), height * width * samples)
+
+
+def _described_series(first: Directory, planes: int) -> list[int]:
+    """The series that the description gives, if it accounts for all planes. Otherwise they form one."""
+    arrays = described_axes(first.data(Tag.ImageDescription), planes, samples=shape(first)[2])
+    if sum(math.prod(length for _, length in axes) for axes in arrays) != planes:
+        return [0] * planes
+    return numbered((index, number) for index, axes in enumerate(arrays) for number in series_along(axes))
 
 
 def _holds_unlisted_planes(reader: DirectoryReader, first: Directory, offsets: Sequence[int], announced: int) -> bool:

@@ -11,7 +11,7 @@ from qdwt.images.picture import Picture, dropped_notes
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.descriptions import Dialect, dialect, imagej_unit
 from qdwt.images.tiff.segments import is_planar
-from qdwt.images.tiff.tags import Tag, Unit
+from qdwt.images.tiff.tags import Compression, Tag, Unit
 
 FORMAT = "TIFF"
 _UNITLESS = "resolution without a unit"
@@ -27,11 +27,13 @@ class Storage:
     Attributes:
         entries: The tags of storage, paging and resolution, and a description that gives only the shape.
         dpi: What that resolution amounts to.
+        is_raw: Whether it had no compression.
     """
 
     encoding: Encoding
     entries: Directory
     dpi: tuple[float, float] | None = None
+    is_raw: bool = False
 
 
 def storage_of(picture: Picture) -> Storage:
@@ -64,6 +66,7 @@ def read_metadata(page: Directory, encoding: Encoding) -> dict[str, Any]:
             descriptive.append(item)
         else:
             extras.setdefault(name or tags.NAMES.get(item.tag, f"tag {item.tag}"), Directory()).append(item)
+    is_raw = bool(page.only(tags.PLACES)) and page.number(Tag.Compression, Compression.NONE) == Compression.NONE
     return {
         "icc_profile": page.data(Tag.InterColorProfile) or None,
         "exif": to_block(descriptive, encoding.order) if descriptive else None,
@@ -71,7 +74,7 @@ def read_metadata(page: Directory, encoding: Encoding) -> dict[str, Any]:
         "dpi": dpi,
         "pinned": not _PINNING.isdisjoint(extras),
         "extras": {FORMAT: {name: extras[name] for name in tags.NAMES.values() if name in extras} | extras},
-        "storage": Storage(encoding, stored, dpi),
+        "storage": Storage(encoding, stored, dpi, is_raw),
         "notes": dropped_notes(dropped),
     }
 

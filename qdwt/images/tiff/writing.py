@@ -7,11 +7,12 @@ from typing import BinaryIO
 
 from qdwt.images.directories import Directory, DirectoryReader, DirectoryWriter, Encoding, Kind, entry, pack
 from qdwt.images.picture import Picture
+from qdwt.images.stack import Stack
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import join
 from qdwt.images.tiff.inventory import Inventory
 from qdwt.images.tiff.metadata import metadata_entries, storage_of
-from qdwt.images.tiff.reading import Stack, all_planes
+from qdwt.images.tiff.reading import all_planes
 from qdwt.images.tiff.segments import encode, located, read_segments, with_segment_size, write_page
 from qdwt.images.tiff.tags import Compression, Tag
 
@@ -20,29 +21,29 @@ _DIRECTORY_BYTES = 1 << 10  # more than a usual table takes
 
 
 def write(picture: Picture, file: BinaryIO) -> list[str]:
-    """Write one picture, deflated. Return notes on what is lost."""
+    """Write one picture. Return notes on what is lost."""
     parts = picture.colour, picture.alpha, picture.other_channels
     size = sum(part.nbytes for part in parts if part is not None)
-    return _add_deflated(DirectoryWriter(file, _wide_enough(storage_of(picture).encoding, size)), picture)
+    return _add_page(DirectoryWriter(file, _wide_enough(storage_of(picture).encoding, size)), picture)
 
 
 def write_stack(stack: Stack, file: BinaryIO) -> list[str]:
     """Write a stack page for page, reading and editing its planes on the way. Return notes on all that it loses."""
-    inventory = stack.inventory
+    inventory: Inventory = stack.layout
     size = inventory.decoded_bytes + inventory.planes * _DIRECTORY_BYTES
     one_directory = inventory.contiguous and inventory.unlisted  # whose offsets are all small
     writer = DirectoryWriter(file, inventory.encoding if one_directory else _wide_enough(inventory.encoding, size))
     with stack.path.open("rb") as source_file:
         source = DirectoryReader(source_file)
-        planes = stack.edit(all_planes(source, inventory, stack.max_pixels))
+        planes = stack.edit(all_planes(stack, source))
         if inventory.contiguous:
             notes = _add_contiguous(writer, inventory, planes)
         else:
-            notes = _add_pages(writer, source, inventory, planes)
+            notes = _add_each_page(writer, source, inventory, planes)
         return list(dict.fromkeys(itertools.chain(inventory.notes, notes)))
 
 
-def _add_pages(
+def _add_each_page(
     writer: DirectoryWriter, source: DirectoryReader, inventory: Inventory, planes: Iterator[Picture]
 ) -> Iterator[str]:
     for offset in inventory.pages:
@@ -51,18 +52,23 @@ def _add_pages(
             write_page(writer, page.without({*tags.SPENT, *tags.UNMOVABLE}), read_segments(source, page))
         else:
             picture = next(planes)
-            yield from (*picture.notes, *_add_deflated(writer, picture))
+            yield from (*picture.notes, *_add_page(writer, picture))
     for picture in planes:  # those that had no page
-        yield from (*picture.notes, *_add_deflated(writer, picture))
+        yield from (*picture.notes, *_add_page(writer, picture))
 
 
-def _add_deflated(writer: DirectoryWriter, picture: Picture) -> list[str]:
-    """Without a predictor: ImageJ undoes that for LZW only, and would show the differences as the picture."""
+def _add_page(writer: DirectoryWriter, picture: Picture) -> list[str]:
+    """Deflated, unless its source had no compression: some readers know none, and Pillow misreads big-endian floats.
+
+    There is no predictor. ImageJ undoes that for LZW only, and would show the differences as the picture.
+    """
     samples, page = join(picture)
-    page = with_segment_size(page, storage_of(picture).entries)
-    page.append(entry(Tag.Compression, Kind.SHORT, Compression.DEFLATE))
+    storage = storage_of(picture)
+    page = with_segment_size(page, storage.entries)
+    page.append(entry(Tag.Compression, Kind.SHORT, Compression.NONE if storage.is_raw else Compression.DEFLATE))
     metadata, notes = metadata_entries(picture)
-    write_page(writer, metadata.updated(page), map(zlib.compress, encode(samples, page, writer.encoding.order)))
+    segments = encode(samples, page, writer.encoding.order)
+    write_page(writer, metadata.updated(page), segments if storage.is_raw else map(zlib.compress, segments))
     return notes
 
 
