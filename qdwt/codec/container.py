@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,9 +10,10 @@ from qdwt.codec.colour import ColourSpace
 from qdwt.codec.quantiser import NO_SHIFTS, Steps
 
 MAGIC = b"\x89QDW"
-VERSION = 2
+VERSION = 3  # the newest. A file is written in the oldest version that holds it, which is 2 if it has no records.
 MAX_SIDE = 1 << 20
-MAX_METADATA = 1 << 25  # bytes of ICC profile, and of EXIF
+MAX_METADATA = 1 << 25  # bytes of ICC profile, of EXIF, and of records
+MAX_RECORDS = 4096
 NO_BANK = "none"
 BANKS = {0: NO_BANK, 1: "bank-1"}
 MODELS = {1: "context-1"}
@@ -24,7 +26,9 @@ _RENDERING_1 = struct.Struct("<HB9b3B")  # step, strength, axes, origin
 _SECTIONS = {
     1: ("icc_profile", "exif", "alpha", "stream"),
     2: ("icc_profile", "exif", "alpha", "rendering", "areas", "edges", "stream"),
+    3: ("icc_profile", "exif", "records", "alpha", "rendering", "areas", "edges", "stream"),
 }
+_RECORD = struct.Struct("<BI")  # the lengths of its name and of its value, which follow
 _CHECKSUM_BYTES = 4
 _VARINT_BYTES = 6  # on average, at most
 
@@ -46,7 +50,8 @@ class Header:
 
     `channels` is 1 (grey), 2 (grey and alpha), 3 (RGB) or 4 (RGBA), and `bit_depth` 8 or 16. `shape` is that of the
     array that `decode` returns. `bank` and `model` name the wavelet and the weights that the file needs. A `lossless`
-    file has the bank "none", and its `model` names the exact coding.
+    file has the bank "none", and its `model` names the exact coding. `icc_profile`, `exif` and `metadata` are what
+    `encode` was given, or None.
 
     >>> import numpy as np, qdwt.codec
     >>> header = read_header(qdwt.codec.encode(np.zeros((2, 5, 3), np.uint16), lossless=True))
@@ -58,7 +63,8 @@ class Header:
     bit_depth: int
     icc_profile: bytes | None = field(default=None, repr=False)
     exif: bytes | None = field(default=None, repr=False)
-    version: int = VERSION
+    metadata: Mapping[str, bytes] | None = field(default=None, repr=False, hash=False)
+    version: int = 2
     bank: str = BANKS[1]
     model: str = MODELS[1]
 
@@ -106,11 +112,13 @@ def pack(contents: Contents) -> bytes:
     parts = contents._asdict() | {
         "icc_profile": zlib.compress(header.icc_profile, 9) if header.icc_profile else b"",
         "exif": zlib.compress(header.exif, 9) if header.exif else b"",
+        "records": zlib.compress(pack_records(header.metadata), 9) if header.metadata else b"",
         "rendering": _pack_rendering(contents.rendering, header) if contents.rendering else b"",
     }
-    sections = [parts[name] for name in _SECTIONS[VERSION]]
+    version = 3 if header.metadata else 2
+    sections = [parts[name] for name in _SECTIONS[version]]
     numbers = map(varint, [header.height, header.width, *map(len, sections)])
-    body = b"".join([_START.pack(MAGIC, VERSION, bank, model, layout), *numbers, *sections])
+    body = b"".join([_START.pack(MAGIC, version, bank, model, layout), *numbers, *sections])
     return body + zlib.crc32(body).to_bytes(_CHECKSUM_BYTES, "little")
 
 
@@ -134,7 +142,7 @@ def unpack(data: Bytes) -> Contents:
 
 
 def read_header(data: Bytes) -> Header:
-    """The size, bit depth, colour profile and EXIF data of a .qdw file, without decoding its pixels.
+    """The size, bit depth, colour profile and metadata of a .qdw file, without decoding its pixels.
 
     `data` is the whole file: its checksum is verified. Raises `DecodeError`.
 
@@ -159,6 +167,32 @@ def inflate(section: bytes, limit: int, name: str) -> bytes:
 
 def varint(number: int) -> bytes:
     return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
+def pack_records(records: Mapping[str, bytes]) -> bytes:
+    return b"".join(_RECORD.pack(len(name), len(value)) + name.encode() + value for name, value in records.items())
+
+
+def is_record_name(name: str) -> bool:
+    return 0 < len(name) < 256 and name.isascii() and name.isprintable()
+
+
+def _unpack_records(data: bytes) -> dict[str, bytes]:
+    records: dict[str, bytes] = {}
+    end = 0
+    while end + _RECORD.size <= len(data) and len(records) < MAX_RECORDS:
+        name_length, length = _RECORD.unpack_from(data, end)
+        start = end + _RECORD.size + name_length
+        name = data[start - name_length : start].decode("latin-1")
+        if not is_record_name(name) or name in records:
+            break
+        end = start + length
+        records[name] = data[start:end]
+    if end != len(data) or not records:
+        raise DecodeError(
+            f"the metadata is damaged: it is not a list of 1 to {MAX_RECORDS} records with distinct names"
+        )
+    return records
 
 
 def _split(data: bytes) -> tuple[tuple[int, int], dict[str, bytes]]:
@@ -204,12 +238,13 @@ def _unpack_header(data: bytes, size: tuple[int, int], sections: dict[str, bytes
         raise DecodeError(f"the header is invalid: there is no layout {layout}")
     if not all(0 < side <= MAX_SIDE for side in size):
         raise DecodeError(f"the header claims {size[1]}×{size[0]} pixels; a side must be from 1 to {MAX_SIDE}")
-    icc_profile, exif = sections["icc_profile"], sections["exif"]
+    icc_profile, exif, records = sections["icc_profile"], sections["exif"], sections.get("records")
     return Header(
         shape=(*size, channels) if channels else size,
         bit_depth=16 if layout & _SIXTEEN_BITS else 8,
         icc_profile=inflate(icc_profile, MAX_METADATA, "colour profile") if icc_profile else None,
         exif=inflate(exif, MAX_METADATA, "EXIF data") if exif else None,
+        metadata=_unpack_records(inflate(records, MAX_METADATA, "metadata")) if records else None,
         version=version,
         bank=banks[bank],
         model=models[model],

@@ -1,12 +1,24 @@
 """From pixels to a file: the checks, and the choice between a lossy and an exact coding."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from qdwt.codec.container import MAX_METADATA, MAX_SIDE, NO_BANK, Bytes, Contents, Header, pack
+from qdwt.codec.container import (
+    MAX_METADATA,
+    MAX_RECORDS,
+    MAX_SIDE,
+    NO_BANK,
+    Bytes,
+    Contents,
+    Header,
+    is_record_name,
+    pack,
+    pack_records,
+)
 from qdwt.codec.exact import may_fit, pack_exactly
 from qdwt.codec.lossy import LossyEncoder
 from qdwt.codec.tunes import TUNES
@@ -24,11 +36,13 @@ def encode(
     tune: str = "psnr",
     icc_profile: Bytes | None = None,
     exif: Bytes | None = None,
+    metadata: Mapping[str, Bytes] | None = None,
 ) -> bytes:
     """Compress an image to the bytes of a .qdw file.
 
-    `pixels` is uint8 or uint16, (H, W) or (H, W, C): grey, grey and alpha, RGB or RGBA. Alpha, `icc_profile` and
-    `exif` are kept exactly. Give at most one target:
+    `pixels` is uint8 or uint16, (H, W) or (H, W, C): grey, grey and alpha, RGB or RGBA. Alpha, `icc_profile`,
+    `exif` and `metadata` are kept exactly. `metadata` maps names to bytes, such as `{"xmp": packet}`; a file that has
+    any needs qdwt 0.3 or later. Give at most one target:
 
     - `quality`, from 0 to 100 (default 75), sets the quantiser's step, relative to the bits that 16-bit data uses. It
       is the fastest, and 100 is not lossless.
@@ -53,6 +67,7 @@ def encode(
         bit_depth=8 * pixels.itemsize,
         icc_profile=_checked_metadata("icc_profile", icc_profile),
         exif=_checked_metadata("exif", exif),
+        metadata=_checked_records(metadata),
     )
     pixels, visible = np.atleast_3d(pixels), None
     if lossless:
@@ -135,3 +150,19 @@ def _checked_metadata(name: str, data: Bytes | None) -> bytes | None:
     if len(data := bytes(data)) > MAX_METADATA:
         raise ValueError(f"{name} has {len(data)} bytes; a .qdw file holds at most {MAX_METADATA}")
     return data
+
+
+def _checked_records(metadata: Mapping[str, Bytes] | None) -> dict[str, bytes] | None:
+    if metadata is None:
+        return None
+    if not isinstance(metadata, Mapping):
+        raise TypeError(f"metadata must be a dict of names and bytes, or None; got {type(metadata).__name__}")
+    for name, value in metadata.items():
+        if not (isinstance(name, str) and is_record_name(name)):
+            raise ValueError(f"a name in metadata must be 1 to 255 printable ASCII characters, got {name!r}")
+        if not isinstance(value, Bytes):
+            raise TypeError(f"metadata[{name!r}] must be bytes, got {type(value).__name__}; encode text first")
+    if len(metadata) > MAX_RECORDS:
+        raise ValueError(f"metadata has {len(metadata)} names; a .qdw file holds at most {MAX_RECORDS}")
+    records = {name: bytes(value) for name, value in metadata.items()}
+    return records if _checked_metadata("metadata", pack_records(records)) else None

@@ -11,6 +11,7 @@ from qdwt.codec.container import MAGIC, DecodeError, read_header
 from qdwt.codec.decoder import decode
 from qdwt.codec.encoder import encode
 from qdwt.images.exif import PREFIX
+from qdwt.images.records import XMP
 
 _FORMAT = "QDW"
 _MODES = "L", "LA", "RGB", "RGBA"
@@ -20,9 +21,9 @@ _OPTIONS = "quality", "bpp", "psnr", "lossless", "tune", "icc_profile"
 def register_pillow() -> None:
     """Teach Pillow the format "QDW", with the extension .qdw. Calling it again does no harm.
 
-    `save` takes the options of `encode`, of which `icc_profile` and `exif` default to the image's own. Pillow has 16
-    bits only for grey, so other 16-bit files open with 8. Its own limit on pixels applies, not `max_pixels`. A damaged
-    file raises an error that is both an `OSError` and a `DecodeError`.
+    `save` takes the options of `encode`, and `xmp`; `icc_profile`, `exif` and `xmp` default to the image's own. Pillow
+    has 16 bits only for grey, so other 16-bit files open with 8. Its own limit on pixels applies, not `max_pixels`. A
+    damaged file raises an error that is both an `OSError` and a `DecodeError`.
 
     >>> import io
     >>> register_pillow()
@@ -64,6 +65,8 @@ class _File(ImageFile.ImageFile):
             self.info["icc_profile"] = header.icc_profile
         if header.exif:
             self.info["exif"] = PREFIX + header.exif.removeprefix(PREFIX)
+        if header.metadata and XMP in header.metadata:
+            self.info["xmp"] = header.metadata[XMP]
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), start)]
 
 
@@ -81,8 +84,9 @@ class _Decoder(ImageFile.PyDecoder):
 
 
 def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
-    options: dict[str, Any] = {key: image.info.get(key) for key in ("icc_profile", "exif")} | image.encoderinfo
+    options: dict[str, Any] = {key: image.info.get(key) for key in ("icc_profile", "exif", "xmp")} | image.encoderinfo
     exif = options["exif"].tobytes() if isinstance(options["exif"], Image.Exif) else options["exif"]
+    xmp = options["xmp"].encode() if isinstance(options["xmp"], str) else options["xmp"]
     if image.mode in ("1", "L", "P", "PA", "RGB"):  # a palette, or one transparent colour, becomes channels
         mode = ("L" if image.mode in ("1", "L") else "RGB") + "A" * image.has_transparency_data
         image = image if mode == image.mode else image.convert(mode)
@@ -92,5 +96,6 @@ def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
         np.asarray(image),
         **{key: options[key] for key in _OPTIONS if options.get(key) is not None},
         exif=exif.removeprefix(PREFIX) if isinstance(exif, bytes) else exif,
+        metadata={**({XMP: xmp} if xmp else {}), **(options.get("metadata") or {})},
     )
     file.write(data)

@@ -288,18 +288,24 @@ def lossy_pixels(rendering, areas, edges, section, shape, dtype):
 
 
 def decode(data):
-    """The pixels, the ICC profile and the EXIF data."""
+    """The pixels, the ICC profile, the EXIF data and the records."""
     assert data[:4] == b"\x89QDW"
     assert data[-4:] == struct.pack("<I", zlib.crc32(data[:-4]))
     version, bank, model, layout = data[4:8]
     rest, varints = iter(data[23 if version == 1 else 8 : -4]), []
-    for _ in range(6 if version == 1 else 9):
+    for _ in range({1: 6, 2: 9, 3: 10}[version]):
         digits = [next(rest)]
         while digits[-1] > 127:
             digits.append(next(rest))
         varints.append(sum(digit % 128 * 128**i for i, digit in enumerate(digits)))
     height, width, *lengths = varints
-    icc_profile, exif, alpha, *middle, section = (bytes(itertools.islice(rest, length)) for length in lengths)
+    sections = [bytes(itertools.islice(rest, length)) for length in lengths]
+    records, listed = {}, zlib.decompress(sections.pop(2)) if version == 3 else b""
+    while listed:
+        name_end = 5 + listed[0]
+        end = name_end + int.from_bytes(listed[1:5], "little")
+        records[listed[5:name_end].decode()], listed = listed[name_end:end], listed[end:]
+    icc_profile, exif, alpha, *middle, section = sections
     rendering, areas, edges = middle or (data[8:10] + data[11:23] + 3 * data[10:11], b"", b"")
 
     channels, dtype = max(layout & 7, 1), "<u2" if layout & 8 else "u1"
@@ -310,4 +316,4 @@ def decode(data):
     if alpha:
         pixels = np.dstack([pixels, rows(alpha, (height, width), dtype)])
     metadata = (zlib.decompress(item) if item else None for item in (icc_profile, exif))
-    return (pixels if layout & 7 else pixels[..., 0]).astype(dtype), *metadata
+    return (pixels if layout & 7 else pixels[..., 0]).astype(dtype), *metadata, records or None

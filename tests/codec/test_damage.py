@@ -41,7 +41,7 @@ def test_errors_name_their_cause(samples, function, name):
         (b"\x89PNG\r\n\x1a\n" + bytes(50), "not a .qdw file"),
         (data + b"\0", "extra bytes"),
         (data[:-1] + bytes([data[-1] ^ 1]), "checksum"),
-        (data[:4] + b"\3", "version 3.*newer"),
+        (data[:4] + b"\4", "version 4.*newer"),
         (sealed(data[:5] + b"\7" + data[6:-4]), "bank 7"),
         (sealed(data[:6] + b"\7" + data[7:-4]), "model 7"),
         (sealed(data[:7] + b"\4" + data[8:-4]), "layout 4"),

@@ -16,8 +16,9 @@ from qdwt.codec.container import EXACT_CODINGS, unpack
 SAMPLES = Path(__file__).with_name("samples")
 TOP = Path(__file__).parents[2]
 VERSION_1 = "rgb", "rgba", "grey16", "fine16", "wide", "pixel"
-LOSSY = "perceptual", "areas", "edges"
-LOSSLESS = "deflate", "webp", "jpeg-xl"
+LOSSY = "perceptual", "areas", "edges", "records"
+LOSSLESS = "deflate", "webp", "jpeg-xl", "records-palette"
+VERSION_3 = "records", "records-palette"
 
 ELSEWHERE = """
 import sys, pathlib, numpy, torch
@@ -42,7 +43,7 @@ def assert_same_picture(actual, expected):
 @pytest.mark.parametrize("name", [*VERSION_1, *LOSSY, *LOSSLESS])
 def test_stored_files_decode_as_they_did(samples, name):
     expected, header = np.load(SAMPLES / f"{name}.npy"), read_header(samples[name])
-    assert (header.version, header.lossless) == (1 if name in VERSION_1 else 2, name in LOSSLESS)
+    assert (header.version, header.lossless) == (1 if name in VERSION_1 else 2 + (name in VERSION_3), name in LOSSLESS)
     assert_same_picture(decode(samples[name]), expected)
     assert not header.lossless or np.array_equal(decode(samples[name]), expected)
 
@@ -59,7 +60,7 @@ def test_the_second_decoder_reads_the_stored_files(samples, name):
     expected, header = np.load(SAMPLES / f"{name}.npy"), read_header(samples[name])
     pixels, *metadata = reference_decoder.decode(samples[name])
     assert_same_picture(pixels, expected)
-    assert metadata == [header.icc_profile, header.exif]
+    assert metadata == [header.icc_profile, header.exif, header.metadata]
 
 
 @pytest.mark.parametrize("tune", ["psnr", "perceptual"])
