@@ -4,7 +4,6 @@ A command's module is imported only when it runs, and torch as late as possible,
 """
 
 import io
-import logging
 import pkgutil
 import sys
 import warnings
@@ -12,6 +11,7 @@ from collections.abc import Sequence
 
 from qdwt.cli.arguments import parser
 from qdwt.cli.report import describe, say
+from qdwt.images import isolation
 
 __all__ = ["main"]
 
@@ -24,14 +24,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     options = vars(parser().parse_args(arguments))
     command = pkgutil.resolve_name(options.pop("command"))
-    # The decoders remark on every oddity of a file, without naming it. What matters becomes an error or a note.
-    warnings.filterwarnings("ignore", module=r"PIL\.")
-    for library in ("PIL", "imagecodecs", "tifffile"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module=r"PIL\.")  # its encoders remark on odd EXIF data, without naming the file
     if isinstance(sys.stdout, io.TextIOWrapper):  # file names need not be printable
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return command(**options)
+        with isolation.enabled():
+            return command(**options)
     except BrokenPipeError:  # as in `qdwt info photos | head`
         sys.stdout = None
         return 1

@@ -91,6 +91,13 @@ def _decompress(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--reduce", type=_number(int, 0), default=0, metavar="K", help="a preview at 1/2^K of the size"
     )
+    command.add_argument(
+        "--format",
+        choices=("png", "tif", "jpg", "webp", "avif", "bmp"),
+        default=argparse.SUPPRESS,
+        metavar="F",
+        help="the format of the files in an output folder: %(choices)s (default: png)",
+    )
 
 
 def _show(command: argparse.ArgumentParser) -> None:

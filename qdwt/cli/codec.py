@@ -7,25 +7,11 @@ from qdwt._files import atomic_write
 from qdwt.cli.jobs import Naming, search
 from qdwt.cli.report import describe, describe_passed_over, say
 from qdwt.cli.runner import Task, run
-from qdwt.images import (
-    READ_SUFFIXES,
-    SUFFIXES,
-    Feature,
-    Picture,
-    check_size,
-    fit,
-    read_picture,
-    restore_tiff_tags,
-    stow_tiff_tags,
-    upright,
-    write_picture,
-)
-from qdwt.images.exif import PREFIX
+from qdwt.cli.sidecars import Carry
+from qdwt.images import READ_SUFFIXES, SUFFIXES, Picture, as_shown, isolation, read_picture, write_picture
+from qdwt.images.files import advice_on_extras
 
 _QDW = (".qdw",)
-_FEATURES = (
-    Feature.ALPHA | Feature.SIXTEEN_BITS | Feature.GREY | Feature.ICC_PROFILE | Feature.EXIF | Feature.LONG_METADATA
-)
 
 
 def compress(
@@ -37,10 +23,9 @@ def compress(
         return read_picture(path, max_pixels=max_pixels), path.stat().st_size
 
     def process(source: Picture, source_size: int) -> tuple[bytes, list[str]]:
-        from qdwt.codec import encode
+        from qdwt.codec.pictures import encode_picture
 
-        picture, notes = fit(stow_tiff_tags(source), ".qdw", _FEATURES)
-        data = encode(picture.pixels(), icc_profile=picture.icc_profile, exif=picture.exif, **options)
+        data, notes = encode_picture(source, **options)
         if len(data) > source_size:
             notes = [*notes, f"the output is larger than its input: {len(data)} bytes against {source_size}"]
         return data, notes
@@ -57,35 +42,37 @@ def compress(
         pixels=lambda item: item[0].area,
         process=lambda items: [process(*item) for item in items],
         write=write,
+        sidecars=Carry.ALL if options.get("lossless") else Carry.WITHOUT_OVERVIEWS,
     )
     return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
 
 
 def decompress(
-    *, inputs: list[Path], output: str, overwrite: bool, max_pixels: int, reduce: int, keep_dates: bool = False
+    *,
+    inputs: list[Path],
+    output: str,
+    overwrite: bool,
+    max_pixels: int,
+    reduce: int,
+    keep_dates: bool = False,
+    format: str | None = None,
 ) -> int:
-    """Decode each file, in a folder to PNG."""
-    from qdwt.codec import Header, decode, read_header
-
-    def read(path: Path) -> tuple[bytes, Header]:
-        data = path.read_bytes()
-        header = read_header(data)
-        check_size(header.height, header.width, max_pixels)
-        return data, header
-
-    def process(data: bytes, header: Header) -> Picture:
-        pixels = decode(data, reduce=reduce, max_pixels=max_pixels)
-        exif = header.exif and header.exif.removeprefix(PREFIX)
-        return upright(restore_tiff_tags(Picture.from_pixels(pixels, icc_profile=header.icc_profile, exif=exif)))
-
+    """Decode each file, in a folder to PNG unless `format` names another."""
     task = Task(
-        naming=Naming(reads=_QDW, writes=SUFFIXES),
-        read=read,
-        pixels=lambda item: item[1].height * item[1].width,
-        process=lambda items: [process(*item) for item in items],
-        write=write_picture,
+        naming=Naming(reads=_QDW, writes=(f".{format}",) if format else SUFFIXES),
+        read=lambda path: as_shown(isolation.call(_decode, path.absolute(), reduce, max_pixels), path),
+        pixels=lambda picture: picture.area,
+        process=list,
+        write=lambda path, picture: write_picture(path, picture) + advice_on_extras(path, picture),
+        sidecars=Carry.NOTHING_WITH_A_NOTE if reduce else Carry.ALL,
     )
     return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
+
+
+def _decode(path: Path, reduce: int, max_pixels: int) -> Picture:
+    from qdwt.codec.pictures import decode_picture
+
+    return decode_picture(path.read_bytes(), reduce=reduce, max_pixels=max_pixels)
 
 
 def info(*, inputs: list[Path]) -> int:
@@ -120,4 +107,5 @@ def _summary(data: bytes) -> str:
         "lossless" if header.lossless else f"bank {header.bank}",
         f"model {header.model}",
     ]
-    return ", ".join(facts + ["colour profile"] * bool(header.icc_profile) + ["EXIF"] * bool(header.exif))
+    facts += ["colour profile"] * bool(header.icc_profile) + ["EXIF"] * bool(header.exif)
+    return ", ".join([*facts, *(header.metadata or ())])

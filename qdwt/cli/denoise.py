@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from qdwt.cli.jobs import Naming
 from qdwt.cli.runner import Task, run, windows
+from qdwt.cli.sidecars import Carry
 from qdwt.cli.torchrun import rank_and_count
 from qdwt.images import READ_SUFFIXES, SUFFIXES, Picture, Stack, from_values, read_planes, to_values, write_planes
 
@@ -32,6 +33,7 @@ def denoise(
     method: str,
     weights: Path | None,
     device: str | None,
+    keep_dates: bool = False,
 ) -> int:
     """Denoise all but the alpha of each image, or of each plane of a stack, and keep all else."""
     denoiser = cache(partial(_denoiser, method, weights, device, strength))
@@ -51,8 +53,9 @@ def denoise(
         process=process,
         write=write_planes,
         is_lazy=lambda item: isinstance(item, Stack),
+        sidecars=Carry.WITHOUT_OVERVIEWS,
     )
-    return run(task, inputs, output, overwrite=overwrite)
+    return run(task, inputs, output, overwrite=overwrite, keep_dates=keep_dates)
 
 
 def _clean_planes(
