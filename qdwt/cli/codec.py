@@ -8,10 +8,20 @@ from qdwt.cli.jobs import Naming, search
 from qdwt.cli.report import describe, describe_passed_over, say
 from qdwt.cli.runner import Task, run
 from qdwt.cli.sidecars import Carry
-from qdwt.images import READ_SUFFIXES, SUFFIXES, Picture, as_shown, isolation, read_picture, write_picture
+from qdwt.images import (
+    FITS_SUFFIXES,
+    READ_SUFFIXES,
+    SUFFIXES,
+    Picture,
+    as_shown,
+    isolation,
+    read_picture,
+    write_picture,
+)
 from qdwt.images.files import advice_on_extras
 
 _QDW = (".qdw",)
+_COMPRESSIBLE = tuple(suffix for suffix in READ_SUFFIXES if suffix not in FITS_SUFFIXES)
 
 
 def compress(
@@ -20,7 +30,10 @@ def compress(
     """Encode each image. `options` are those of `encode`: a target, and the tune."""
 
     def read(path: Path) -> tuple[Picture, int]:
-        return read_picture(path, max_pixels=max_pixels), path.stat().st_size
+        picture = read_picture(path, max_pixels=max_pixels)
+        if "FITS" in picture.extras:
+            raise ValueError("a .qdw file cannot hold FITS; compress it with fpack or gzip instead")
+        return picture, path.stat().st_size
 
     def process(source: Picture, source_size: int) -> tuple[bytes, list[str]]:
         from qdwt.codec.pictures import encode_picture
@@ -37,7 +50,7 @@ def compress(
         return notes
 
     task = Task(
-        naming=Naming(reads=READ_SUFFIXES, writes=_QDW),
+        naming=Naming(reads=_COMPRESSIBLE, writes=_QDW),
         read=read,
         pixels=lambda item: item[0].area,
         process=lambda items: [process(*item) for item in items],

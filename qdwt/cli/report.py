@@ -7,9 +7,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from qdwt.images import HEIC_SUFFIXES, READ_SUFFIXES
+from qdwt.images import FITS_SUFFIXES, HEIC_SUFFIXES, READ_SUFFIXES
 
 _MOST_KINDS = 8
+_REMEDIES = {
+    **dict.fromkeys(HEIC_SUFFIXES, "; to read HEIC, run: pip install pillow-heif"),
+    **dict.fromkeys(FITS_SUFFIXES, "; to read FITS, run: pip install astropy"),
+}
 
 
 def say(message: str) -> None:
@@ -37,8 +41,7 @@ def describe_passed_over(kinds: list[str]) -> str:
     """
     counts = Counter(kinds).most_common()
     named = [f"{count} {kind}" for kind, count in counts[:_MOST_KINDS]] + ["..."] * (len(counts) > _MOST_KINDS)
-    unread_heic = set(kinds).intersection(HEIC_SUFFIXES).difference(READ_SUFFIXES)
-    remedy = "; to read HEIC, run: pip install pillow-heif" if unread_heic else ""
+    remedy = "".join(sorted({_REMEDIES.get(kind, "") for kind in kinds if kind not in READ_SUFFIXES}))
     return f"{len(kinds)} passed over ({', '.join(named)}{remedy})"
 
 

@@ -1,6 +1,7 @@
 """Image files to arrays and back, with everything that decides how they look and what they measure."""
 
 from qdwt.images.files import (
+    FITS_SUFFIXES,
     HEIC_SUFFIXES,
     READ_SUFFIXES,
     SUFFIXES,
@@ -19,6 +20,7 @@ from qdwt.images.stack import Stack
 from qdwt.images.tiff import restore_tiff_tags, stow_tiff_tags
 
 __all__ = [
+    "FITS_SUFFIXES",
     "HEIC_SUFFIXES",
     "MAX_PIXELS",
     "READ_SUFFIXES",

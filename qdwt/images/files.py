@@ -1,17 +1,21 @@
 """Reading a file by its content, and writing one by its suffix."""
 
+import gzip
 import os
 import re
-from collections.abc import Callable
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from qdwt._files import atomic_write
-from qdwt.images import bmp, gif, heif, isolation, jpeg, png, sidecars, tiff, webp
+from qdwt.images import bmp, fits, gif, heif, isolation, jpeg, png, sidecars, tiff, webp
 from qdwt.images.fitting import Feature, fit
 from qdwt.images.limits import MAX_PIXELS
-from qdwt.images.optional import has_pillow_heif
+from qdwt.images.optional import is_installed
 from qdwt.images.orientation import upright
 from qdwt.images.picture import Picture
 from qdwt.images.stack import Stack
@@ -29,6 +33,7 @@ class _Format:
     max_side: int = 2**31 - 1
     read_planes: Callable[[Path, BinaryIO, int], Picture | Stack] | None = None
     write_stack: Callable[[Stack, BinaryIO], list[str]] | None = None
+    needs: str | None = None  # the module of an extra, without which folders are not searched for it
 
 
 _BLOCKS = Feature.ICC_PROFILE | Feature.EXIF | Feature.XMP
@@ -44,7 +49,20 @@ _TIFF = _Format(
     read_planes=tiff.read_planes,
     write_stack=tiff.write_stack,
 )
-_HEIC = _Format("HEIC", (".heic", ".heif", ".hif"), b"....ftyp(hei[cxms]|hev[cxms]|mif1|msf1)", heif.read_heic)
+_HEIC = _Format(
+    "HEIC", (".heic", ".heif", ".hif"), b"....ftyp(hei[cxms]|hev[cxms]|mif1|msf1)", heif.read_heic, needs="pillow_heif"
+)
+_FITS = _Format(
+    "FITS",
+    tuple(suffix + packing for packing in ("", ".gz", ".fz") for suffix in (".fits", ".fit", ".fts")),
+    fits.SIGNATURE,
+    fits.read,
+    fits.write,
+    Feature.GREY | Feature.SIXTEEN_BITS | Feature.OWN_UNITS,
+    read_planes=fits.read_planes,
+    write_stack=fits.write_stack,
+    needs="astropy",
+)
 _FORMATS = (
     _Format(
         "PNG",
@@ -70,22 +88,24 @@ _FORMATS = (
     _Format("AVIF", (".avif",), b"....ftyp(....)*avi[fs]", heif.read_avif, heif.write_avif, _DEEP, max_side=32768),
     _Format("GIF", (".gif",), b"GIF8[79]a", gif.read),
     _HEIC,
+    _FITS,
 )
+_GZIP_LEVEL = 6
 _SIGNATURE_BYTES = 40  # as far as the usual list of brands in an AVIF file goes
 _BY_NAME = {format.name: format for format in _FORMATS}
 _BY_SUFFIX = {suffix: format for format in _FORMATS if format.write for suffix in format.suffixes}
 
 SUFFIXES = tuple(_BY_SUFFIX)
 """Those that can be written."""
-HEIC_SUFFIXES = _HEIC.suffixes
+FITS_SUFFIXES, HEIC_SUFFIXES = _FITS.suffixes, _HEIC.suffixes
 READ_SUFFIXES = tuple(
-    suffix for format in _FORMATS if format is not _HEIC or has_pillow_heif() for suffix in format.suffixes
+    suffix for format in _FORMATS if not format.needs or is_installed(format.needs) for suffix in format.suffixes
 )
 """Those that can be read here."""
 
 
 def read_picture(path: str | os.PathLike[str], *, max_pixels: int = MAX_PIXELS) -> Picture:
-    """Read a PNG, JPEG, TIFF, WebP, BMP, AVIF, GIF or HEIC file, whatever its name, and turn it upright.
+    """Read a PNG, JPEG, TIFF, WebP, BMP, AVIF, GIF, HEIC or FITS file, whatever its name, and turn it upright.
 
     Of a stack or an animation it reads the first plane, with a note. Raises ValueError for a file that is damaged, of
     another kind or over a limit.
@@ -113,7 +133,7 @@ def write_picture(path: str | os.PathLike[str], picture: Picture) -> list[str]:
     if (side := max(picture.colour.shape[:2])) > format.max_side:
         raise ValueError(f"{format.name} holds at most {format.max_side} pixels a side, not {side}; write a .tif")
     picture, notes = fit(picture, format.name, format.features)
-    with atomic_write(path) as file:
+    with _writing(path) as file:
         notes += format.write(picture, file) or []
     return notes
 
@@ -126,8 +146,8 @@ def write_planes(path: str | os.PathLike[str], planes: Picture | Stack) -> list[
     if suffix_of(path) not in own.suffixes or own.write_stack is None:
         first = replace(read_picture(planes.path, max_pixels=planes.max_pixels), palette=None)
         (edited,) = planes.edit(iter([first]))
-        return [*write_picture(path, edited), f"a {own.suffixes[0]} would hold all its pages"]
-    with atomic_write(path) as file:
+        return [*write_picture(path, edited), f"a {own.suffixes[0]} would hold the whole file"]
+    with _writing(path) as file:
         return own.write_stack(planes, file)
 
 
@@ -144,12 +164,26 @@ def as_shown(picture: Picture, source: Path) -> Picture:
     return replace(picture, pinned=True) if turned.colour is not picture.colour and sidecars.find(source) else turned
 
 
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A file in which writers can seek. For a name that ends in .gz it is packed afterwards."""
+    with atomic_write(path) as file:
+        if not suffix_of(path).endswith(".gz"):
+            yield file
+            return
+        with tempfile.TemporaryFile(dir=Path(path).parent) as plain:
+            yield plain
+            plain.seek(0)
+            with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as packed:
+                shutil.copyfileobj(plain, packed)
+
+
 def _read(path: str | os.PathLike[str], max_pixels: int, *, whole: bool) -> Picture | Stack:
     with open(path, "rb") as file:
         start = file.read(_SIGNATURE_BYTES)
     format = next((format for format in _FORMATS if re.match(format.signature, start, re.DOTALL)), None)
     if format is None:
-        unknown = "not a PNG, JPEG, TIFF, WebP or BMP image, nor AVIF, GIF or HEIC"
+        unknown = "not a PNG, JPEG, TIFF, WebP or BMP image, nor AVIF, GIF, HEIC or FITS"
         raise ValueError(unknown if start else "the file is empty")
     found = isolation.call(_decode, format.name, Path(path).absolute(), max_pixels, whole)
     if isinstance(found, Stack):

@@ -80,12 +80,15 @@ def _fit_samples(picture: Picture, features: Feature) -> tuple[Picture, list[str
     if picture.other_channels is not None and Feature.OTHER_CHANNELS not in features:
         lost.append(f"{picture.other_channels.shape[2]} of its channels, which are neither colour nor alpha")
         picture = replace(picture, other_channels=None)
-    if picture.channels == 4 and Feature.CMYK not in features:
+    if picture.channels == 4 and Feature.CMYK not in features and not picture.in_own_units:
         picture = replace(picture, colour=_cmyk_to_rgb(picture), icc_profile=None)
         lost.append("CMYK (converted to RGB)")
     if picture.channels == 1 and Feature.GREY not in features and picture.icc_profile:
         picture = replace(picture, icc_profile=None)
         lost.append("grey colour profile")
+    if picture.alpha is not None and Feature.ALPHA not in features and picture.in_own_units:  # which have no white
+        picture = replace(picture, alpha=None)
+        lost.append("alpha")
     if picture.alpha is not None and Feature.ALPHA not in features:
         picture = replace(picture, colour=_on_white(picture.colour, picture.alpha), alpha=None)
         lost.append("alpha (laid on white)")

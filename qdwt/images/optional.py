@@ -14,9 +14,9 @@ def find_pillow_heif() -> ModuleType | None:
     return _find("pillow_heif")
 
 
-def has_pillow_heif() -> bool:
-    """Whether it is installed, without the time that importing it takes."""
-    return importlib.util.find_spec("pillow_heif") is not None
+def is_installed(module: str) -> bool:
+    """Whether a module can be found, without the time that importing it takes."""
+    return importlib.util.find_spec(module) is not None
 
 
 def lacking(package: str, purpose: str) -> ValueError:

@@ -43,7 +43,8 @@ def test_bad_records_are_refused(metadata, error, message):
 def test_a_damaged_list_of_records_is_refused(listed, monkeypatch):
     contents = container.unpack(encode(PIXELS, metadata={"a": b""}))
     monkeypatch.setattr(container, "pack_records", lambda records: listed)
-    assert zlib.compress(listed, 9) in (data := container.pack(contents))
+    data = container.pack(contents)
+    assert zlib.compress(listed, 9) in data
     with pytest.raises(DecodeError, match="metadata is damaged"):
         read_header(data)
 

@@ -243,7 +243,7 @@ def test_one_plane_of_a_stack_claims_no_others(source):
     array, metadata = data(5, 6, 7), {"axes": "ZYX", "unit": "um"}
     tifffile.imwrite(source, array, imagej=True, resolution=(2, 2), metadata=metadata)
     png, notes = edit(source, "png")
-    assert (notes[0], notes[-1]) == ("only the first of 5 frames is used", "a .tif would hold all its pages")
+    assert (notes[0], notes[-1]) == ("only the first of 5 frames is used", "a .tif would hold the whole file")
     np.testing.assert_array_equal(Image.open(png), array[0] + 1)
     write_picture(one := source.with_name("one.tif"), read_picture(source))
     with tifffile.TiffFile(one) as file:
