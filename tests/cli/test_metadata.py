@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import skimage.data
 import tifffile
-from images.handmade import chunk, handmade_png
+from images.handmade import chunk, handmade_png, handmade_tiff
 from PIL import Image
 
 import qdwt
@@ -161,6 +161,11 @@ def test_a_tiff_keeps_its_values_and_its_no_data_mark(photometric, extra):
             bool(extra),
         )
         np.testing.assert_array_equal(page.asarray(), GREY)
+
+
+def test_a_tiff_of_twelve_bits_keeps_its_counts():
+    source = handmade_tiff({256: 4, 257: 1, 258: 12, 259: 1, 262: 1}, bytes.fromhex("001fff123800"))
+    assert tifffile.imread(round_trip(source, "tif")).tolist() == [[1, 0xFFF, 0x123, 0x800]]
 
 
 LOSSES = {

@@ -133,7 +133,8 @@ def test_tile_compression_stays_and_loses_nothing_more(dtype, method, written):
     with warnings.catch_warnings(action="error"), fits.open("out.fits", checksum=True) as hdus:
         assert (hdus[1].name, hdus[1].header["GAIN"], hdus[1].data.dtype.str[1:]) == ("SCI", 1.5, dtype)
         np.testing.assert_array_equal(hdus[1].data, fits.getdata("in.fits") + 1)
-    assert fits.getval("out.fits", "ZCMPTYPE", 1, disable_image_compression=True) == written
+    with fits.open("out.fits", disable_image_compression=True) as hdus:
+        assert (hdus[1].header["ZCMPTYPE"], hdus[1].verify_checksum()) == (written, 1)
     assert units("out.fits")[::2] == units("in.fits")[::2]
 
 

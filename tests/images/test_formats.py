@@ -16,7 +16,7 @@ from images.handmade import chunk, handmade_png
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
-from qdwt.images import Picture, read_picture, write_picture
+from qdwt.images import Picture, read_picture, read_planes, write_picture, write_planes
 
 PHOTO = skimage.data.chelsea()[100:132, 150:198]
 ALPHA = np.random.default_rng(0).integers(0, 256, PHOTO.shape[:2], np.uint8)
@@ -87,6 +87,30 @@ def test_deep_avif_keeps_its_depth_and_colour_space(convert):
     assert (notes, b"nclx\0\x09\0\x10" in avif.read_bytes()) == ([], True)
     assert psnr(deep, imagecodecs.imread(avif), data_range=1023) > 40
     assert "HDR colour space" in convert(source, "jpg")[1][0]
+
+
+@pytest.mark.parametrize("bits", [10, 12])
+@pytest.mark.parametrize("channels", [3, 4])
+def test_a_deep_animated_avif_gives_its_first_frame(convert, bits, channels):
+    frames = np.random.default_rng(0).integers(0, 2**bits, (4, 16, 24, channels), np.uint16)
+    source = imagecodecs.avif_encode(frames, 100, bitspersample=bits, speed=10)
+    target, notes = convert(source, "tif")
+    assert notes == ["only the first of 4 frames is used"]
+    expected = np.rint(imagecodecs.avif_decode(source)[0] / (2**bits - 1) * 65535)
+    np.testing.assert_array_equal(tifffile.imread(target), expected)
+    np.testing.assert_allclose(Image.open(target), expected / 257, atol=1)
+
+
+@pytest.mark.parametrize("format", ["PNG", "TIFF", "BMP", "GIF"])
+def test_a_grey_palette_stays_one_channel(tmp_path, format):
+    greys = np.random.default_rng(0).permutation(256).astype(np.uint8)
+    image = Image.fromarray(ALPHA)
+    image.putpalette(greys.repeat(3).tobytes())
+    image.save(tmp_path / "in", format)
+    for target in (tmp_path / "out.png", tmp_path / "out.tif"):
+        assert write_planes(target, read_planes(tmp_path / "in")) == []
+        assert Image.open(target).mode == "L"
+        np.testing.assert_array_equal(Image.open(target), greys[ALPHA])
 
 
 def test_avif_says_when_it_loses_depth(tmp_path):

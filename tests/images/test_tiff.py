@@ -329,3 +329,15 @@ def test_tags_stowed_by_version_1_are_restored(source):
     write_picture(source, restore_tiff_tags(Picture(colour=data(6, 8, 1), exif=exif)))
     description, *others = tags(source, 270, 282, 33550, 65113)
     assert ("unit=um" in description, others) == (True, [(40, 13), (30, 30, 0), None])
+
+
+@pytest.mark.parametrize("options", [{}, {"imagej": True}, {"tile": (16, 16)}])
+@pytest.mark.parametrize("byteorder", "<>")
+@pytest.mark.parametrize(("shape", "dtype"), [((), "f4"), ((2,), "f4"), ((), "i2"), ((2,), "u2"), ((), "u1")])
+def test_pillow_reads_the_output_as_it_read_the_input(source, shape, dtype, byteorder, options):
+    tifffile.imwrite(source, data(*shape, 20, 24, dtype=dtype), byteorder=byteorder, **options)
+    with Image.open(source) as before, Image.open(edit(source)[0]) as after:
+        for page in range(before.n_frames):
+            before.seek(page)
+            after.seek(page)
+            np.testing.assert_array_equal(after, np.asarray(before) + 1)

@@ -37,7 +37,9 @@ def compress(path: Path, unit: Unit, stored: np.ndarray) -> bytes:
             hdu.header[keyword] = header[keyword], header.comments[keyword]
     for keyword in ("CHECKSUM", "DATASUM"):  # those of the old samples before compression
         hdu.header.remove(keyword, ignore_missing=True)
+    with fits.open(path, memmap=False, disable_image_compression=True) as hdus:
+        has_checksums = not {"CHECKSUM", "DATASUM"}.isdisjoint(hdus[unit.index].header)
     file = io.BytesIO()
-    fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(file, output_verify="ignore", checksum=True)
+    fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(file, output_verify="ignore", checksum=has_checksums)
     written = file.getvalue()
     return written[written.index(b"XTENSION=") :]

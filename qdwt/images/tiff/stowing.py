@@ -29,11 +29,12 @@ def stow_tiff_tags(picture: Picture, *, lossless: bool = False) -> Picture:
     loses_channels = picture.other_channels is not None or picture.channels == 4
     untrue = {*(() if lossless else [tags.MISSING_VALUE]), *(_COUNTING_CHANNELS if loses_channels else ())}
     stowed = {name: entries for name, entries in extras.items() if name not in untrue}
-    if not isinstance(picture.storage, Storage) or not (
-        stowed or picture.dpi or white_is_zero(picture.storage.entries)
-    ):
+    if not isinstance(picture.storage, Storage):
         return picture
-    if white_is_zero(picture.storage.entries) and picture.missing is not None and not lossless:
+    is_negative = white_is_zero(picture.storage.entries)
+    if not (stowed or picture.dpi or is_negative or (lossless and picture.packed_bits)):
+        return picture
+    if is_negative and picture.missing is not None and not lossless:
         picture = replace(picture, colour=~picture.colour)  # as it is read without a no-data value
 
     entries, _ = metadata_entries(replace(picture, icc_profile=None, xmp=None, extras={FORMAT: stowed}))

@@ -3,6 +3,7 @@
 import itertools
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 from qdwt.images.directories import Directory, DirectoryReader, DirectoryWriter, Encoding, Kind, entry, pack
@@ -22,6 +23,8 @@ _DIRECTORY_BYTES = 1 << 10  # more than a usual table takes
 
 def write(picture: Picture, file: BinaryIO) -> list[str]:
     """Write one picture. Return notes on what is lost."""
+    if picture.bits > 8 and not storage_of(picture).entries:  # few programs unpack 10 or 12 bits, as an AVIF has them
+        picture = replace(picture, packed_bits=None)
     parts = picture.colour, picture.alpha, picture.other_channels
     size = sum(part.nbytes for part in parts if part is not None)
     return _add_page(DirectoryWriter(file, _wide_enough(storage_of(picture).encoding, size)), picture)
