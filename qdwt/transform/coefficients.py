@@ -1,6 +1,7 @@
 """The container that the layers return."""
 
 import math
+import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
@@ -12,9 +13,10 @@ from torch import Tensor
 from torch.utils.data import default_collate
 
 from qdwt._loading import load_coefficients
-from qdwt._torch.private import default_collate_fn_map, pytree
+from qdwt._torch.private import default_collate_fn_map
 from qdwt.banks.geometry import Shape
-from qdwt.transform.serialisation import Context, dump_context, dump_context_as_json, expect, load_context
+from qdwt.transform.pytrees import register_as_pytree
+from qdwt.transform.serialisation import Context, dump_context, expect, load_context
 from qdwt.transform.settings import Settings
 from qdwt.transform.summaries import register_with_torchinfo
 from qdwt.transform.untrusted import check_attributes, checked_parts
@@ -116,7 +118,7 @@ class Coefficients:
     def replace(self, *, low: Tensor | None = None, bands: Iterable[Tensor] | None = None) -> "Coefficients":
         """The same coefficients with another lowpass or other bands. The inverse checks their shapes."""
         parts = self.low if low is None else low, self.bands if bands is None else bands
-        return Coefficients(parts, self.size, self._settings)
+        return make_coefficients(parts, self.size, self._settings)
 
     def map(self, function: Callable[[Tensor], Tensor]) -> "Coefficients":
         """Apply `function` to each level's bands, and leave the lowpass."""
@@ -175,6 +177,40 @@ class Coefficients:
             chosen = _choose(directions, band.shape[-3], "directions") if level in chosen_levels else []
             bands.append(torch.stack([keep(x, j in chosen) for j, x in enumerate(band.unbind(-3))], -3))
         return self.replace(low=keep(self.low, low), bands=bands)
+
+
+class _TracedCoefficients(Coefficients, tuple):  # type: ignore[misc]
+    """Also the tuple `(low, bands)`, since the TorchScript tracer takes no other object from a model."""
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> "_TracedCoefficients":
+        plain = Coefficients(*args, **kwargs)
+        coeffs = tuple.__new__(cls, (plain.low, plain.bands))
+        vars(coeffs).update(vars(plain))
+        return coeffs
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        pass
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("low", "bands") and value is not getattr(self, name):
+            message = (
+                f"a traced model that returns these coefficients will return the old `{name}`; "
+                f"use coeffs = coeffs.replace({name}=...)"
+            )
+            warnings.warn(message, torch.jit.TracerWarning, stacklevel=2)
+        super().__setattr__(name, value)
+
+    def __copy__(self) -> Coefficients:
+        twin = self.replace()
+        vars(twin).update({**vars(self), **vars(twin)})
+        return twin
+
+
+def make_coefficients(parts: Iterable, size: Shape, settings: Settings) -> Coefficients:
+    """Coefficients from `(low, bands)`, of a class that a model may return to whoever is running it."""
+    return (_TracedCoefficients if torch.jit.is_tracing() else Coefficients)(parts, size, settings)
 
 
 def _choose(choice: int | Iterable[int] | None, count: int, name: str) -> list[int]:
@@ -247,23 +283,7 @@ def _shared_context(batch: Sequence[Coefficients]) -> Context:
     return size, settings
 
 
-def _flatten(coeffs: Coefficients) -> tuple[list[Any], Context]:
-    return [coeffs.low, coeffs.bands], (coeffs.size, coeffs._settings)
-
-
-def _flatten_with_keys(coeffs: Coefficients) -> tuple[list[Any], Context]:
-    (low, bands), context = _flatten(coeffs)
-    return [(pytree.GetAttrKey("low"), low), (pytree.GetAttrKey("bands"), bands)], context
-
-
 default_collate_fn_map[Coefficients] = _collate
 register_with_torchinfo(Coefficients)
-pytree.register_pytree_node(
-    Coefficients,
-    _flatten,
-    lambda parts, context: Coefficients(parts, *context),
-    serialized_type_name="qdwt.Coefficients",
-    to_dumpable_context=dump_context_as_json,
-    from_dumpable_context=load_context,
-    flatten_with_keys_fn=_flatten_with_keys,
-)
+register_as_pytree(Coefficients, make_coefficients, "qdwt.Coefficients")
+register_as_pytree(_TracedCoefficients, make_coefficients, "qdwt.TracedCoefficients")

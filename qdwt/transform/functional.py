@@ -12,7 +12,7 @@ from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
 from qdwt.transform import compact, fourier
 from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
-from qdwt.transform.coefficients import Coefficients
+from qdwt.transform.coefficients import Coefficients, make_coefficients
 from qdwt.transform.engines.convolution.geometry import origins
 from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
 
@@ -60,7 +60,7 @@ def analyse(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficien
         bands = [pair(band) if is_paired else band for band, is_paired in zip(bands, paired, strict=True)]
     else:
         *bands, low = _analyse(_widened(x, settings), size, settings, "analysis", weights, paired)
-    return Coefficients((low, bands), size, settings)
+    return make_coefficients((low, bands), size, settings)
 
 
 def real_bands(x: Tensor, settings: Settings, weights: Tensor | None) -> tuple[Tensor, list[Tensor]]:

@@ -29,7 +29,7 @@ from qdwt.transform.settings import Mode, Settings, as_source, make_settings
 
 Context = tuple[Shape, Settings]  # all that coefficients hold besides their tensors
 
-#: A context's version says what it holds: 2 has a compact wavelet or `mode="zero"`. Others stay at 1, which 0.2 reads.
+#: Version 2 has a compact wavelet, a free size or `mode="zero"`. Other contexts stay at 1, which qdwt 0.2 reads.
 FIRST_VERSION, COMPACT_VERSION = 1, 2
 
 _MAX_SIDE = 1 << 30
@@ -46,7 +46,7 @@ def dump_context(context: Context) -> list[Any]:
     size, settings = context
     wavelets, *rest = settings
     is_compact = any(isinstance(as_source(wavelet), CompactDesign) for wavelet in wavelets if wavelet is not None)
-    version = COMPACT_VERSION if is_compact or settings.mode == "zero" else FIRST_VERSION
+    version = COMPACT_VERSION if is_compact or size is None or settings.mode == "zero" else FIRST_VERSION
     described = {key: _describe(wavelet) for key, wavelet in {id(wavelet): wavelet for wavelet in wavelets}.items()}
     return [version, size, [described[id(wavelet)] for wavelet in wavelets], *rest]
 
@@ -56,8 +56,11 @@ def dump_context_as_json(context: Context) -> list[Any]:
     return json.loads(json.dumps(dump_context(context), default=lambda _: None))
 
 
-def load_context(stored: Any) -> Context:
-    """The reverse of both. It makes arrays and qdwt's own designs and banks, and nothing else."""
+def load_context(stored: Any, *, may_be_free: bool = False) -> tuple[Any, Settings]:
+    """The reverse of both. It makes arrays and qdwt's own designs and banks, and nothing else.
+
+    The size is None where an exported program leaves it free.
+    """
     version = expect(expect_list(stored, "context", 1, 100)[0], int, "version")
     if version not in (FIRST_VERSION, COMPACT_VERSION):
         raise ValueError(
@@ -73,7 +76,7 @@ def load_context(stored: Any) -> Context:
         expect(learnable, bool, "learnable"),
     )
     _check_settings(with_stand_ins(settings))
-    return _load_size(size), settings
+    return None if size is None and may_be_free else _load_size(size), settings
 
 
 def with_stand_ins(settings: Settings) -> Settings:
