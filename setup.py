@@ -36,6 +36,7 @@ def extension(name: str, folder: str, flags: list[str]) -> Extension:
 setup(
     ext_modules=[
         extension("qdwt.transform._fused", "qdwt/transform/engines/cpu/kernel", TRANSFORM),
+        extension("qdwt.transform._compact", "qdwt/transform/engines/convolution/kernel", TRANSFORM),
         extension("qdwt.codec._kernel", "qdwt/codec/kernel", []),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

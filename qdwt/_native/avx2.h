@@ -20,6 +20,9 @@ struct Floats {
     return {_mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p)), _mm_loadu_ps(p + step), 1)};
   }
   INLINE void store(float* p) const { _mm256_storeu_ps(p, v); }
+  INLINE void store_pieces(float* p, Index step) const {
+    _mm_storeu_ps(p, _mm256_castps256_ps128(v)), _mm_storeu_ps(p + step, _mm256_extractf128_ps(v, 1));
+  }
   INLINE Floats operator+(Floats b) const { return {_mm256_add_ps(v, b.v)}; }
   INLINE Floats operator-(Floats b) const { return {_mm256_sub_ps(v, b.v)}; }
   INLINE Floats operator*(Floats b) const { return {_mm256_mul_ps(v, b.v)}; }
@@ -38,6 +41,9 @@ struct Doubles {
     return {_mm256_insertf128_pd(_mm256_castpd128_pd256(_mm_loadu_pd(p)), _mm_loadu_pd(p + step), 1)};
   }
   INLINE void store(double* p) const { _mm256_storeu_pd(p, v); }
+  INLINE void store_pieces(double* p, Index step) const {
+    _mm_storeu_pd(p, _mm256_castpd256_pd128(v)), _mm_storeu_pd(p + step, _mm256_extractf128_pd(v, 1));
+  }
   INLINE Doubles operator+(Doubles b) const { return {_mm256_add_pd(v, b.v)}; }
   INLINE Doubles operator-(Doubles b) const { return {_mm256_sub_pd(v, b.v)}; }
   INLINE Doubles operator*(Doubles b) const { return {_mm256_mul_pd(v, b.v)}; }

@@ -23,6 +23,12 @@ struct Floats {
     return {_mm512_insertf32x4(all, _mm_loadu_ps(p + 3 * step), 3)};
   }
   INLINE void store(float* p) const { _mm512_storeu_ps(p, v); }
+  INLINE void store_pieces(float* p, Index step) const {
+    _mm_storeu_ps(p, _mm512_castps512_ps128(v));
+    _mm_storeu_ps(p + step, _mm512_extractf32x4_ps(v, 1));
+    _mm_storeu_ps(p + 2 * step, _mm512_extractf32x4_ps(v, 2));
+    _mm_storeu_ps(p + 3 * step, _mm512_extractf32x4_ps(v, 3));
+  }
   INLINE Floats operator+(Floats b) const { return {_mm512_add_ps(v, b.v)}; }
   INLINE Floats operator-(Floats b) const { return {_mm512_sub_ps(v, b.v)}; }
   INLINE Floats operator*(Floats b) const { return {_mm512_mul_ps(v, b.v)}; }
@@ -41,6 +47,9 @@ struct Doubles {
     return {_mm512_castps_pd(Floats::load_pieces(reinterpret_cast<const float*>(p), 2 * step).v)};
   }
   INLINE void store(double* p) const { _mm512_storeu_pd(p, v); }
+  INLINE void store_pieces(double* p, Index step) const {
+    Floats{_mm512_castpd_ps(v)}.store_pieces(reinterpret_cast<float*>(p), 2 * step);
+  }
   INLINE Doubles operator+(Doubles b) const { return {_mm512_add_pd(v, b.v)}; }
   INLINE Doubles operator-(Doubles b) const { return {_mm512_sub_pd(v, b.v)}; }
   INLINE Doubles operator*(Doubles b) const { return {_mm512_mul_pd(v, b.v)}; }

@@ -73,6 +73,10 @@ struct Vector<T, std::integer_sequence<int, LANE...>> {
     return LANES == PIECE ? load(p) : Vector{Type{p[LANE / PIECE * step + LANE % PIECE]...}};
   }
   INLINE void store(T* p) const { std::memcpy(p, &v, sizeof v); }
+  INLINE void store_pieces(T* p, Index step) const {
+    for (int piece = 0; piece < LANES / PIECE; piece++)
+      std::memcpy(p + piece * step, reinterpret_cast<const char*>(&v) + 16 * piece, 16);
+  }
 
   INLINE Vector operator+(Vector b) const { return {v + b.v}; }
   INLINE Vector operator-(Vector b) const { return {v - b.v}; }

@@ -10,28 +10,38 @@ template <class V>
 using Scalar = typename V::Scalar;
 template <class V>
 constexpr Index LANES = sizeof(V) / sizeof(Scalar<V>);
+template <class V>
+constexpr Index PIECE_LANES = 16 / sizeof(Scalar<V>);
 
 template <class V>
 INLINE Scalar<V>* scalars(V* vectors) {
   return reinterpret_cast<Scalar<V>*>(vectors);
 }
 
+// The small square of numbers that these vectors have in each piece.
+template <class V>
+INLINE void transpose_pieces(V (&rows)[PIECE_LANES<V>]) {
+  constexpr Index PIECE = PIECE_LANES<V>;
+  V zipped[PIECE];
+  UNROLL for (Index round = 1; round < PIECE; round *= 2) {
+    UNROLL for (Index i = 0; i < PIECE / 2; i++) {
+      zipped[2 * i] = rows[i].zip_low(rows[i + PIECE / 2]);
+      zipped[2 * i + 1] = rows[i].zip_high(rows[i + PIECE / 2]);
+    }
+    UNROLL for (Index i = 0; i < PIECE; i++)
+      rows[i] = zipped[i];
+  }
+}
+
 // A square of LANES × LANES numbers. Steps are from one row to the next.
 template <class V>
 INLINE void transpose(const Scalar<V>* from, Index from_step, Scalar<V>* to, Index to_step) {
-  constexpr Index PIECE = 16 / sizeof(Scalar<V>);
+  constexpr Index PIECE = PIECE_LANES<V>;
   UNROLL for (Index column = 0; column < LANES<V>; column += PIECE) {
-    V rows[PIECE], zipped[PIECE];
+    V rows[PIECE];
     UNROLL for (Index i = 0; i < PIECE; i++)
       rows[i] = V::load_pieces(from + i * from_step + column, PIECE * from_step);
-    UNROLL for (Index round = 1; round < PIECE; round *= 2) {
-      UNROLL for (Index i = 0; i < PIECE / 2; i++) {
-        zipped[2 * i] = rows[i].zip_low(rows[i + PIECE / 2]);
-        zipped[2 * i + 1] = rows[i].zip_high(rows[i + PIECE / 2]);
-      }
-      UNROLL for (Index i = 0; i < PIECE; i++)
-        rows[i] = zipped[i];
-    }
+    transpose_pieces(rows);
     UNROLL for (Index i = 0; i < PIECE; i++)
       rows[i].store(to + (column + i) * to_step);
   }

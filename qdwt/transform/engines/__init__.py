@@ -15,6 +15,7 @@ from qdwt._torch.private import constant, has_plain_memory, is_watched
 from qdwt._torch.tracing import is_onnx_export
 from qdwt.transform.engines import cpu, gpu, onnx, portable
 from qdwt.transform.engines.convolution import ConvolutionEngine, plain
+from qdwt.transform.engines.convolution import cpu as convolution_cpu
 from qdwt.transform.engines.onnx import undecimated as onnx_undecimated
 from qdwt.transform.engines.portable import undecimated
 
@@ -42,6 +43,8 @@ ENGINES: dict[str, Engine] = {
 }
 
 CONVOLUTIONS: dict[str, ConvolutionEngine] = {"plain": plain}
+if convolution_cpu.available:
+    CONVOLUTIONS["cpu"] = convolution_cpu
 
 
 @constant

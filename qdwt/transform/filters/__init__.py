@@ -11,7 +11,7 @@ from qdwt._torch.private import constant
 from qdwt._torch.tracing import is_onnx_export
 from qdwt.banks.geometry import Shape
 from qdwt.transform.checks import check_weights
-from qdwt.transform.engines import ENGINES, cpu
+from qdwt.transform.engines import ENGINES, convolution_cpu, cpu
 from qdwt.transform.engines.portable.undecimated import with_gains
 from qdwt.transform.filters.plan import Plan, Start, build_plan, build_start
 from qdwt.transform.filters.projection import project
@@ -27,6 +27,7 @@ def clear_cache() -> None:
     """
     clear()
     cpu.release()
+    convolution_cpu.release()
 
 
 class Filters:

@@ -1,0 +1,132 @@
+// Moving a row between the tensors, whatever their strides, and the lines, in which each column has `depth` lanes.
+#pragma once
+
+#include "_native/lanes.h"
+
+namespace qdwt {
+namespace {
+
+enum Way { READ, WRITE };
+
+template <class V, Way WAY>
+struct Moves {
+  using T = Scalar<V>;
+  static constexpr Index L = LANES<V>, PIECE = PIECE_LANES<V>;
+
+  Index depth, lanes;
+  Index lane, column;  // the tensor's strides
+
+  // `count` columns, to or from one line.
+  INLINE void plain(T* memory, Index count, T* line) const {
+    if (is_packed(1)) return flat(memory, count * depth, line);
+    if (lane == 1 && lanes >= L) return by_columns(memory, column, count, line);
+    if (column == 1 && can_turn(count)) return turned<1>(memory, count, line, line);
+    one_by_one(memory, column, count, line);
+  }
+
+  // `count` columns, which belong to two lines in turn.
+  INLINE void alternating(T* memory, Index count, T* even, T* odd) const {
+    if (column == 1) return adjacent(memory, count, even, odd);
+    if (lane == 1 && lanes >= L) {
+      by_columns(memory, 2 * column, (count + 1) / 2, even);
+      return by_columns(memory + column, 2 * column, count / 2, odd);
+    }
+    one_by_one(memory, 2 * column, (count + 1) / 2, even);
+    one_by_one(memory + column, 2 * column, count / 2, odd);
+  }
+
+  // `count` columns of complex numbers.
+  INLINE void paired(T* memory, Index count, T* real, T* imaginary) const {
+    if (is_packed(2)) return woven(memory, count * depth, real, imaginary);
+    if (column == 2) return adjacent(memory, 2 * count, real, imaginary);
+    if (lane != 2) return one_by_one(memory, column, count, real), one_by_one(memory + 1, column, count, imaginary);
+    for (Index i = 0; i < count; i++) woven(memory + i * column, lanes, real + i * depth, imaginary + i * depth);
+  }
+
+ private:
+  // Whether a row in memory is in the order of a line, with this many numbers for each of its own.
+  INLINE bool is_packed(Index size) const {
+    return lanes == depth && column == size * depth && (lane == size || depth == 1);
+  }
+
+  INLINE bool can_turn(Index count) const { return lanes % L == 0 && count >= PIECE; }
+
+  static INLINE void number(T* memory, T* line) {
+    if (WAY == READ) *line = *memory;
+    else *memory = *line;
+  }
+
+  static INLINE void vector(T* memory, T* line) {
+    if (WAY == READ) V::load(memory).store(line);
+    else V::load(line).store(memory);
+  }
+
+  // Here and below, the last vector or piece may overlap the one before it.
+  static INLINE void flat(T* memory, Index count, T* line) {
+    if (count < L) return WAY == READ ? copy_lanes<V>(memory, line, count) : copy_lanes<V>(line, memory, count);
+    for (Index i = 0; i < count - L; i += L) vector(memory + i, line + i);
+    vector(memory + count - L, line + count - L);
+  }
+
+  INLINE void by_columns(T* memory, Index step, Index count, T* line) const {
+    const Index spacing = depth, last = lanes - L;
+    if (last > L) {
+      for (Index i = 0; i < count; i++) flat(memory + i * step, last + L, line + i * spacing);
+      return;
+    }
+    for (Index i = 0; i < count; i++, memory += step, line += spacing)
+      vector(memory, line), vector(memory + last, line + last);
+  }
+
+  NOINLINE void one_by_one(T* memory, Index step, Index count, T* line) const {
+    const Index spacing = depth;
+    for (Index k = 0; k < lanes; k++, memory += lane, line++)
+      for (Index i = 0; i < count; i++) number(memory + i * step, line + i * spacing);
+  }
+
+  // Neighbours in memory belong to two lines in turn.
+  INLINE void adjacent(T* memory, Index count, T* even, T* odd) const {
+    if (depth == 1) {
+      woven(memory, count / 2, even, odd);
+      if (count % 2) number(memory + count - 1, even + count / 2);
+    } else if (can_turn(count)) turned<2>(memory, count, even, odd);
+    else one_by_one(memory, 2, (count + 1) / 2, even), one_by_one(memory + 1, 2, count / 2, odd);
+  }
+
+  // Compilers turn this into their own shuffles.
+  static NOINLINE void woven(T* __restrict memory, Index pairs, T* __restrict even, T* __restrict odd) {
+    for (Index i = 0; i < pairs; i++) number(memory + 2 * i, even + i), number(memory + 2 * i + 1, odd + i);
+  }
+
+  // Each lane is a run in memory, whose numbers go to LINES lines in turn: a transposition, a few columns at a time.
+  template <int LINES>
+  INLINE void turned(T* memory, Index count, T* even, T* odd) const {
+    const Index spacing = depth, stride = lane, all = lanes;
+    for (Index k = 0; k < all; k += L, memory += L * stride, even += L, odd += L) {
+      Index i = 0;
+      for (; i + PIECE <= count; i += PIECE)
+        turn_pieces<LINES>(memory + i, stride, even + i / LINES * spacing, odd + i / LINES * spacing, spacing);
+      if (i == count) continue;
+      i = count - PIECE;
+      T *first = (i % LINES ? odd : even) + i / LINES * spacing, *second = (i % 2 ? even : odd) + (i + 1) / 2 * spacing;
+      turn_pieces<LINES>(memory + i, stride, first, second, spacing);
+    }
+  }
+
+  template <int LINES>
+  static INLINE void turn_pieces(T* memory, Index stride, T* first, T* second, Index spacing) {
+    V x[PIECE];
+    UNROLL for (Index i = 0; i < PIECE; i++) {
+      x[i] = WAY == READ ? V::load_pieces(memory + i * stride, PIECE * stride)
+                         : V::load((i % LINES ? second : first) + i / LINES * spacing);
+    }
+    transpose_pieces(x);
+    UNROLL for (Index i = 0; i < PIECE; i++) {
+      if (WAY == READ) x[i].store((i % LINES ? second : first) + i / LINES * spacing);
+      else x[i].store_pieces(memory + i * stride, PIECE * stride);
+    }
+  }
+};
+
+}  // namespace
+}  // namespace qdwt
