@@ -37,6 +37,7 @@ setup(
     ext_modules=[
         extension("qdwt.transform._fused", "qdwt/transform/engines/cpu/kernel", TRANSFORM),
         extension("qdwt.transform._compact", "qdwt/transform/engines/convolution/kernel", TRANSFORM),
+        extension("qdwt.denoising._winograd", "qdwt/denoising/kernel", TRANSFORM),
         extension("qdwt.codec._kernel", "qdwt/codec/kernel", []),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

@@ -3,8 +3,9 @@
     python -m scripts.benchmark_denoising SET12 --grey --sigma 15 25 50
     python -m scripts.benchmark_denoising CLEAN --noisy NOISY
 
-Gaussian noise is seeded and not clipped, and every method but learned-untold is told sigma. For real noise they are
-told what `estimate_sigma` finds. Results are clipped to [0, 1] before scoring, and no image scores more than 50 dB.
+Gaussian noise is seeded and not clipped, and every method but learned-untold, which is blind, is given sigma. For real
+noise they are given what `estimate_sigma` finds.
+Results are clipped to [0, 1] before scoring, and no image scores more than 50 dB.
 """
 
 import argparse
@@ -50,7 +51,7 @@ def main(argv: list[str] | None = None) -> None:
 
 def real_cases(noisy: Path, clean: Path) -> list[Case]:
     pairs = [
-        [image.permute(1, 2, 0).squeeze(2).numpy() for image in pair] for pair in load_pairs(noisy, clean).values()
+        [image.permute(1, 2, 0).squeeze(2).numpy() for image in pair[:2]] for pair in load_pairs(noisy, clean).values()
     ]
     return [(reference.astype(float), image, estimate(image)) for image, reference in pairs]
 

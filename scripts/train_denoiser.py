@@ -13,18 +13,19 @@ from pathlib import Path
 import torch
 
 from datasets.folders import load_folder
+from qdwt._files import atomic_write
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.weights import SHIPPED, load_network, save_network
+from qdwt.denoising.weights import SHIPPED, VERSION, load_network, save_network
 from scripts.denoising.pairs import load_pairs, stretched
 from scripts.denoising.samples import Recorded, Source, Synthetic
 from scripts.denoising.scenes import CROP, Scenes
-from scripts.denoising.start import VERSION_1, grow
+from scripts.denoising.start import VERSION_2, grow
 from scripts.denoising.trainer import Recipe, Trainer, read_checkpoint
 from scripts.denoising.validation import validate
 
 HOLD_OUT = 16  # every sixteenth image is kept for validation
 WHITE_SHARE = 0.5  # of the steps, when the network has yet to learn colour and has no estimator
-TRAINING = {"start": VERSION_1, "steps": 10000, "rate": 1.1e-3}
+TRAINING = {"start": VERSION_2, "steps": 10000, "rate": 8e-4}
 FINE_TUNING = {"start": SHIPPED, "steps": 500, "rate": 3e-4}
 
 
@@ -33,10 +34,12 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("images", type=Path, help="a folder of clean images, searched recursively")
     parser.add_argument("-o", "--output", type=Path, required=True, help="a folder for the checkpoint and the weights")
     parser.add_argument("--noisy", type=Path, help="a folder of the same images with their real noise, named alike")
-    parser.add_argument("--start", type=Path, help="weights (default: qdwt 0.1's, or with --noisy the shipped ones)")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("--start", type=Path, help="weights (default: qdwt 0.2's, or with --noisy the shipped ones)")
+    start.add_argument("--from-scratch", action="store_true", help="start from random weights")
     parser.add_argument("--steps", type=int, help="default: 10000, or 500 with --noisy")
     parser.add_argument("--batch", type=int, nargs=2, default=[6, 2], metavar=("GREY", "COLOUR"), help="crops a step")
-    parser.add_argument("--rate", type=float, help="the largest learning rate (default: 1.1e-3, or 3e-4 with --noisy)")
+    parser.add_argument("--rate", type=float, help="the largest learning rate (default: 8e-4, or 3e-4 with --noisy)")
     parser.add_argument("--save-every", type=int, default=200, metavar="STEPS")
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--bfloat16", action="store_true", help="faster on hardware that has it")
@@ -76,28 +79,31 @@ def hold_out(images: list, folder: Path) -> tuple[list, list]:
 
 
 def start_or_resume(args: argparse.Namespace, source: Source) -> Trainer:
-    network, state = load_network(args.start), None
-    is_complete = isinstance(network, LearnedModel)
-    if args.noisy and not is_complete:
-        raise ValueError(f"{args.start} has version 1, which cannot find noise; train on clean images first")
+    network, state = None if args.from_scratch else load_network(args.start), None
+    if args.noisy and not isinstance(network, LearnedModel):
+        raise ValueError("--noisy needs weights of version 2 or later to start from; train on clean images first")
     args.output.mkdir(parents=True, exist_ok=True)
+    version = 0 if network is None else network.version  # that the run starts from
     if (checkpoint := args.output / "checkpoint.safetensors").exists():
         network, state = read_checkpoint(checkpoint)
         print(f"resuming after step {int(state['step'])}")
-        if not isinstance(network, LearnedModel):
-            print("that run has version 1: its grey network starts a new run, and its files are kept as *-v1.*")
+        if network.version < VERSION:
+            state, version = None, network.version
+            print(
+                f"that run has version {version}: its weights start a new run, and its files are kept as *-v{version}.*"
+            )
             for old in filter(Path.exists, (checkpoint, args.output / "weights.safetensors")):
-                old.with_stem(f"{old.stem}-v1").write_bytes(old.read_bytes())
-            state, is_complete = None, False
+                with atomic_write(old.with_stem(f"{old.stem}-v{version}")) as file:
+                    file.write(old.read_bytes())
 
     recipe = Recipe(
         steps=args.steps,
         rate=args.rate,
         batch=dict(zip((1, 3), args.batch, strict=True)),
-        white_steps=None if is_complete else round(WHITE_SHARE * args.steps),
+        white_steps=None if version == VERSION else round(WHITE_SHARE * args.steps) if version < 2 else 0,
         precision=torch.bfloat16 if args.bfloat16 else torch.float32,
     )
-    trainer = Trainer((network if isinstance(network, LearnedModel) else grow(network)).to(args.device), source, recipe)
+    trainer = Trainer(grow(network).to(args.device), source, recipe)
     if state is not None:
         trainer.resume(state)
     return trainer

@@ -8,17 +8,15 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from qdwt._torch.arrays import Images, from_array, like_input
+from qdwt._torch.fx import fx_leaf
 from qdwt._torch.state import VersionedModule
-from qdwt.denoising import tiles
 from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, check_strength
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
-from qdwt.denoising.noise import white_sigma
+from qdwt.denoising.legacy import Version2Network
+from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.shrinkage import Shrinkage
-from qdwt.denoising.survey import outside_bars, survey
-from qdwt.denoising.tensors import full_precision, keep_freed_memory
-from qdwt.denoising.tones import Tones, find_tones
-from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for, version_of
+from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for
 
 Method = Literal["learned", "shrinkage"]
 
@@ -29,7 +27,7 @@ class Denoiser(VersionedModule):
     """`denoise` as a module, called as `denoiser(x, sigma)`: the form that plug-and-play solvers expect.
 
     It computes on the device of `x`; moving it there first saves copying the weights at each call. They are frozen
-    until `requires_grad_()` is called. Loading a state of qdwt 0.1 brings back that version's network.
+    until `requires_grad_()` is called. Loading a state of an earlier release brings back that release's network.
 
     Args:
         method: `"learned"` or `"shrinkage"`.
@@ -44,12 +42,12 @@ class Denoiser(VersionedModule):
         _check_method(method)
         if method != "learned" and weights is not None:
             raise ValueError(f'method="{method}" has no weights; leave them out, or use method="learned"')
-        keep_freed_memory()
         self.method = method
         self._model = load_network(SHIPPED if weights is None else weights) if method == "learned" else Shrinkage()
         self.requires_grad_(False)
-        self._keep_version(_SHRINKAGE_VERSION if isinstance(self._model, Shrinkage) else version_of(self._model))
+        self._keep_version(_SHRINKAGE_VERSION if isinstance(self._model, Shrinkage) else self._model.version)
 
+    @fx_leaf
     def forward(self, x: Tensor, sigma: Sigma | None = None, *, strength: float = 1.0) -> Tensor:
         """The denoised `x`, in its shape and dtype. `denoise` describes the arguments."""
         batch = as_batch(x)
@@ -65,6 +63,11 @@ class Denoiser(VersionedModule):
     def extra_repr(self) -> str:
         return f"method={self.method!r}"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if self._state_version == Version2Network.version and type(self._model) is LearnedModel:
+            self._model.__class__ = Version2Network  # qdwt 0.2 pickled it under the name of today's network
+
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
         version = self._stored_version(state_dict, prefix) or 0
         if self.method == "learned" and 1 <= version <= VERSION and version != self._state_version:
@@ -74,14 +77,15 @@ class Denoiser(VersionedModule):
     def _change_network(self, state_dict: dict[str, Any], prefix: str, version: int) -> None:
         try:
             network = network_for({key.removeprefix(prefix): value for key, value in state_dict.items()}, version)
-        except KeyError as error:
-            raise ValueError(f"this state has version {version}, but not its weights: {error} is missing") from error
+        except ValueError as error:
+            raise ValueError(f"this state has version {version}, but not its weights: {error}") from error
         weight = next(self._model.parameters())
         self._model = network.to(weight).requires_grad_(weight.requires_grad).train(self.training)
         self._keep_version(version)
 
 
-def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned", *, strength: float = 1.0) -> Tensor:
+@fx_leaf
+def denoise(x: Images, sigma: Sigma | None = None, method: Method = "learned", *, strength: float = 1.0) -> Images:
     """Remove noise. With no sigma, whatever noise the picture has: a camera's, a microscope's, or white noise.
 
     It is differentiable in `x` and `sigma`. Large images go in overlapping tiles.
@@ -107,43 +111,7 @@ def denoise(x: Tensor, sigma: Sigma | None = None, method: Method = "learned", *
     0.5
     """
     _check_method(method)
-    return _shared(method)(x, sigma, strength=strength)
-
-
-def remove_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, strength: float = 1.0) -> Tensor:
-    """Denoise real images (B, C, H, W) with `model`, as many at a time as fill a tile. `sigma` is from `as_sigma`."""
-    if x.shape[1] not in (1, 3):
-        sigma = None if sigma is None else sigma[:, None].expand(-1, x.shape[1], -1, -1, -1).flatten(0, 1)
-        return remove_noise(model, x.flatten(0, 1)[:, None], sigma, strength).view(x.shape)
-
-    factor = 2 - 1 / max(strength, 1)  # told of more than twice its noise, a network starts to leave grain again
-    result, count = x.clone(), tiles.images_at_once(x)
-    with full_precision(x):
-        for start in range(0, len(x), count):
-            chunk = slice(start, start + count)
-            images, given = x[chunk], None if sigma is None else sigma[chunk]
-            noise, tones = _describe_noise(model, images, given, factor)
-            noisy = outside_bars(images) if given is None else torch.ones_like(noise.unit)
-            share = noisy.to(noise.unit.dtype) * min(strength, 1)
-            tiles.subtract_noise(result[chunk], model, images, noise, tones, share)
-    return result
-
-
-def _describe_noise(model: tiles.Model, x: Tensor, sigma: Tensor | None, factor: float) -> tuple[Noise, Tones | None]:
-    """The noise in grey or RGB images, taken to be `factor` times as strong as it is."""
-    tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True)) if x.shape[1] == 3 else None
-    if sigma is None and isinstance(model, LearnedModel):
-        summary = survey(x, tones)
-        profile = model.estimator(summary)
-        # It takes zero counts for clipping. Training leaves this correction out, as the shipped weights' run did.
-        profile = profile._replace(bias=profile.bias * (1 - summary.counted))
-        return FoundNoise(profile, summary.black, summary.unit, factor), tones
-    of_channels = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
-    if tones is None:
-        return WhiteNoise(factor * of_channels), None
-    of_mean = white_sigma(x.mean(1, keepdim=True)).view(-1, 1, 1, 1) if sigma is None else sigma
-    in_brightness = math.sqrt(3) * of_mean  # the same noise in each channel adds up
-    return WhiteNoise(factor * torch.where(tones.toned, in_brightness, of_channels)), tones
+    return like_input(_shared(method)(from_array(x), sigma, strength=strength), x)
 
 
 @cache

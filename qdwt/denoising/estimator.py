@@ -1,17 +1,19 @@
-"""A small network that tells noise from detail, block by block, with the whole image in view."""
+"""A small network that separates noise from detail, block by block, with the whole image in view."""
 
 from typing import NamedTuple
 
-import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
-from qdwt.denoising.blocks import FEATURES, Summary
+from qdwt.denoising.convolution import Conv, channels_last
 from qdwt.denoising.frame import LEVELS
-from qdwt.denoising.unet import Conv
+from qdwt.denoising.summary import Summary
 
 WIDTH = 80
+KINDS = ("compressed", "speckled", "sparse")  # of image, which call for priors of their own
+MIDDLE = slice(6, 7)  # among the log sigmas, that of brightness at the third level
+_MOST_BIAS = 0.5  # of that sigma
 _HEADS = 4
+_OUTPUTS = (3 * LEVELS, 1, 3)  # channels of a profile, before the kinds
 _RANGE = (-7.0, 5.0)  # of a log sigma, in the image's unit
 
 
@@ -21,24 +23,28 @@ class Profile(NamedTuple):
     log_sigma: Tensor  # for each level and opponent colour: the sigma of white noise that is as strong there
     exponent: Tensor  # within a block, sigma goes with this power of the brightness
     bias: Tensor  # the mean of the noise in each opponent colour, which is not 0 where it was clipped
+    kinds: Tensor | None  # the log odds of each of `KINDS`, if the estimator knows them
 
 
 class Estimator(nn.Module):
-    def __init__(self, width: int = WIDTH) -> None:
+    def __init__(self, width: int, features: int, kinds: int) -> None:
         super().__init__()
-        self.read = Conv(FEATURES, width, 1)
+        self.read = Conv(features, width, 1)
         self.mix = nn.ModuleList(_Mix(width, size) for size in (1, 3, 1))
         self.pool = nn.ModuleList(_Pool(width) for _ in range(2))
-        self.write = Conv(width, 3 * LEVELS + 1 + 3, 1)
+        self.write = Conv(width, sum(_OUTPUTS) + kinds, 1)
 
     def forward(self, summary: Summary) -> Profile:
-        features = self.mix[0](self.read(summary.features.contiguous(memory_format=torch.channels_last)))
+        features = self.mix[0](self.read(channels_last(summary.features)))
         for pool, mix in zip(self.pool, self.mix[1:], strict=True):
             features = mix(features + pool(features, summary.weight))
-        log_sigma, exponent, bias = self.write(features).split((3 * LEVELS, 1, 3), dim=1)
+        outputs = self.write(features)
+        log_sigma, exponent, bias = outputs[:, : sum(_OUTPUTS)].split(_OUTPUTS, dim=1)
         log_sigma = log_sigma.clamp(*_RANGE)
-        middle = log_sigma[:, 6:7].detach().exp()  # brightness at the third level
-        return Profile(log_sigma, exponent.tanh(), summary.clipped * middle * bias.tanh() / 2)
+        middle = log_sigma[:, MIDDLE].detach().exp()
+        bias = summary.clipped * middle * _MOST_BIAS * bias.tanh()
+        kinds = outputs[:, sum(_OUTPUTS) :] if outputs.shape[1] > sum(_OUTPUTS) else None
+        return Profile(log_sigma, exponent.tanh(), bias, kinds)
 
 
 class _Mix(nn.Module):
@@ -48,11 +54,11 @@ class _Mix(nn.Module):
         self.first, self.second = Conv(width, hidden, size), Conv(hidden, width, 1)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.second(F.silu(self.first(x)))
+        return self.second(self.first(x, activate=True), plus=x)
 
 
 class _Pool(nn.Module):
-    """Means over the image, each weighted towards the blocks that one head finds telling."""
+    """Means over the image, each weighted towards the blocks that one head finds informative."""
 
     def __init__(self, width: int) -> None:
         super().__init__()

@@ -6,11 +6,9 @@ from numbers import Real
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from qdwt._torch.private import has_plain_memory
-from qdwt._torch.tracing import is_recording
-from qdwt.denoising.tensors import working_dtype
+from qdwt.denoising.tensors import can_be_read, working_dtype
 
 Sigma = float | list[float] | tuple[float, ...] | np.ndarray | Tensor
 
@@ -20,7 +18,7 @@ _MOST_CHANNELS = 4  # in an array that holds its channels last
 def as_batch(x: Tensor) -> Tensor:
     """A view of (H, W), (C, H, W) or (B, C, H, W) as (B, C, H, W)."""
     if not isinstance(x, Tensor):
-        raise TypeError(f"x must be a torch.Tensor, not {type(x).__name__}; for an array, use torch.from_numpy(x)")
+        raise TypeError(f"x must be a tensor or a NumPy array, not {type(x).__name__}; convert it with numpy.asarray")
     if not (x.is_floating_point() or x.is_complex()):
         raise TypeError(f"x must be a floating-point or complex tensor, not {x.dtype}; for 8-bit pixels, pass x / 255")
     if not 2 <= x.ndim <= 4 or 0 in x.shape[-3:]:
@@ -28,7 +26,8 @@ def as_batch(x: Tensor) -> Tensor:
     if x.ndim > 2 and x.shape[-1] <= _MOST_CHANNELS < min(x.shape[-3:-1]) and not torch.compiler.is_compiling():
         warnings.warn(
             f"x has shape {tuple(x.shape)}, which is read as {x.shape[-3]} channels of {x.shape[-2]}×{x.shape[-1]} "
-            "pixels; if its channels come last, pass x.movedim(-1, -3), and call .movedim(-3, -1) on the result",
+            "pixels; if its channels come last, pass x.movedim(-1, -3), and call .movedim(-3, -1) on the result "
+            "(for an array, numpy.moveaxis)",
             stacklevel=3,
         )
     return x[(None,) * (4 - x.ndim)]
@@ -63,11 +62,6 @@ def check_strength(strength: float) -> None:
         raise TypeError(f"strength must be a number, such as 0.5, not {type(strength).__name__}")
     if not 0 <= strength < math.inf:
         raise ValueError(f"strength must be finite and at least 0, not {strength:g}")
-
-
-def can_be_read(tensor: Tensor) -> bool:
-    """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
-    return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
 
 
 def _as_real_tensor(sigma: Sigma) -> Tensor:

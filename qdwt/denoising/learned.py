@@ -1,22 +1,25 @@
 """The learned denoiser: an estimator of the noise, and U-Nets that take it from the coefficients of the frame."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from qdwt.denoising.estimator import WIDTH, Estimator
+from qdwt.denoising.convolution import Conv, channels_last
+from qdwt.denoising.estimator import KINDS, WIDTH, Estimator, Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels, raised_at_borders
+from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels
+from qdwt.denoising.summary import FEATURES, Summary
 from qdwt.denoising.tensors import smooth
 from qdwt.denoising.tiles import Tile
-from qdwt.denoising.unet import LIMIT, Conv, FrameUNet, StageShape, compress, describe, noise_in
+from qdwt.denoising.unet import LIMIT, FrameUNet, StageShape, compress, describe, noise_in
 from qdwt.transform import QDWT
 
 WIDTHS = (32, 64, 96, 48, 32)  # features for brightness at each level, finest first; colour has half as many
 _LUMA_BLOCKS = ((1, 2), (1, 2), (1, 1), (0, 1), (0, 1))  # on the way down and on the way up
 _CHROMA_BLOCKS = ((0, 1), (0, 1), (1, 1), (0, 1), (0, 1))
+_KIND_GAIN = 4.0  # brings a probability to the size of the other inputs
 _CELL = 4  # pixels under a coefficient of the finest level
 
 
@@ -27,44 +30,55 @@ class LearnedModel(nn.Module):
     differences, guided by the clean brightness.
     """
 
+    version = 3  # of its weights
+    features = sum(FEATURES.values())  # that the estimator reads
+    kinds = len(KINDS)  # that it recognises
+    handles_outliers = True
+
     def __init__(self, widths: Sequence[int] = WIDTHS, estimator_width: int = WIDTH) -> None:
         super().__init__()
         halves = [(width + 1) // 2 for width in widths]
         self.transform = QDWT(LEVELS, FRAME)
-        self.estimator = Estimator(estimator_width)
+        self.estimator = Estimator(estimator_width, self.features, self.kinds)
         self.luma = FrameUNet(_luma_shapes(widths))
         self.chroma = FrameUNet(_chroma_shapes(halves))
         self.to_luma = nn.ModuleList(Conv(4 * DIRECTIONS, width, 1) for width in widths)
         self.to_chroma = nn.ModuleList(Conv(width, half, 1) for width, half in zip(widths, halves, strict=True))
+        if self.kinds:
+            self.kinds_to_luma = nn.ModuleList(Conv(self.kinds, width, 1) for width in widths)
+            self.kinds_to_chroma = nn.ModuleList(Conv(self.kinds, half, 1) for half in halves)
+
+    def estimate(self, summary: Summary) -> Profile:
+        return self.estimator(summary)
 
     def forward(self, tile: Tile) -> Tensor:
-        sigmas = raised_at_borders(tile.levels.sigmas, tile.x, tile.outside)
-        noise = self.look(tile._replace(levels=tile.levels._replace(sigmas=sigmas)))
-        if tile.toned is None or tile.levels.traits is not None:
-            return noise
-        # White noise in colour is worth a second look, upside down. Found noise gets one, to save time on large photos.
-        levels = Levels([sigma.flip(2, 3) for sigma in sigmas])
-        second = self.look(Tile(tile.x.flip(2, 3), levels, tile.outside.flip(2, 3))).flip(2, 3)
-        return torch.where(tile.toned, noise, (noise + second) / 2)
+        """With a given sigma, the mean of two passes. Blind denoising takes one, to save time on large photos."""
+        tile = tile.with_sigmas_raised_at_borders()
+        noise = self.one_pass(tile)
+        return (noise + self.pass_upside_down(tile)) / 2 if tile.levels.traits is None else noise
 
-    def look(self, tile: Tile) -> Tensor:
-        """One pass of the networks."""
+    def pass_upside_down(self, tile: Tile) -> Tensor:
+        """Of a tile with white noise. Turning it moves the frame's grid, so the errors are partly new ones."""
+        levels = Levels([sigma.flip(2, 3) for sigma in tile.levels.sigmas])
+        return self.one_pass(Tile(tile.x.flip(2, 3), levels, tile.outside.flip(2, 3))).flip(2, 3)
+
+    def one_pass(self, tile: Tile) -> Tensor:
         coeffs = self.transform(tile.x)
         sigmas = [sigma[:, :, None] for sigma in tile.levels.sigmas]
         bands = [(band / sigma).flatten(1, 2) for band, sigma in zip(coeffs.bands, sigmas, strict=True)]
-        luma = [_channels_last(band[:, :DIRECTIONS]) for band in bands]
+        luma = [channels_last(band[:, :DIRECTIONS]) for band in bands]
         traits = tile.levels.traits or [torch.zeros_like(band[:, :1]).expand(-1, TRAITS, -1, -1) for band in luma]
-        traits = [_channels_last(values[:, : TRAITS if tile.x.shape[1] == 3 else LUMA_TRAITS]) for values in traits]
+        traits = [channels_last(values[:, : TRAITS if tile.x.shape[1] == 3 else LUMA_TRAITS]) for values in traits]
 
         if tile.x.shape[1] == 1:
             noise, pixel_noise, _ = self._luma_noise(tile, luma, traits, [])
         else:
-            chroma = [_channels_last(band[:, DIRECTIONS:]) for band in bands]
+            chroma = [channels_last(band[:, DIRECTIONS:]) for band in bands]
             described = [describe(band) for band in chroma]
             hints = [conv(values) for conv, values in zip(self.to_luma, described, strict=True)]
             noise, pixel_noise, features = self._luma_noise(tile, luma, traits, hints)
             guides = [compress(band - found) for band, found in zip(luma, noise, strict=True)]
-            chroma_noise = self._chroma_noise(chroma, described, guides, traits, features)
+            chroma_noise = self._chroma_noise(tile, chroma, described, guides, traits, features)
             noise = [torch.cat(pair, dim=1) for pair in zip(noise, chroma_noise, strict=True)]
 
         noise = [found.unflatten(1, (-1, DIRECTIONS)) * sigma for found, sigma in zip(noise, sigmas, strict=True)]
@@ -77,6 +91,8 @@ class LearnedModel(nn.Module):
     ) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """The noise in each coefficient, what is left of it in the pixels, and the features that found them."""
         sigma = tile.levels.sigmas[0][:, :1]
+        if tile.levels.kinds is not None:
+            hints = _with_kinds(hints, self.kinds_to_luma, tile.levels.kinds)
         features = self.luma.features(_luma_inputs(tile, sigma, bands, traits), hints)
         outputs = [output.split(DIRECTIONS, dim=1) for output in self.luma.outputs(features)]
         noise = [noise_in(band, share, rest) for band, (share, rest, *_) in zip(bands, outputs, strict=True)]
@@ -84,6 +100,7 @@ class LearnedModel(nn.Module):
 
     def _chroma_noise(
         self,
+        tile: Tile,
         bands: list[Tensor],
         described: list[Tensor],
         guides: list[Tensor],
@@ -94,6 +111,8 @@ class LearnedModel(nn.Module):
         slopes = [_regression(band, guide) for band, guide in zip(bands, guides, strict=True)]
         inputs = (torch.cat(parts, dim=1) for parts in zip(described, slopes, traits, strict=True))
         hints = [conv(features) for conv, features in zip(self.to_chroma, luma_features, strict=True)]
+        if tile.levels.kinds is not None:
+            hints = _with_kinds(hints, self.kinds_to_chroma, tile.levels.kinds)
         outputs = self.chroma.outputs(self.chroma.features(inputs, hints))
         noise = []
         for band, guide, output in zip(bands, guides, outputs, strict=True):
@@ -102,8 +121,10 @@ class LearnedModel(nn.Module):
         return noise
 
 
-def _channels_last(x: Tensor) -> Tensor:
-    return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+def _with_kinds(hints: Sequence[Tensor], convs: Iterable[nn.Module], kinds: list[Tensor]) -> list[Tensor]:
+    """`hints`, if there are any, plus what each level makes of the kinds."""
+    levels = zip(convs, kinds, hints or [None] * LEVELS, strict=True)
+    return [conv(channels_last(_KIND_GAIN * likely), plus=hint) for conv, likely, hint in levels]
 
 
 def _luma_inputs(tile: Tile, sigma: Tensor, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:
@@ -117,7 +138,7 @@ def _describe_pixels(luma: Tensor, sigma: Tensor, outside: Tensor) -> Tensor:
     cells = F.pixel_unshuffle(luma, 2)
     detail = compress((cells - smooth(cells.mean(1, keepdim=True))) / sigma)
     mirrored = F.avg_pool2d(outside, 2) * (4 * detail.square().mean(1, keepdim=True)).tanh()  # 0 on a flat image
-    return _channels_last(torch.cat([detail, mirrored], dim=1))
+    return channels_last(torch.cat([detail, mirrored], dim=1))
 
 
 def _regression(chroma: Tensor, guide: Tensor) -> Tensor:

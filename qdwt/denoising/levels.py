@@ -7,15 +7,19 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.blocks import BLOCK, log_brightness
+from qdwt.denoising.blocks import BLOCK
 from qdwt.denoising.borders import mirror
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import LEVELS
 from qdwt.denoising.spans import Span
+from qdwt.denoising.summary import log_brightness
 from qdwt.denoising.tensors import enlarge, smooth
 
-LUMA_TRAITS, TRAITS = 2, 6  # see `_traits`; brightness is told only the first ones
+LUMA_TRAITS, TRAITS = 2, 6  # see `_traits`; the network for brightness reads only the first ones
 _BLOCK_LEVEL = 3  # has a coefficient for each block
+_SMOOTHED_LEVELS = 2  # so few pixels lie under a coefficient of these that their mean is too noisy a brightness
+_TRUST_POWER = 4  # traits and kinds are divided by this power of the strength
+_DETAIL_SHARE = 8 / 9  # of the variance of white noise, in a pixel less the mean of its 3×3 neighbourhood
 _MIRRORED_EXCESS = 0.8  # of sigma, deep in the mirror image; half of that at the edge
 _SPREAD = (2, 2, 2, 1, 0)  # coefficients by which that reaches into the image, at each level
 _BUSY = 2.5  # detail with this many times the energy of the noise is no longer calm
@@ -29,6 +33,7 @@ class Levels(NamedTuple):
     traits: list[Tensor] | None = None  # (B, K, h, w): how the noise differs from white noise, if it does
     bias: Tensor | None = None  # (B, C, h, w): its mean, at the lowpass's samples
     share: Tensor | None = None  # (B, 1, H, W): how much of what is found at a pixel is taken from it
+    kinds: list[Tensor] | None = None  # (B, K, h, w): how likely the image is to be of each of the estimator's kinds
 
 
 class WhiteNoise:
@@ -48,7 +53,7 @@ class WhiteNoise:
 
 
 class FoundNoise:
-    """The noise that the estimator found in whole images, so that every tile is told the same."""
+    """The noise that the estimator found in whole images, so that all tiles are cleaned alike."""
 
     def __init__(self, profile: Profile, black: Tensor, unit: Tensor, strength: float = 1.0) -> None:
         self.profile, self.black, self.unit, self.strength = profile, black, unit, strength
@@ -56,7 +61,7 @@ class FoundNoise:
     def levels(self, tile: Tensor, rows: Span, columns: Span) -> Levels:
         channels = tile.shape[1]
         gain = math.sqrt(channels)  # the profile is in means of the channels, and opponent colours are orthonormal
-        log_sigma, exponent, bias = (_blocks_under(part, rows, columns) for part in self.profile)
+        log_sigma, exponent, bias = (_blocks_under(part, rows, columns) for part in self.profile[:3])
         log_sigmas = [level[:, :channels] + math.log(self.strength) for level in log_sigma.split(3, dim=1)]
         heights = _pyramid((tile.mean(1, keepdim=True) - self.black) / self.unit)
         block_brightness = log_brightness(heights[_BLOCK_LEVEL])
@@ -65,14 +70,17 @@ class FoundNoise:
         for level, (own, coarser) in enumerate(zip(log_sigmas, [*log_sigmas[1:], log_sigmas[-1]], strict=True)):
             maps = _at_level(torch.cat([own, own - coarser, exponent, block_brightness], dim=1), level)
             own, tilt, power, around = maps.split((channels, channels, 1, 1), dim=1)
-            brightness = log_brightness(smooth(heights[level]) if level < 2 else heights[level])
+            brightness = log_brightness(smooth(heights[level]) if level < _SMOOTHED_LEVELS else heights[level])
             if level < _BLOCK_LEVEL:
                 own = own + power * (brightness - around)
             sigmas.append(gain * own.exp())
-            # Traits let the network doubt a sigma. With none it obeys, as it has to when more strength is asked for.
-            traits.append(_traits(own, tilt, brightness) / self.strength**4)
+            # Traits let the network doubt a sigma. With none it obeys, as it must when more strength is asked for.
+            traits.append(_traits(own, tilt, brightness) / self.strength**_TRUST_POWER)
         at_corners = F.avg_pool2d(bias[:, :channels], 2, 2, 1, count_include_pad=False)[..., :-1, :-1]
-        return Levels(sigmas, traits, gain * at_corners)
+        if self.profile.kinds is None:
+            return Levels(sigmas, traits, gain * at_corners)
+        likely = _blocks_under(self.profile.kinds, rows, columns).sigmoid() / self.strength**_TRUST_POWER
+        return Levels(sigmas, traits, gain * at_corners, kinds=[_at_level(likely, level) for level in range(LEVELS)])
 
 
 Noise = WhiteNoise | FoundNoise
@@ -83,7 +91,7 @@ def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[
     energies = []
     for level, means in enumerate(_pyramid(x[:, :1])[:_BLOCK_LEVEL]):
         detail = means - F.avg_pool2d(F.pad(means, (1, 1, 1, 1), "circular"), 3, 1)
-        energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) * 9 / 8)  # 1 for noise alone
+        energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) / _DETAIL_SHARE)  # 1 for noise alone
         energies.append(smooth(F.avg_pool2d(energy, 2 ** (_BLOCK_LEVEL - level))))
     calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0.0, 1.0)
     raised = []

@@ -8,8 +8,11 @@ from scipy.fft import dct
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.arrays import Images, from_array, like_input
+from qdwt._torch.fx import fx_leaf
+from qdwt._torch.precision import full_precision
 from qdwt.denoising.inputs import as_batch
-from qdwt.denoising.tensors import constant, full_precision, working_dtype
+from qdwt.denoising.tensors import constant, working_dtype
 from qdwt.denoising.tiles import images_at_once
 
 _SIDE = 8
@@ -19,7 +22,8 @@ _MARGIN = 8  # pixels; blocks this near to it do not count either, which leaves 
 _ENOUGH = 16  # blocks; with fewer away from flat areas, the picture is a drawing, and all of them count
 
 
-def estimate_sigma(x: Tensor) -> Tensor:
+@fx_leaf
+def estimate_sigma(x: Images) -> Images:
     """The standard deviation of the white noise in each image, on the scale of `x`.
 
     It is measured in the highest third of the frequencies of 8×8 blocks. The blocks are the quarter with the least
@@ -27,21 +31,23 @@ def estimate_sigma(x: Tensor) -> Tensor:
     Flat areas and missing pixels are passed over. A camera's noise is not white, and reads too low here.
 
     Args:
-        x: a float or complex tensor (H, W), (C, H, W) or (B, C, H, W). An image's channels share one level.
+        x: a float or complex tensor or NumPy array, (H, W), (C, H, W) or (B, C, H, W). An image's channels share one
+            level.
 
     Returns:
-        A scalar tensor, or (B,) for a batch: float64 if `x` has double precision, otherwise float32.
+        A tensor or an array, as `x` is, of shape () or for a batch (B,): float64 if `x` has double precision,
+        otherwise float32.
 
     >>> x = 0.1 * torch.randn(256, 256, generator=torch.Generator().manual_seed(0))
     >>> round(estimate_sigma(x).item(), 2)
     0.1
     """
-    batch = as_batch(x)
+    batch = as_batch(from_array(x))
     parts = [batch.real, batch.imag] if batch.is_complex() else [batch]
-    with full_precision(x):
+    with full_precision(batch):
         sigmas = [torch.cat([white_sigma(chunk) for chunk in part.split(images_at_once(part))]) for part in parts]
     sigma = torch.hypot(*sigmas) if batch.is_complex() else sigmas[0]
-    return sigma if x.ndim == 4 else sigma[0]
+    return like_input(sigma if x.ndim == 4 else sigma[0], x)
 
 
 def white_sigma(x: Tensor) -> Tensor:

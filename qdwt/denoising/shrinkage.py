@@ -7,7 +7,6 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.frame import FRAME
-from qdwt.denoising.levels import raised_at_borders
 from qdwt.denoising.tiles import Tile
 from qdwt.transform import QDWT
 
@@ -28,7 +27,7 @@ class Shrinkage(nn.Module):
 
     def forward(self, tile: Tile) -> Tensor:
         size = tile.x.shape[-2:]
-        sigmas = raised_at_borders(tile.levels.sigmas, tile.x, tile.outside)
+        sigmas = tile.with_sigmas_raised_at_borders().levels.sigmas
         sigmas = [F.interpolate(sigma, size, mode="bilinear") for sigma in sigmas]
         gains = [gain[:, None, None] * sigma for gain, sigma in zip(self.gains(size).to(tile.x), sigmas, strict=True)]
         # One channel at a time, since its coefficients take 30 times its memory.

@@ -34,6 +34,11 @@ class Span(NamedTuple):
         """The part of the tile that is written."""
         return slice(self.written.start - self.start, self.written.stop - self.start)
 
+    @property
+    def written_of_read(self) -> slice:
+        """The part of what is read that is written."""
+        return slice(self.written.start - self.read.start, self.written.stop - self.read.start)
+
     def outside(self, like: Tensor) -> Tensor:
         """1 at each mirrored pixel of the tile, and 0 elsewhere."""
         positions = torch.arange(self.start, self.start + self.length, device=like.device)

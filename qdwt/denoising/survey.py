@@ -4,24 +4,24 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.blocks import BLOCK, Blocks, Summary, measure_blocks, summarise
+from qdwt.denoising.blocks import BLOCK, Blocks, measure_blocks
 from qdwt.denoising.borders import mirror
-from qdwt.denoising.tensors import fill_missing, working_dtype
+from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
+from qdwt.denoising.summary import Summary, summarise
+from qdwt.denoising.tensors import fill_missing, strips, working_dtype
 from qdwt.denoising.tones import Tones
 
-_STRIP_PIXELS = 2**20
 
-
-def survey(x: Tensor, tones: Tones | None) -> Summary:
+def survey(x: Tensor, tones: Tones | None = None, outliers: Outliers = NO_OUTLIERS) -> Summary:
     """Of grey or RGB images (B, C, H, W). Pixels beyond the last whole block are left out."""
     for dim in (2, 3):
         if x.shape[dim] < BLOCK:
             x = mirror(x, (0, BLOCK - x.shape[dim]), dim)
     height, width = (side // BLOCK * BLOCK for side in x.shape[2:])
-    rows = max(_STRIP_PIXELS // (BLOCK * width), 1) * BLOCK
     measured, missing = [], []
-    for strip in x[..., :height, :width].split(rows, dim=2):
-        pixels = fill_missing(strip.to(working_dtype(x)))
+    for rows in strips((height, width), BLOCK):
+        strip = x[..., rows, :width]
+        pixels = outliers.compress(fill_missing(strip.to(working_dtype(x))), rows, slice(0, width))
         if tones is not None:
             pixels = torch.where(tones.toned, pixels.mean(1, keepdim=True), pixels)
         measured.append(measure_blocks(pixels))
@@ -37,3 +37,8 @@ def outside_bars(x: Tensor) -> Tensor:
         for dim in (3, 2)
     )
     return ~(flat_rows | flat_columns)
+
+
+def varied_channels(x: Tensor) -> Tensor:
+    """(B, C, 1, 1): False for a channel of one value, as in a picture of two stains."""
+    return x.amax((2, 3), keepdim=True) != x.amin((2, 3), keepdim=True)

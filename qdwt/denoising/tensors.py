@@ -1,11 +1,16 @@
 """Small operations on images (B, C, H, W) that need no word from the device, and that every exporter knows."""
 
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional as F
+
+from qdwt._torch.private import has_plain_memory
+from qdwt._torch.tracing import is_recording
+
+_STRIP_PIXELS = 2**20
 
 
 def working_dtype(x: Tensor) -> torch.dtype:
@@ -13,18 +18,16 @@ def working_dtype(x: Tensor) -> torch.dtype:
     return torch.float64 if x.dtype == torch.float64 else torch.float32
 
 
-def full_precision(x: Tensor) -> AbstractContextManager:
-    """Switch off autocast, if it is on for the device of x."""
-    is_on = torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type)
-    return torch.autocast(x.device.type, enabled=False) if is_on else nullcontext()
+def can_be_read(tensor: Tensor) -> bool:
+    """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
+    return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
 
 
-def keep_freed_memory() -> None:
-    """Have glibc reuse the networks' activations, whose page faults otherwise take a fifth of the time.
-
-    Once a block of nearly 32 MiB has been freed, it keeps up to twice that much (mallopt(3), M_MMAP_THRESHOLD).
-    """
-    np.empty(2**25 - 2**16, np.uint8)
+def strips(size: Sequence[int], multiple: int) -> list[slice]:
+    """The rows of an image of this size, in runs of about a million pixels and of a `multiple` of rows."""
+    height, width = size
+    rows = max(_STRIP_PIXELS // (multiple * width), 1) * multiple
+    return [slice(start, min(start + rows, height)) for start in range(0, height, rows)]
 
 
 def constant(values: np.ndarray, like: Tensor) -> Tensor:
@@ -42,6 +45,8 @@ def enlarge(x: Tensor, factor: int) -> Tensor:
 
 def fill_missing(x: Tensor) -> Tensor:
     """x with each NaN or infinity replaced by the mean of the nearest finite pixels, or by 0 if there is none."""
+    if can_be_read(x) and x.sum().isfinite():
+        return x
     known = x.isfinite()
     x = torch.where(known, x, 0)
     return torch.where(known, x, _coarser_guess(x, known.to(x.dtype)))

@@ -10,7 +10,8 @@ from torch import Tensor
 
 from qdwt.denoising.borders import make_periodic, mirror_with_slope
 from qdwt.denoising.colour import from_opponent, to_opponent
-from qdwt.denoising.levels import Levels, Noise
+from qdwt.denoising.levels import Levels, Noise, raised_at_borders
+from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.spans import BORDER, Span, split
 from qdwt.denoising.tensors import fill_missing, working_dtype
 from qdwt.denoising.tones import Tones
@@ -26,6 +27,18 @@ class Tile(NamedTuple):
     outside: Tensor  # (1, 1, H, W): 1 where the pixels are a mirror image
     toned: Tensor | None = None  # (B, 1, 1, 1): the colour images whose colour was set aside, leaving zeros
 
+    def with_sigmas_raised_at_borders(self) -> "Tile":
+        sigmas = raised_at_borders(self.levels.sigmas, self.x, self.outside)
+        return self._replace(levels=self.levels._replace(sigmas=sigmas))
+
+
+class Findings(NamedTuple):
+    """What is known of whole images before they are cut into tiles."""
+
+    noise: Noise
+    tones: Tones | None = None
+    outliers: Outliers = NO_OUTLIERS
+
 
 Model = Callable[[Tile], Tensor]
 
@@ -35,19 +48,31 @@ def images_at_once(x: Tensor) -> int:
     return max(TILE**2 // math.prod(side + 2 * BORDER for side in x.shape[2:]), 1)
 
 
-def subtract_noise(result: Tensor, model: Model, x: Tensor, noise: Noise, tones: Tones | None, share: Tensor) -> None:
+def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, share: Tensor) -> None:
     """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, in place."""
     height, width = x.shape[2:]
     for rows, columns in product(split(height, TILE), split(width, TILE)):
-        found = find_noise(model, x, noise, tones, rows, columns)
+        found = find_noise(model, x, findings, rows, columns)
         blend = rows.blend(height, found)[:, None] * columns.blend(width, found)
         written = ..., rows.written, columns.written
         result[written].sub_(found * (blend * share.expand(-1, -1, height, width)[written]))
 
 
-def find_noise(model: Model, x: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span) -> Tensor:
+def find_noise(model: Model, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
     """The noise in the part of x that one tile writes."""
+    outliers, window = findings.outliers, (rows.read, columns.read)
     pixels = fill_missing(x[..., rows.read, columns.read].to(working_dtype(x)))
+    repaired = outliers.repair(pixels, *window)
+    compressed = outliers.compress(repaired, *window)
+    found = _noise_in_window(model, compressed, findings.noise, findings.tones, rows, columns)
+    written = ..., rows.written_of_read, columns.written_of_read
+    found = outliers.expand(found, compressed[written], rows.written, columns.written)
+    return found if repaired is pixels else found + (pixels[written] - repaired[written])
+
+
+def _noise_in_window(
+    model: Model, pixels: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span
+) -> Tensor:
     pixels = mirror_with_slope(mirror_with_slope(pixels, rows.added, 2), columns.added, 3)
     levels = noise.levels(pixels, rows, columns)
     outside = torch.maximum(rows.outside(pixels)[:, None], columns.outside(pixels))[None, None]

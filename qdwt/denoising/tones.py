@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from qdwt.denoising.colour import to_opponent
+from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.tensors import working_dtype
 
 _SAMPLES = 4096  # pixels that are looked at, at least, in an image that has them
@@ -41,11 +42,9 @@ class Tones(NamedTuple):
         return colour
 
 
-def find_tones(x: Tensor, sigma: Tensor | None) -> Tones:
+def find_tones(x: Tensor, sigma: Tensor | None, outliers: Outliers = NO_OUTLIERS) -> Tones:
     """Of RGB images (B, 3, H, W), with white noise of `sigma` (B, 1, 1, 1) if that is known."""
-    pixels, neighbours = _sample(x)
-    usable = (pixels.isfinite() & neighbours.isfinite()).all(1, keepdim=True)
-    pixels, neighbours = torch.where(usable, pixels, 0), torch.where(usable, neighbours, 0)
+    pixels, neighbours, usable = _sample(x, outliers)
     varied = (pixels != neighbours).any(1, keepdim=True).to(pixels.dtype)
     weight = (usable * varied.clamp_min(1e-6)).clamp_min(1e-12)  # flat areas hardly count
 
@@ -58,29 +57,34 @@ def find_tones(x: Tensor, sigma: Tensor | None) -> Tones:
 
     with torch.no_grad():
         steps = math.sqrt(3) * (grey - neighbours.mean(1, keepdim=True)).abs() / spread
-        grain = _mean(
-            (steps + _mean(steps, weight) / 8).clamp_min(_TINY).log(), weight
-        ).exp()  # about the sigma of brightness
+        log_steps = (steps + _mean(steps, weight) / 8).clamp_min(_TINY).log()
+        grain = _mean(log_steps, weight).exp()  # about the sigma of brightness
         tolerance = _OF_GRAIN * grain
         if sigma is not None:
             tolerance = torch.where(grain > sigma / spread, _OF_SIGMA * sigma / spread, tolerance)
 
     curve = _fit(powers, colour, weight)
     misses = _squared_misses(curve, powers, colour)
-    curve = _fit(
-        powers, colour, weight / (1 + misses / _mean(misses, weight).clamp_min(1e-12)).square()
-    )  # without stamps
+    without_stamps = weight / (1 + misses / _mean(misses, weight).clamp_min(1e-12)).square()
+    curve = _fit(powers, colour, without_stamps)
     on_curve = _squared_misses(curve, powers, colour) <= tolerance.square()
     return Tones(_mean(on_curve.to(weight.dtype), weight) > _SHARE_ON_CURVE, centre, spread, curve)
 
 
-def _sample(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Pixels on a sparse grid, and the ones diagonally next to them."""
+def _sample(x: Tensor, outliers: Outliers) -> tuple[Tensor, Tensor, Tensor]:
+    """Pixels on a sparse grid, the ones diagonally next to them, and where both are finite. Elsewhere both are 0."""
     height, width = x.shape[2:]
     step = max(math.isqrt(height * width // _SAMPLES), 1) | 1  # odd, to meet every phase of a mosaic or a JPEG block
     down, across = min(height - 1, 1), min(width - 1, 1)
-    pixels, neighbours = x[..., : height - down : step, : width - across : step], x[..., down::step, across::step]
-    return pixels.to(working_dtype(x)), neighbours.to(working_dtype(x))
+    grids = [(slice(0, height - down, step), slice(0, width - across, step))]
+    grids.append((slice(down, height, step), slice(across, width, step)))
+    samples = [x[..., rows, columns].to(working_dtype(x)) for rows, columns in grids]
+    usable = (samples[0].isfinite() & samples[1].isfinite()).all(1, keepdim=True)
+    pixels, neighbours = (
+        torch.where(usable, outliers.compress(torch.where(usable, values, 0), *grid), 0)
+        for values, grid in zip(samples, grids, strict=True)
+    )
+    return pixels, neighbours, usable
 
 
 def _mean(values: Tensor, weight: Tensor) -> Tensor:

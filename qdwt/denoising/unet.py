@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from qdwt.denoising.convolution import Conv, channels_last
+
 LIMIT = 5.0  # no coefficient moves by more sigmas than this, however unlike the training set an image is
 _KNEE = 4.0  # in sigmas; larger coefficients are compressed to their square root
 
@@ -20,26 +22,13 @@ class StageShape(NamedTuple):
     outputs: int
 
 
-class Conv(nn.Module):
-    """A convolution without bias that follows its input's dtype and device."""
-
-    def __init__(self, inputs: int, outputs: int, size: int = 3, *, stride: int = 1) -> None:
-        super().__init__()
-        self.stride, self.padding = stride, (size - 1) // 2
-        self.weight = nn.Parameter(torch.zeros(outputs, inputs, size, size))
-
-    def forward(self, x: Tensor) -> Tensor:
-        return F.conv2d(x, self.weight.to(x), stride=self.stride, padding=self.padding)
-
-
 class Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.first, self.second = Conv(width, width), Conv(width, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        hidden = self.first(x)
-        return self.second(F.silu(hidden, inplace=not hidden.requires_grad)).add_(x)
+        return self.second(self.first(x, activate=True), plus=x)
 
 
 class Stage(nn.Module):
@@ -63,6 +52,10 @@ class FrameUNet(nn.Module):
         self.down = nn.ModuleList(Conv(fine, coarse, 2, stride=2) for fine, coarse in pairwise(widths))
         self.up = nn.ModuleList(Conv(coarse, 4 * fine, 1) for fine, coarse in pairwise(widths))
 
+    @property
+    def widths(self) -> list[int]:
+        return [len(stage.read.weight) for stage in self._stages()]
+
     def features(self, inputs: Iterable[Tensor], hints: Sequence[Tensor] = ()) -> list[Tensor]:
         """The last features of each level. `hints`, if any, are added to the first ones.
 
@@ -70,12 +63,10 @@ class FrameUNet(nn.Module):
         """
         features: list[Tensor] = []
         for level, (stage, values) in enumerate(zip(self._stages(), inputs, strict=True)):
-            read = stage.read(values.contiguous(memory_format=torch.channels_last))
-            if hints:
-                read.add_(hints[level])
+            plus = hints[level] if hints else None
             if level > 0:
-                read.add_(self.down[level - 1](features[-1]))
-            features.append(stage.encode(read))
+                plus = self.down[level - 1](features[-1], plus=plus)
+            features.append(stage.encode(stage.read(channels_last(values), plus=plus)))
         for level, stage in reversed(list(enumerate(self._stages()))):
             if level + 1 < len(features):
                 features[level] = F.pixel_shuffle(self.up[level](features[level + 1]), 2).add_(features[level])

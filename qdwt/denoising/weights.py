@@ -6,57 +6,99 @@ from pathlib import Path
 
 import safetensors
 import safetensors.torch
+import torch
 from torch import Tensor
 
 from qdwt._files import atomic_write
 from qdwt.denoising.frame import LEVELS
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.network import Network
+from qdwt.denoising.legacy import Version1Network, Version2Network
+
+Network = LearnedModel | Version1Network
 
 SHIPPED = Path(__file__).with_name("learned.safetensors")
 FORMAT = "qdwt denoiser"
-VERSION = 2
+VERSION = LearnedModel.version
+
+_WIDEST = 512  # features at one level
 
 
-def version_of(network: LearnedModel | Network) -> int:
-    return 1 if isinstance(network, Network) else VERSION
+def network_for(tensors: Mapping[str, Tensor], version: int) -> Network:
+    """A network of the size of these weights, with zeros in their place. Each may be flattened to a matrix.
+
+    Nothing is allocated until every layer has been found in full, so a small file cannot ask for much memory.
+    """
+
+    def width(name: str) -> int:
+        shape = _layer(tensors, name).shape
+        if not (shape and 1 <= shape[0] <= _WIDEST):
+            raise ValueError(f"{name} has shape {tuple(shape)}, and a layer has 1 to {_WIDEST} features")
+        return shape[0]
+
+    def build() -> Network:
+        widths = [width(f"{'grey' if version == 1 else 'luma'}.levels.{level}.read.weight") for level in range(LEVELS)]
+        if version == 1:
+            return Version1Network(widths)
+        return (Version2Network if version == 2 else LearnedModel)(widths, width("estimator.read.weight"))
+
+    with torch.device("meta"):
+        outline = build()
+    for name, weight in outline.named_parameters():
+        if (shape := _layer(tensors, name).shape) not in (weight.shape, weight.flatten(1).shape):
+            raise ValueError(f"{name} has shape {tuple(shape)}, where {tuple(weight.shape)} was expected")
+    return build()
 
 
-def network_for(tensors: Mapping[str, Tensor], version: int) -> LearnedModel | Network:
-    """A network with the shapes of these weights, and zeros in their place."""
-    if version == 1:
-        return Network([len(tensors[f"grey.levels.{level}.read.weight"]) for level in range(LEVELS)])
-    widths = [len(tensors[f"luma.levels.{level}.read.weight"]) for level in range(LEVELS)]
-    return LearnedModel(widths, len(tensors["estimator.read.weight"]))
+def _layer(tensors: Mapping[str, Tensor], name: str) -> Tensor:
+    if name not in tensors:
+        raise ValueError(f"a layer is missing: {name}")
+    tensor = tensors[name]
+    if not (isinstance(tensor, Tensor) and tensor.is_floating_point() and tensor.layout == torch.strided):
+        raise ValueError(f"{name} is not a dense floating-point tensor")
+    if tensor.nbytes > tensor.untyped_storage().nbytes():
+        raise ValueError(f"{name} has shape {tuple(tensor.shape)}, but holds fewer numbers than that")
+    return tensor
 
 
-def save_network(network: LearnedModel | Network, path: str | os.PathLike[str]) -> None:
+def save_network(network: Network, path: str | os.PathLike[str]) -> None:
     tensors = {name: weight.detach().cpu().half().contiguous() for name, weight in network.named_parameters()}
     with atomic_write(path) as file:
-        file.write(safetensors.torch.save(tensors, metadata={"format": FORMAT, "version": str(version_of(network))}))
+        file.write(safetensors.torch.save(tensors, metadata={"format": FORMAT, "version": str(network.version)}))
 
 
-def read_tensors(path: str | os.PathLike[str]) -> tuple[dict[str, Tensor], dict[str, str]]:
-    """The tensors and the metadata of a safetensors file."""
+def read_network(path: str | os.PathLike[str], format: str) -> tuple[Network, dict[str, Tensor]]:
+    """The empty network for a file of weights or a checkpoint, and the file's tensors, all of them finite."""
     try:
         with safetensors.safe_open(path, "pt") as file:
-            return {name: file.get_tensor(name) for name in file.keys()}, file.metadata() or {}  # noqa: SIM118
+            metadata = file.metadata() or {}
+            version = _check_metadata(metadata, format, path)
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except safetensors.SafetensorError as error:
         raise ValueError(f"{path} is damaged or not a safetensors file ({error})") from error
-
-
-def load_network(path: str | os.PathLike[str]) -> LearnedModel | Network:
-    tensors, metadata = read_tensors(path)
-    if metadata.get("format") != FORMAT:
-        raise ValueError(f"{path} does not hold denoiser weights; scripts/train_denoiser.py writes such files")
-    if metadata.get("version") not in ("1", "2"):
-        raise ValueError(
-            f"{path} has version {metadata.get('version')}, and this qdwt reads up to {VERSION}; upgrade qdwt"
-        )
     try:
-        network = network_for(tensors, int(metadata["version"]))
-        for name, weight in network.named_parameters():
-            weight.detach().copy_(tensors[name].view_as(weight))
-    except (KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged: a layer is missing or has the wrong shape ({error})") from error
+        network = network_for(tensors, version)
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
+    for name, tensor in tensors.items():
+        if tensor.is_complex() or not tensor.float().isfinite().all():
+            raise ValueError(f"{path} is damaged: {name} holds values that are not finite real numbers")
+    return network, tensors
+
+
+def _check_metadata(metadata: dict[str, str], format: str, path: str | os.PathLike[str]) -> int:
+    if (found := metadata.get("format")) != format:
+        what = "denoiser weights" if format == FORMAT else "a training checkpoint"
+        raise ValueError(
+            f"{path} does not hold {what}: it is marked {found!r:.60}, not {format!r}; "
+            "scripts/train_denoiser.py writes such files"
+        )
+    if (version := metadata.get("version", "none")) not in map(str, range(1, VERSION + 1)):
+        raise ValueError(f"{path} has version {version:.20}, and this qdwt reads up to {VERSION}; upgrade qdwt")
+    return int(version)
+
+
+def load_network(path: str | os.PathLike[str]) -> Network:
+    network, tensors = read_network(path, FORMAT)
+    for name, weight in network.named_parameters():
+        weight.detach().copy_(tensors[name].view_as(weight))
     return network

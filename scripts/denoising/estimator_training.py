@@ -3,43 +3,38 @@
 import numpy as np
 import torch
 
-from qdwt.denoising.blocks import Summary
 from qdwt.denoising.estimator import Estimator, Profile
+from qdwt.denoising.summary import Summary
 from qdwt.denoising.survey import survey
 from scripts.denoising.muon import KernelMuon
-from scripts.denoising.samples import Synthetic, with_flat_area
+from scripts.denoising.samples import Synthetic, stack
 from scripts.denoising.targets import profile_loss, true_profile
 
-_SIDE = 160
-_GREY, _COLOUR = 3, 5  # crops that are made at a time
+_SIDES = (160, 64, 160, 96)  # of the crops, step by step
+_CROPS = 4  # that are made at a time, in grey and again in colour
 _BATCH = 24
-_RATE = 5e-3
+_RATE = 3e-3
+_WARM_UP = 30  # steps
 
 
-def make_examples(source: Synthetic, count: int) -> tuple[Summary, Profile]:
-    summaries, profiles = [], []
-    for seed in range(-(-count // (_GREY + _COLOUR))):
-        rng = np.random.default_rng([1, seed])
-        for channels, crops in ((1, _GREY), (3, _COLOUR)):
-            pairs = [source.pair(channels, rng, _SIDE) for _ in range(crops)]
-            summaries.append(survey(torch.stack([with_flat_area(pair, rng).noisy for pair in pairs]), None))
-            profiles.append(true_profile(torch.stack([p.noisy - p.clean for p in pairs]), summaries[-1].unit))
-    return Summary(*map(torch.cat, zip(*summaries, strict=True))), Profile(*map(torch.cat, zip(*profiles, strict=True)))
-
-
-def fit_estimator(estimator: Estimator, summaries: Summary, profiles: Profile, steps: int) -> float:
-    """Train from random weights, and return the mean loss of the last tenth of the steps."""
+def teach_estimator(estimator: Estimator, source: Synthetic, crops: int, steps: int) -> None:
+    groups = [_examples(source, side, crops // len(_SIDES), seed) for seed, side in enumerate(_SIDES)]
     generator = torch.Generator().manual_seed(0)
-    for name, weight in estimator.named_parameters():
-        scale = 0.1 if "second" in name or "write" in name else 0.8
-        weight.detach().copy_(torch.randn(weight.shape, generator=generator) * scale * weight[0].numel() ** -0.5)
-    optimiser, device, losses = KernelMuon(estimator), estimator.read.weight.device, []
+    optimiser, device = KernelMuon(estimator), estimator.read.weight.device
     for step in range(steps):
+        summaries, profiles = groups[step % len(groups)]
         chosen = torch.randint(len(summaries.unit), (_BATCH,), generator=generator)
         found = estimator(Summary(*(part[chosen].to(device) for part in summaries)))
-        loss = profile_loss(found, Profile(*(part[chosen].to(device) for part in profiles)))
-        loss.backward()
-        losses.append(loss.item())
-        rate = _RATE * min((step + 1) / 30, 1 - step / steps)
+        profile_loss(found, Profile(*(part[chosen].to(device) for part in profiles))).backward()
+        rate = _RATE * min((step + 1) / _WARM_UP, 1 - step / steps)
         optimiser.step(dict.fromkeys(optimiser.weights, rate).__getitem__)
-    return float(np.mean(losses[-(steps // 10 + 1) :]))
+
+
+def _examples(source: Synthetic, side: int, count: int, seed: int) -> tuple[Summary, Profile]:
+    summaries, profiles, rng = [], [], np.random.default_rng([1, seed])
+    for _ in range(count // (2 * _CROPS) + 1):
+        for channels in source.channels:
+            batch = stack([source.example(channels, rng, side) for _ in range(_CROPS)])
+            summaries.append(survey(batch.noisy))
+            profiles.append(true_profile(batch.noise, summaries[-1].unit, batch.kinds))
+    return Summary(*map(torch.cat, zip(*summaries, strict=True))), Profile(*map(torch.cat, zip(*profiles, strict=True)))

@@ -10,7 +10,7 @@ from torch import Tensor
 
 import qdwt
 from qdwt._extras import require
-from qdwt.denoising.denoiser import remove_noise
+from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.shrinkage import WINDOWS, Shrinkage
 
 Method = Callable[[np.ndarray, float], np.ndarray]  # (H, W) or (H, W, 3), and sigma

@@ -1,11 +1,10 @@
-"""Synthetic noise of the kinds that pictures have. Each model turns a scene (3, H, W) in [0, 1] into a `Pair`.
+"""Synthetic noise of the kinds that photographs have. Each model turns a scene (3, H, W) in [0, 1] into a `Pair`.
 
 The ranges are wide on purpose: the denoiser should know families of noise, and no camera in particular.
 """
 
 import io
 import math
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,6 +12,7 @@ from PIL import Image
 from torch import Tensor
 from torch.nn import functional as F
 
+from scripts.denoising.drawing import Dice, Pair, blur, eight_bits, soften, unit_power
 from scripts.denoising.scenes import to_grey, to_tensor
 
 _GAMMA = 2.2
@@ -21,60 +21,33 @@ _TENT = torch.tensor([[1.0, 2, 1], [2, 4, 2], [1, 2, 1]]) / 4  # fills in red or
 _CROSS = torch.tensor([[0.0, 1, 0], [1, 4, 1], [0, 1, 0]]) / 4  # fills in green
 
 
-class Pair(NamedTuple):
-    noisy: Tensor
-    clean: Tensor
-
-
-class Dice:
-    """The random choices that the models are written in."""
-
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-
-    def chance(self, probability: float) -> bool:
-        return self.rng.random() < probability
-
-    def uniform(self, low: float, high: float) -> float:
-        return float(self.rng.uniform(low, high))
-
-    def log_uniform(self, low: float, high: float) -> float:
-        return math.exp(self.uniform(math.log(low), math.log(high)))
-
-    def per_channel(self, low: float, high: float, channels: int = 3) -> Tensor:
-        return torch.tensor([self.log_uniform(low, high) for _ in range(channels)]).view(-1, 1, 1)
-
-    def normal(self, *shape: int) -> Tensor:
-        return torch.from_numpy(self.rng.standard_normal(shape, dtype=np.float32))
-
-
 def untouched(scene: Tensor, dice: Dice) -> Pair:
     """No noise at all, and often crisper than the training photos, so that fine texture is left alone."""
     if dice.chance(0.5):
-        scene = scene + dice.uniform(0, 1.2) * (scene - _blur(scene, dice.uniform(0.6, 1.5)))
+        scene = scene + dice.uniform(0, 1.2) * (scene - blur(scene, dice.uniform(0.6, 1.5)))
     if dice.chance(0.1):  # flat colours and hard edges, as in a drawing
         steps = round(dice.log_uniform(2, 12))
         scene = (scene * steps).round() / steps
-    scene = _round(scene.clamp(0, 1))
+    scene = eight_bits(scene.clamp(0, 1))
     return Pair(scene, scene)
 
 
 def white(scene: Tensor, dice: Dice) -> Pair:
     """Gaussian noise, as it is or stored in eight bits."""
     noisy = scene + dice.log_uniform(3, 70) / 255 * dice.normal(*scene.shape)
-    return Pair(_round(noisy.clamp(0, 1)) if dice.chance(0.35) else noisy, scene)
+    return Pair(eight_bits(noisy.clamp(0, 1)) if dice.chance(0.35) else noisy, scene)
 
 
 def grain(scene: Tensor, dice: Dice) -> Pair:
     """Gaussian noise that may be blurred, streaked, shared or unequal between channels, uneven, or compressed."""
-    scene = _soften(scene, dice, 0.4)
+    scene = soften(scene, dice, 0.4)
     noise = dice.normal(*scene.shape)
     if dice.chance(0.5):
         width = dice.uniform(0.3, 1.1)
         stretch = dice.log_uniform(0.6, 1.6) if dice.chance(0.3) else 1
-        noise = _unit(_blur(noise, width * stretch, width / stretch))
+        noise = unit_power(blur(noise, width * stretch, width / stretch))
     if dice.chance(0.4):
-        noise = _unit(torch.lerp(noise, noise.mean(0), dice.uniform(0.3, 1)))
+        noise = unit_power(torch.lerp(noise, noise.mean(0), dice.uniform(0.3, 1)))
     if dice.chance(0.4):
         noise = noise * dice.per_channel(0.35, 1.6, len(scene))
     if dice.chance(0.45):  # from photon noise to speckle
@@ -82,73 +55,47 @@ def grain(scene: Tensor, dice: Dice) -> Pair:
     noisy = scene + dice.log_uniform(2.5, 40) / 255 * noise * _unevenness(scene, dice)
     if dice.chance(0.35):
         return Pair(_jpeg(noisy, dice), scene)
-    return Pair(_round(noisy.clamp(0, 1)) if dice.chance(0.5) else noisy, scene)
+    return Pair(eight_bits(noisy.clamp(0, 1)) if dice.chance(0.5) else noisy, scene)
 
 
-def photons(scene: Tensor, dice: Dice) -> Pair:
-    """A linear detector, as in a microscope or a telescope: counted photons, read noise and an offset."""
-    if dice.chance(0.35):  # glowing outlines, like stained membranes and fibres
-        scene = (scene - _blur(scene, dice.uniform(1, 4))).abs() + dice.uniform(0, 0.1) * scene
-    elif dice.chance(0.5):
-        scene = 1 - scene
-    if dice.chance(0.6):  # on a dark ground
-        scene = (scene - scene.mean() * dice.uniform(0.3, 1.3)).clamp_min(0)
-    scene = _soften(scene ** dice.uniform(1, 2), dice, 0.85)
-    scene = scene / scene.max().clamp_min(1e-3) + dice.log_uniform(1e-3, 0.1)
-    if len(scene) == 3:
-        scene = scene * dice.per_channel(0.3, 1)
-
-    peak = dice.log_uniform(3, 400)
-    counts = torch.from_numpy(dice.rng.poisson(peak * scene.numpy())).float()
-    noise = counts - peak * scene
-    if dice.chance(0.5):  # a multiplier gives each photon a gain of its own
-        noise = noise + dice.uniform(0.2, 0.6) * counts.sqrt() * dice.normal(*scene.shape)
-    read = dice.log_uniform(0.03, 3)
-    noise = noise + read * dice.normal(*scene.shape)
-    if dice.chance(0.15):  # each line has an offset of its own
-        noise = noise + read * dice.uniform(0, 0.3) * dice.normal(1, scene.shape[1], 1)
-    if dice.chance(0.35):  # a scanner's amplifier smears along the line
-        noise = torch.lerp(noise, noise.roll(1, 2), dice.uniform(0, 0.3))
-    if dice.chance(0.3):  # light that spreads between pixels, as in an intensifier
-        noise = noise + dice.uniform(0, 0.6) * _blur(noise, dice.uniform(0.7, 3))
-    pair = Pair(scene + noise / peak, scene)
-    if dice.chance(0.6):
-        gain, offset = dice.log_uniform(0.15, 1), dice.uniform(0, 0.03)
-        pair = Pair(_round((gain * pair.noisy + offset).clamp(0, 1)), (gain * scene + offset).clamp(0, 1))
-    return Pair(*(image.mT for image in pair)) if dice.chance(0.3) else pair
+def compressed(scene: Tensor, dice: Dice) -> Pair:
+    """A JPEG of low quality, whose blocks and ringing are the noise."""
+    scene = soften(scene, dice, 0.3)
+    grainy = scene + dice.log_uniform(1, 8) / 255 * dice.normal(*scene.shape) if dice.chance(0.25) else scene
+    return Pair(_jpeg(grainy, dice, round(dice.log_uniform(7, 60))), scene)
 
 
 def raw_camera(scene: Tensor, dice: Dice) -> Pair:
     """A small sensor's picture, developed with no noise reduction."""
-    scene = _expose(_soften(scene, dice, 0.8), dice)
+    scene = _expose(soften(scene, dice, 0.8), dice)
     sigma = dice.log_uniform(2.5, 15) if dice.chance(0.4) else dice.uniform(10, 55)
-    noisy, clean = _develop(scene, sigma / 255, dice)
-    return Pair(_jpeg(noisy, dice) if dice.chance(0.15) else _round(noisy), clean)
+    noisy, clean, _ = _develop(scene, sigma / 255, dice)
+    return Pair(_jpeg(noisy, dice) if dice.chance(0.15) else eight_bits(noisy), clean)
 
 
 def finished_camera(scene: Tensor, dice: Dice) -> Pair:
     """What a camera leaves after its own noise reduction, sharpening and JPEG: soft grain and blotches of colour."""
-    scene = _expose(_soften(scene, dice, 0.85), dice)
+    scene = _expose(soften(scene, dice, 0.85), dice)
     sigma = dice.log_uniform(1.5, 13) / 255
-    noise = torch.sub(*_develop(scene, sigma, dice))
+    noise = torch.sub(*_develop(scene, sigma, dice)[:2])
     luma = noise.mean(0, keepdim=True)
     chroma = _redden(noise - luma, dice.log_uniform(0.02, 0.2), dice.uniform(0.5, 2.2))
     luma = _redden(luma, dice.log_uniform(0.01, 0.2), dice.uniform(0, 0.6))
-    luma = _blur(luma, dice.uniform(0.15, 0.7))
+    luma = blur(luma, dice.uniform(0.15, 0.7))
     if dice.chance(0.5):
-        luma = luma + dice.uniform(0, 1.5) * (luma - _blur(luma, dice.uniform(0.8, 2)))
-    luma, chroma = _unit(luma), _unit(chroma) * dice.log_uniform(0.2, 1.3)
+        luma = luma + dice.uniform(0, 1.5) * (luma - blur(luma, dice.uniform(0.8, 2)))
+    luma, chroma = unit_power(luma), unit_power(chroma) * dice.log_uniform(0.2, 1.3)
     if dice.chance(0.25):  # coring leaves specks
-        luma = _unit(luma * luma.abs() ** dice.uniform(0, 0.5))
+        luma = unit_power(luma * luma.abs() ** dice.uniform(0, 0.5))
     if dice.chance(0.6):  # noise reduction holds back near edges
         grey = to_grey(scene)
-        edges = _blur((grey - _blur(grey, 1.5)).abs(), 1.5)
+        edges = blur((grey - blur(grey, 1.5)).abs(), 1.5)
         luma = luma * (1 + dice.uniform(0, 1.3) * (edges / sigma).tanh())
     if dice.chance(0.5):  # the tone curve's toe and shoulder squeeze the noise
         grey = to_grey(scene)
         luma, chroma = (n * (4 * grey * (1 - grey) + 0.05) ** dice.uniform(0, 0.7) for n in (luma, chroma))
     noisy = scene + sigma * (luma + chroma)
-    return Pair(_jpeg(noisy, dice) if dice.chance(0.75) else _round(noisy.clamp(0, 1)), scene)
+    return Pair(_jpeg(noisy, dice) if dice.chance(0.75) else eight_bits(noisy.clamp(0, 1)), scene)
 
 
 def _develop(scene: Tensor, sigma: float, dice: Dice) -> Pair:
@@ -218,16 +165,6 @@ def _expose(scene: Tensor, dice: Dice) -> Tensor:
     return scene * dice.uniform(0.2, 0.9) if dice.chance(0.65) else scene
 
 
-def _soften(scene: Tensor, dice: Dice, probability: float) -> Tensor:
-    """At full size, real pictures are softer than the shrunken training photos."""
-    if not dice.chance(probability):
-        return scene
-    zoom = dice.log_uniform(1, 3)
-    height, width = scene.shape[1:]
-    part = scene[None, :, : round(height / zoom), : round(width / zoom)]
-    return _blur(F.interpolate(part, (height, width), mode="bicubic")[0], dice.uniform(0.2, 1)).clamp(0, 1)
-
-
 def _unevenness(scene: Tensor, dice: Dice) -> Tensor | float:
     """A smooth gain, as from correcting a lens's shading or from local tone mapping."""
     if not dice.chance(0.2):
@@ -236,22 +173,14 @@ def _unevenness(scene: Tensor, dice: Dice) -> Tensor | float:
     return F.interpolate(gain, scene.shape[1:], mode="bilinear", align_corners=True)[0].exp()
 
 
-def _jpeg(x: Tensor, dice: Dice) -> Tensor:
+def _jpeg(x: Tensor, dice: Dice, quality: int | None = None) -> Tensor:
     down, across = dice.rng.integers(16, size=2) * dice.chance(0.4)  # a cropped picture's blocks start anywhere
     pixels = (255 * x.clamp(0, 1)).round().byte().permute(1, 2, 0).numpy()
     pixels = np.pad(pixels, ((down, 0), (across, 0), (0, 0)), "reflect")
     file = io.BytesIO()
-    quality, subsampling = round(dice.uniform(65, 98)), int(dice.rng.choice((0, 1, 2, 2)))
+    quality, subsampling = quality or round(dice.uniform(65, 98)), int(dice.rng.choice((0, 1, 2, 2)))
     Image.fromarray(pixels.squeeze()).save(file, "JPEG", quality=quality, subsampling=subsampling)
     return to_tensor(np.atleast_3d(np.array(Image.open(file)))[down:, across:])
-
-
-def _round(x: Tensor) -> Tensor:
-    return (255 * x).round() / 255
-
-
-def _unit(noise: Tensor) -> Tensor:
-    return noise / noise.square().mean().sqrt().clamp_min(1e-9)
 
 
 def _redden(noise: Tensor, knee: float, power: float) -> Tensor:
@@ -260,16 +189,6 @@ def _redden(noise: Tensor, knee: float, power: float) -> Tensor:
     squared = torch.fft.fftfreq(height)[:, None] ** 2 + torch.fft.rfftfreq(width) ** 2
     response = (1 + squared / knee**2) ** (-power / 2) * (squared > 0)
     return torch.fft.irfft2(torch.fft.rfft2(noise) * response, (height, width))
-
-
-def _blur(x: Tensor, down: float, across: float | None = None) -> Tensor:
-    """A Gaussian blur with these standard deviations, as a product with two matrices."""
-    return _gaussian(x.shape[1], down) @ x @ _gaussian(x.shape[2], across or down).T
-
-
-def _gaussian(length: int, width: float) -> Tensor:
-    positions = torch.arange(float(length))
-    return ((positions[:, None] - positions).square() / (-2 * width**2)).clamp_min(-30).softmax(1)
 
 
 def _convolve(x: Tensor, kernel: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from qdwt.images import SUFFIXES, read_picture, to_float
-from scripts.denoising.noise_models import Pair
+from scripts.denoising.drawing import Pair
 
 
 def load_pairs(noisy: Path, clean: Path) -> dict[str, Pair]:
@@ -30,7 +30,7 @@ def load_pairs(noisy: Path, clean: Path) -> dict[str, Pair]:
 def stretched(pair: Pair) -> Pair:
     """The pair in units in which its noisy picture spans 0 to 1."""
     low, high = pair.noisy.aminmax()
-    return Pair(*((image - low) / (high - low).clamp_min(1e-30) for image in pair))
+    return Pair(*((image - low) / (high - low).clamp_min(1e-30) for image in pair[:2]))
 
 
 def _load(file: Path) -> Tensor:

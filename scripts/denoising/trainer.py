@@ -11,22 +11,21 @@ from torch import Tensor
 
 from qdwt._files import atomic_write
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.network import Network
-from qdwt.denoising.weights import network_for, read_tensors
-from scripts.denoising.estimator_training import fit_estimator, make_examples
+from qdwt.denoising.weights import VERSION, Network, read_network
+from scripts.denoising.estimator_training import teach_estimator
 from scripts.denoising.losses import Losses
 from scripts.denoising.muon import KernelMuon
 from scripts.denoising.samples import Source, Synthetic
 
-CHECKPOINT_FORMAT, CHECKPOINT_VERSION = "qdwt denoiser training", 2
+CHECKPOINT_FORMAT = "qdwt denoiser training"
 
 _WARM_UP = 50  # steps
-_DECAY_SHARE = 0.68  # the rate falls to 0 over this last share of the steps
-_CHROMA_RATE, _ESTIMATOR_RATE = 2.0, 0.4  # relative to the rest
-_TOLD = {1: (True, False, True, True), 3: (False, True, False, False)}  # by channels, step by step
+_DECAY_SHARE = 0.8  # the rate falls to 0 over this last share of the steps
+_RATES = {"chroma": 1.5, "estimator": 0.6, "kinds": 3.0}  # relative to the rest; the first match in a name counts
+_WITH_SIGMA = {1: (True, False), 3: (False, True, False, False)}  # by channels, step by step; the others are blind
 _CROP_WEIGHT = 0.02  # in the loss, so that only unusual gradients are clipped
 _AVERAGED_STEPS = 150
-_EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP = 1.0, 0.15
+_EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Recipe:
     steps: int
     rate: float
     batch: dict[int, int]  # crops a step, by channels
-    white_steps: int | None  # white noise alone for this long, and then a new estimator; None keeps the estimator
+    white_steps: int | None  # white noise alone for this long, and then the estimator alone; None has neither stage
     precision: torch.dtype = torch.float32
 
 
@@ -65,9 +64,7 @@ class Trainer:
         tensors = {"step": torch.tensor(self.step), **self.optimiser.state()}
         tensors |= {f"{name}.average": weight.contiguous() for name, weight in self.average.named_parameters()}
         with atomic_write(path) as file:
-            file.write(
-                safetensors.torch.save(tensors, {"format": CHECKPOINT_FORMAT, "version": str(CHECKPOINT_VERSION)})
-            )
+            file.write(safetensors.torch.save(tensors, {"format": CHECKPOINT_FORMAT, "version": str(VERSION)}))
 
     def resume(self, tensors: dict[str, Tensor]) -> None:
         self.step = int(tensors["step"])
@@ -76,28 +73,34 @@ class Trainer:
             weight.copy_(tensors[f"{name}.average"])
 
     def _loss(self, channels: int, rng: np.random.Generator) -> Tensor:
-        crops, cycle = range(self.recipe.batch[channels]), _TOLD[channels]
+        crops, cycle = range(self.recipe.batch[channels]), _WITH_SIGMA[channels]
         if self.step < (self.recipe.white_steps or 0) or cycle[self.step % len(cycle)]:
-            return self.losses.told([self.source.clean(channels, rng) for _ in crops], rng)
-        return self.losses.found([self.source.pair(channels, rng) for _ in crops], rng)
+            return self.losses.given([self.source.clean(channels, rng) for _ in crops], rng)
+        return self.losses.blind([self.source.example(channels, rng) for _ in crops], rng)
 
     def _rate(self, name: str) -> float:
         schedule = min((self.step + 1) / _WARM_UP, 1, (1 - self.step / self.recipe.steps) / _DECAY_SHARE)
-        factor = _CHROMA_RATE if "chroma" in name else _ESTIMATOR_RATE if "estimator" in name else 1
+        factor = next((factor for part, factor in _RATES.items() if part in name), 1)
         return self.recipe.rate * schedule * factor
 
     def _teach_estimator(self, source: Synthetic) -> None:
-        examples = make_examples(source, round(_EXAMPLES_PER_STEP * self.recipe.steps))
-        fit_estimator(self.network.estimator, *examples, max(round(_ESTIMATOR_STEPS_PER_STEP * self.recipe.steps), 1))
+        crops, steps = (round(share * self.recipe.steps) for share in (_EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP))
+        teach_estimator(self.network.estimator, source, crops, max(steps, 1))
         self.average.estimator.load_state_dict(self.network.estimator.state_dict())
 
 
-def read_checkpoint(path: Path) -> tuple[LearnedModel | Network, dict[str, Tensor]]:
+def read_checkpoint(path: Path) -> tuple[Network, dict[str, Tensor]]:
     """The network of a checkpoint of any version, and all of its tensors."""
-    tensors, metadata = read_tensors(path)
-    if metadata.get("format") != CHECKPOINT_FORMAT or metadata.get("version") not in ("1", str(CHECKPOINT_VERSION)):
-        raise ValueError(f"{path} is marked {metadata}; this script resumes '{CHECKPOINT_FORMAT}', version 1 or 2")
-    network = network_for(tensors, int(metadata["version"]))
+    network, tensors = read_network(path, CHECKPOINT_FORMAT)
+    shapes: dict[str, tuple[int, ...]] = {"step": ()}
     for name, weight in network.named_parameters():
         weight.detach().copy_(tensors[name].view(weight.permute(0, 2, 3, 1).shape).permute(0, 3, 1, 2))
+        if network.version == VERSION:  # of the others, only the weights are used
+            matrix = weight.flatten(1).shape
+            shapes |= {name: matrix, f"{name}.momentum": matrix, f"{name}.average": weight.shape}
+    for name, shape in shapes.items():
+        if name not in tensors or tensors[name].shape != shape:
+            raise ValueError(f"{path} is damaged: it has no {name} of shape {tuple(shape)}")
+    if int(tensors["step"]) < 0:
+        raise ValueError(f"{path} is damaged: its step is {int(tensors['step'])}")
     return network, tensors

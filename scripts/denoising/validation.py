@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from qdwt.denoising.denoiser import remove_noise
 from qdwt.denoising.learned import LearnedModel
-from scripts.denoising.samples import Source
+from qdwt.denoising.removal import remove_noise
+from scripts.denoising.samples import Source, stack
 
 _SIGMA = 25 / 255
 _LEAST_ERROR = 1e-5  # 50 dB
@@ -19,10 +19,9 @@ def validate(network: LearnedModel, source: Source, crops: int) -> str:
         rng = np.random.default_rng(0)
         clean = torch.stack([source.clean(channels, rng) for _ in range(crops)]).to(device)
         noisy = clean + _SIGMA * torch.from_numpy(rng.standard_normal(clean.shape, dtype=np.float32)).to(device)
-        told = remove_noise(network, noisy, clean.new_full((crops, 1, 1, 1), _SIGMA)) - clean
-        pairs = [source.pair(channels, rng) for _ in range(crops)]
-        noisy, clean = (torch.stack(images).to(device) for images in zip(*pairs, strict=True))
-        found = remove_noise(network, noisy, None) - clean
-        psnr = [-10 * error.square().mean((1, 2, 3)).clamp_min(_LEAST_ERROR).log10().mean() for error in (told, found)]
-        scores.append(f"{'grey' if channels == 1 else 'colour'} {psnr[0]:.3f} dB told, {psnr[1]:.3f} dB found")
+        given = remove_noise(network, noisy, clean.new_full((crops, 1, 1, 1), _SIGMA)) - clean
+        noisy, clean, *_ = stack([source.example(channels, rng) for _ in range(crops)], device)
+        blind = remove_noise(network, noisy, None) - clean
+        psnr = [-10 * error.square().mean((1, 2, 3)).clamp_min(_LEAST_ERROR).log10().mean() for error in (given, blind)]
+        scores.append(f"{'grey' if channels == 1 else 'colour'} {psnr[0]:.3f} dB with sigma, {psnr[1]:.3f} dB blind")
     return "; ".join(scores)

@@ -5,7 +5,7 @@ import pytest
 import torch
 from skimage import data, restoration
 
-from qdwt.denoising import Denoiser, denoise, denoiser, tiles
+from qdwt.denoising import Denoiser, denoise, denoiser, estimate_sigma, tiles
 from tests.denoising.pictures import PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 
@@ -32,6 +32,22 @@ def test_dtype_is_kept(method, dtype):
     x = noisy(PHOTO[:, :32, :32]).to(dtype)
     expected = denoise(x.float(), SIGMA, method).to(dtype)
     torch.testing.assert_close(denoise(x, SIGMA, method), expected, atol=max(torch.finfo(dtype).eps, 1e-4), rtol=0)
+
+
+@pytest.mark.parametrize("dtype", ["float32", ">f8", "complex64"])
+def test_an_array_gives_an_array(dtype):
+    x = noisy(PHOTO[:, :24, :24]).numpy().astype(dtype)[:, ::-1]
+    tensor = torch.from_numpy(x.astype(x.dtype.newbyteorder("=")))
+    for function in (denoise, estimate_sigma):
+        result = function(x)
+        assert isinstance(result, np.ndarray)
+        np.testing.assert_allclose(result, function(tensor).numpy(), atol=1e-5)
+        assert result.dtype == function(tensor).numpy().dtype
+
+
+def test_symbolic_trace():
+    model, x = torch.nn.Sequential(Denoiser(), torch.nn.ReLU()), noisy(PHOTO[:, :24, :24])
+    assert torch.equal(torch.fx.symbolic_trace(model)(x), model(x))
 
 
 def test_autocast_and_a_converted_module_change_nothing():
@@ -185,7 +201,8 @@ def test_bad_sigma_type(sigma):
 @pytest.mark.parametrize(
     ("x", "error", "message"),
     [
-        (np.zeros((8, 8)), TypeError, "from_numpy"),
+        ([[0.0]], TypeError, "asarray"),
+        (np.zeros((8, 8), np.uint8), TypeError, "astype"),
         (torch.zeros(8, 8, dtype=torch.uint8), TypeError, "x / 255"),
         (torch.zeros(8), ValueError, r"not \(8,\)"),
         (torch.zeros(1, 1, 1, 8, 8), ValueError, "B, C, H, W"),

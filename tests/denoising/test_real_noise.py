@@ -9,7 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from qdwt.denoising import denoise, estimate_sigma, survey, tiles
+from qdwt.denoising import denoise, estimate_sigma, tensors, tiles
 from tests.denoising.pictures import GREY, PHOTO, SIGMA, noisy, psnr
 
 
@@ -78,6 +78,6 @@ def test_a_busy_tile_is_cleaned_as_much_as_it_would_be_in_one_piece(monkeypatch)
     x = noisy(clean, 0.05)
     whole = x - denoise(x)
     monkeypatch.setattr(tiles, "TILE", 128)
-    monkeypatch.setattr(survey, "_STRIP_PIXELS", 1)
+    monkeypatch.setattr(tensors, "_STRIP_PIXELS", 1)
     for piece, expected in zip((x - denoise(x)).split(128, dim=1), whole.split(128, dim=1), strict=True):
         assert 0 < (piece - expected).std() < 0.05 * expected.std()

@@ -8,10 +8,11 @@ from safetensors.torch import load_file
 from skimage import data
 
 from qdwt.denoising import Denoiser
-from qdwt.denoising.denoiser import remove_noise
+from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.weights import load_network
 from scripts import benchmark_denoising, denoise_demo, train_denoiser
-from scripts.denoising import noise_models
+from scripts.denoising import instruments, noise_models
+from scripts.denoising.drawing import Dice
 from scripts.denoising.methods import SeparableShrinkage
 from scripts.denoising.start import grow
 from scripts.denoising.targets import true_profile
@@ -76,38 +77,52 @@ def test_a_stored_checkpoint_opens(version):
     torch.testing.assert_close({name: w.half() for name, w in network.named_parameters()}, weights, atol=1e-3, rtol=0)
 
 
-def test_a_run_of_version_1_starts_a_new_one_and_is_kept(folder):
+@pytest.mark.parametrize(("version", "part"), [(1, "grey"), (2, "luma")])
+def test_a_run_of_an_earlier_version_starts_a_new_one_and_is_kept(folder, version, part):
     (run := folder.parent / "run").mkdir()
-    old = SAMPLES / "checkpoint-v1.safetensors"
+    old = SAMPLES / f"checkpoint-v{version}.safetensors"
     shutil.copy(old, run / "checkpoint.safetensors")
     train(folder, "run", "--steps=1", "--rate=0")
-    assert (run / "checkpoint-v1.safetensors").read_bytes() == old.read_bytes()
-    before, after = read_checkpoint(old)[0].grey, read_checkpoint(run / "checkpoint.safetensors")[0].luma
+    assert (run / old.name).read_bytes() == old.read_bytes()
+    before, after = getattr(read_checkpoint(old)[0], part), read_checkpoint(run / "checkpoint.safetensors")[0].luma
     assert torch.equal(before.down[0].weight, after.down[0].weight)
 
 
-def test_the_grown_network_starts_where_the_old_one_stopped():
-    old, x, sigma = (
-        load_network(SAMPLES / "weights-v1.safetensors"),
-        torch.rand(1, 1, 32, 32),
-        torch.full((1,) * 4, 0.02),
-    )
-    torch.testing.assert_close(remove_noise(grow(old), x, sigma), remove_noise(old, x, sigma))
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_grown_network_starts_where_the_old_one_stopped(version):
+    old, x = load_network(SAMPLES / f"weights-v{version}.safetensors"), torch.rand(1, 1, 32, 32)
+    new, sigma = grow(old), torch.full((1,) * 4, 0.02)
+    first_pass = remove_noise(lambda tile: new.one_pass(tile.with_sigmas_raised_at_borders()), x, sigma)
+    torch.testing.assert_close(first_pass, remove_noise(old, x, sigma))
+    if version == 2:
+        torch.testing.assert_close(remove_noise(new, x, None), remove_noise(old, x, None))
+
+
+@pytest.mark.slow
+def test_training_from_nothing_learns(folder):
+    run = train(folder, "run", "--from-scratch", "--steps=12", "--rate=0.01")
+    x = noisy(PHOTO[:, :64, :64], 0.1)
+    untrained = remove_noise(grow(None), x[None], torch.full((1,) * 4, 0.1))[0]
+    trained = Denoiser(weights=run / "weights.safetensors")(x, 0.1)
+    assert psnr(trained, PHOTO[:, :64, :64]) > psnr(untrained, PHOTO[:, :64, :64]) + 0.5
 
 
 def test_the_true_profile_of_white_noise_is_its_sigma():
-    sigmas = true_profile(0.1 * torch.randn(1, 3, 256, 256), torch.tensor(0.5)).log_sigma.exp()
+    sigmas = true_profile(0.1 * torch.randn(1, 3, 256, 256), torch.tensor(0.5), torch.zeros(1, 3)).log_sigma.exp()
     expected = torch.full((15,), 0.1 / 3**0.5 / 0.5)  # in means of the channels, over the unit
     torch.testing.assert_close(sigmas.square().mean((0, 2, 3)).sqrt(), expected, rtol=0.15, atol=0)
 
 
-@pytest.mark.parametrize("name", ["white", "grain", "photons", "raw_camera", "finished_camera"])
+@pytest.mark.parametrize(
+    "name", ["white", "grain", "compressed", "raw_camera", "finished_camera", "photons", "field", "spots", "speckle"]
+)
 def test_a_noise_model_gives_noise_about_its_clean_picture(name):
+    model = getattr(instruments, name, None) or getattr(noise_models, name)
     for seed in range(6):
         scene = GREY if name == "photons" else PHOTO
-        result, clean = getattr(noise_models, name)(scene, noise_models.Dice(np.random.default_rng(seed)))
+        result, clean, _ = model(scene, Dice(np.random.default_rng(seed)))
         assert result.shape == clean.shape == scene.shape
-        assert 5 < psnr(result, clean) < 55
+        assert 0 < (result - clean).std() < 5 * clean.square().mean().sqrt() + 0.1
         assert (result - clean).mean().abs() < 0.5 * (result - clean).std()
 
 

@@ -6,6 +6,7 @@ import torch
 from safetensors.torch import load_file, save_file
 
 from qdwt.denoising import Denoiser
+from qdwt.denoising.legacy import Version1Network
 from qdwt.denoising.weights import FORMAT, SHIPPED, load_network, save_network
 from scripts.denoising.start import VERSION_1
 from tests.denoising.pictures import SAMPLES
@@ -60,8 +61,8 @@ def test_state_dict_can_be_saved_and_carries_its_version(method, tmp_path):
     save_file(model.state_dict(), tmp_path / "state")
     state = load_file(tmp_path / "state")
     model.load_state_dict(state)
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
-        model.load_state_dict(state | {"0.version": torch.tensor(3)})
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
+        model.load_state_dict(state | {"0.version": torch.tensor(4)})
 
 
 def test_shipped_weights_are_small_and_survive_saving(tmp_path):
@@ -74,7 +75,7 @@ def test_shipped_weights_are_small_and_survive_saving(tmp_path):
     ("metadata", "drop", "message"),
     [
         (None, 0, "does not hold denoiser weights"),
-        ({"format": FORMAT, "version": "3"}, 0, "upgrade qdwt"),
+        ({"format": FORMAT, "version": "4"}, 0, "upgrade qdwt"),
         ({"format": FORMAT, "version": "1"}, 1, "a layer is missing"),
     ],
 )
@@ -88,3 +89,33 @@ def test_truncated_file_is_refused(tmp_path):
     (tmp_path / "cut").write_bytes(WEIGHTS.read_bytes()[:-9])
     with pytest.raises(ValueError, match="damaged"):
         Denoiser(weights=tmp_path / "cut")
+
+
+FIRST = "grey.levels.0.read.weight"
+
+
+@pytest.mark.parametrize(
+    ("name", "tensor", "message"),
+    [
+        (FIRST, torch.zeros(10**6, 0), "1 to 512 features"),
+        (FIRST, torch.zeros(512, 0), "was expected"),
+        (FIRST, torch.zeros(()), "1 to 512 features"),
+        ("colour.up.0.weight", torch.zeros(3), "was expected"),
+        ("colour.up.0.weight", torch.zeros(3, dtype=torch.int8), "floating-point"),
+        (FIRST, load_file(WEIGHTS)[FIRST] * torch.nan, "not finite"),
+    ],
+)
+def test_a_file_is_not_believed(name, tensor, message, tmp_path):
+    save_file(load_file(WEIGHTS) | {name: tensor}, tmp_path / "wrong", {"format": FORMAT, "version": "1"})
+    with pytest.raises(ValueError, match=f"damaged.*{message}"):
+        Denoiser(weights=tmp_path / "wrong")
+
+
+def test_a_small_state_cannot_ask_for_a_large_network():
+    with torch.device("meta"):
+        wide = Version1Network([512] * 5)
+    state = {f"_model.{name}": torch.zeros(()).expand(weight.shape) for name, weight in wide.named_parameters()}
+    denoiser = Denoiser(weights=SAMPLES / "weights-v2.safetensors")
+    with pytest.raises(ValueError, match="holds fewer numbers"):
+        denoiser.load_state_dict(state | {"version": torch.tensor(1.0)})
+    assert denoiser.state_dict()["version"] == 2

@@ -14,7 +14,7 @@ import qdwt
 RECORD = Path(__file__).parent / "0.2.0"
 RESULTS = safetensors.torch.load_file(RECORD / "results.safetensors")
 MODELS = sorted({key.partition(".")[0] for key in RESULTS} - {"program", "shipped"})
-SHIPPED_WEIGHTS = Path(qdwt.__file__).parent / "denoising/learned.safetensors"
+SHIPPED_WEIGHTS = Path(__file__).parents[2] / "scripts/denoising/version-2.safetensors"
 
 
 def check(name, model):

@@ -1,0 +1,66 @@
+"""The networks' convolutions: by the optional C++ extension in `kernel/` where it applies, and otherwise by torch.
+
+The extension takes addresses on trust, so every tensor's shape, dtype and layout is checked here.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from qdwt._native import Extension
+from qdwt._torch.private import is_transformed, is_watched
+from qdwt.denoising.tensors import can_be_read
+
+extension = Extension("qdwt.denoising._winograd")
+
+#: The instruction set in use, or "" to leave everything to torch.
+variant = next(iter(extension.variants), "")
+
+_FEWEST_PIXELS = 200  # with fewer, transforming the weights costs more than it saves
+
+
+class Conv(nn.Module):
+    """A convolution without bias that follows its input's dtype and device."""
+
+    def __init__(self, inputs: int, outputs: int, size: int = 3, *, stride: int = 1) -> None:
+        super().__init__()
+        self.stride, self.padding = stride, (size - 1) // 2
+        self.weight = nn.Parameter(torch.zeros(outputs, inputs, size, size))
+
+    def forward(self, x: Tensor, *, activate: bool = False, plus: Tensor | None = None) -> Tensor:
+        """The convolution of x, then SiLU if `activate`, and then `plus` added."""
+        weight = self.weight.to(x)
+        if self.stride == 1 and _suits_extension(x, weight, plus):
+            return _winograd(x, weight, activate, plus)
+        result = F.conv2d(x, weight, stride=self.stride, padding=self.padding)
+        if activate:
+            result = F.silu(result, inplace=not result.requires_grad)
+        return result if plus is None else result.add_(plus)
+
+
+def channels_last(x: Tensor) -> Tensor:
+    """Unlike `contiguous(memory_format=...)`, this works under `vmap`."""
+    return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+
+
+def _suits_extension(x: Tensor, weight: Tensor, plus: Tensor | None) -> bool:
+    tensors = [x, weight] if plus is None else [x, weight, plus]
+    if not variant or not all(map(can_be_read, tensors)) or is_watched() or is_transformed():
+        return False
+    return (
+        all(tensor.dtype == torch.float32 for tensor in tensors)
+        and not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
+        and not torch.is_autocast_enabled("cpu")
+        and weight.shape[1:] == (x.shape[1], 3, 3)
+        and (plus is None or plus.shape == (len(x), len(weight), *x.shape[2:]))
+        and len(x) > 0
+        and x.shape[2] * x.shape[3] >= _FEWEST_PIXELS
+    )
+
+
+def _winograd(x: Tensor, weight: Tensor, activate: bool, plus: Tensor | None) -> Tensor:
+    x, weight, plus = channels_last(x), weight.contiguous(), None if plus is None else channels_last(plus)
+    result = extension.empty((len(x), len(weight), *x.shape[2:]), x.dtype, torch.channels_last)
+    addresses = (0 if tensor is None else tensor.data_ptr() for tensor in (x, weight, plus, result))
+    extension.module.convolve(variant, *addresses, tuple(x.shape), len(weight), activate, torch.get_num_threads())
+    return result

@@ -1,0 +1,62 @@
+"""The steps of denoising a batch of real images: find out about each whole image, and then clean it tile by tile."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from qdwt._torch.precision import full_precision
+from qdwt.denoising import tiles
+from qdwt.denoising.learned import LearnedModel
+from qdwt.denoising.levels import FoundNoise, WhiteNoise
+from qdwt.denoising.noise import white_sigma
+from qdwt.denoising.outliers import NO_OUTLIERS, find_outliers
+from qdwt.denoising.survey import outside_bars, survey, varied_channels
+from qdwt.denoising.tiles import Findings, Model
+from qdwt.denoising.tones import find_tones
+
+
+def remove_noise(model: Model, x: Tensor, sigma: Tensor | None, strength: float = 1.0) -> Tensor:
+    """Denoise real images (B, C, H, W) with `model`, as many at a time as fill a tile. `sigma` is from `as_sigma`."""
+    if x.shape[1] not in (1, 3):
+        sigma = None if sigma is None else sigma[:, None].expand(-1, x.shape[1], -1, -1, -1).flatten(0, 1)
+        return remove_noise(model, x.flatten(0, 1)[:, None], sigma, strength).view(x.shape)
+
+    factor = 2 - 1 / max(strength, 1)  # given more than twice the true sigma, a network starts to leave grain again
+    result, count = x.clone(), tiles.images_at_once(x)
+    with full_precision(x):
+        for start in range(0, len(x), count):
+            chunk = slice(start, start + count)
+            images, given = x[chunk], None if sigma is None else sigma[chunk]
+            findings = examine(model, images, given, factor)
+            share = torch.full_like(findings.noise.unit, min(strength, 1))
+            if given is None:
+                share = share * _may_be_noisy(model, images)
+            tiles.subtract_noise(result[chunk], model, images, findings, share)
+    return result
+
+
+def examine(model: Model, x: Tensor, sigma: Tensor | None, factor: float = 1.0) -> Findings:
+    """Of grey or RGB images, whose noise is taken to be `factor` times as strong as it is."""
+    outliers, tones = NO_OUTLIERS, None
+    if _handles_outliers(model):
+        outliers = find_outliers(x, None if sigma is None else sigma.amax((2, 3), keepdim=True))
+    if x.shape[1] == 3:
+        tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True), outliers)
+    if sigma is None and isinstance(model, LearnedModel):
+        summary = survey(x, tones, outliers)
+        return Findings(FoundNoise(model.estimate(summary), summary.black, summary.unit, factor), tones, outliers)
+
+    level = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
+    if tones is not None:
+        of_mean = white_sigma(x.mean(1, keepdim=True)).view(-1, 1, 1, 1) if sigma is None else sigma
+        level = torch.where(tones.toned, math.sqrt(3) * of_mean, level)  # the same noise in each channel adds up
+    return Findings(WhiteNoise(factor * level), tones, outliers)
+
+
+def _may_be_noisy(model: Model, x: Tensor) -> Tensor:
+    return outside_bars(x) & varied_channels(x) if _handles_outliers(model) else outside_bars(x)
+
+
+def _handles_outliers(model: Model) -> bool:
+    return isinstance(model, LearnedModel) and model.handles_outliers
