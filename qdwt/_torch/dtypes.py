@@ -3,8 +3,11 @@
 import torch
 from torch import Tensor
 
+from qdwt._torch.private import for_any_size, version
+
 COMPLEX = {torch.float32: torch.complex64, torch.float64: torch.complex128}
 REAL = {torch.complex32: torch.float32, torch.complex64: torch.float32, torch.complex128: torch.float64}
+_SOURCE = "_qdwt_real_bands"
 
 
 def working(dtype: torch.dtype) -> torch.dtype:
@@ -14,12 +17,19 @@ def working(dtype: torch.dtype) -> torch.dtype:
 
 def pair(bands: Tensor) -> Tensor:
     """Real bands (..., 2D, h, w) as complex ones (..., D, h, w)."""
-    return torch.complex(bands[..., ::2, :, :], bands[..., 1::2, :, :])
+    with for_any_size(bands.shape):
+        paired = torch.complex(bands[..., ::2, :, :], bands[..., 1::2, :, :])
+    if torch.jit.is_tracing():  # its ONNX exporter has no complex type, but drops a complex tensor that nothing reads
+        paired.__dict__[_SOURCE] = bands, version(paired)
+    return paired
 
 
 def unpair(bands: Tensor) -> Tensor:
     """The reverse of `pair`. Real bands stay as they are."""
     if not bands.is_complex():
         return bands
+    if torch.jit.is_tracing() and (source := bands.__dict__.get(_SOURCE)) and source[1] == version(bands):
+        return source[0]
     *leading, directions, height, width = bands.shape
-    return torch.stack([bands.real, bands.imag], -3).reshape(*leading, 2 * directions, height, width)
+    with for_any_size(bands.shape):
+        return torch.stack([bands.real, bands.imag], -3).reshape(*leading, 2 * directions, height, width)

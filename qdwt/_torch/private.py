@@ -1,6 +1,7 @@
 """Every use of a private part of torch, each with its reason. The tests notice when one of them changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 import torch
@@ -13,6 +14,8 @@ __all__ = [
     "constant",
     "conv2d_without_tf32",
     "default_collate_fn_map",
+    "fixed",
+    "for_any_size",
     "has_plain_memory",
     "is_functionalising",
     "is_fx_recording",
@@ -22,6 +25,7 @@ __all__ = [
     "must_stay_free",
     "pytree",
     "static",
+    "version",
 ]
 
 F = TypeVar("F", bound=Callable)
@@ -67,6 +71,11 @@ def is_lazy_zero(tensor: Tensor) -> bool:
     return tensor._is_zerotensor()
 
 
+def version(tensor: Tensor) -> int:
+    """A count that grows when the tensor is changed in place."""
+    return tensor._version
+
+
 def is_functionalising() -> bool:
     """Whether `torch.func.functionalize` is at work, which has no rule for an autograd function."""
     stack = torch._C._functorch.get_interpreter_stack() or []
@@ -79,6 +88,30 @@ def conv2d_without_tf32(x: Tensor, weight: Tensor, stride: int, dilation: int) -
     geometry = (stride, stride), (0, 0), (dilation, dilation), False, (0, 0), 1
     is_deterministic = cudnn.deterministic or torch.are_deterministic_algorithms_enabled()
     return torch._convolution(x, weight, None, *geometry, cudnn.benchmark, is_deterministic, cudnn.enabled, False)
+
+
+def for_any_size(shape: Sequence[int]) -> AbstractContextManager:
+    """Keep `torch.export` from recording conditions on the sizes in `shape`, around code that is right for any.
+
+    It cannot prove even that 2⌈h/2⌉ ≥ h, and fails on any condition that it cannot prove for a named `Dim`.
+    """
+    if torch.compiler.is_compiling() and not torch.compiler.is_dynamo_compiling():
+        for side in shape:
+            if isinstance(side, torch.SymInt):
+                return side.node.shape_env.suppress_guards()
+    return nullcontext()
+
+
+def fixed(sizes: Sequence[int]) -> list[int]:
+    """Sizes that are the same in every run of a graph, as numbers. `torch.jit.trace` has tensors, and would warn."""
+    if not torch.jit.is_tracing():
+        return list(sizes)
+    state = torch._C._get_tracing_state()
+    torch._C._set_tracing_state(None)  # type: ignore[attr-defined]
+    try:
+        return [int(size) for size in sizes]
+    finally:
+        torch._C._set_tracing_state(state)  # type: ignore[attr-defined]
 
 
 def must_stay_free(side: int) -> bool:

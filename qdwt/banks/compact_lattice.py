@@ -61,7 +61,7 @@ def lattice_taps(parameters: Array, xp: Any = np, anchor: Anchor | None = None) 
     taps = anchor.low + vectors[0].T @ anchor.bands
     for stage, (axis, dimension) in enumerate(zip(AXES, DELAYED, strict=True), 1):
         late = delayed(taps, axis, SIDE, xp)
-        inside, outside = (late, taps) if dimension == vectors.shape[1] else (taps, late)
+        inside, outside = (late, taps) if dimension == PARAMETER_LAYOUT[1] else (taps, late)
         taps = outside + projectors[stage] @ (inside - outside)
     return taps.reshape(CHANNELS, SIDE, SIDE)
 

@@ -1,8 +1,11 @@
 """What the blocks share: a transform, the check of their input, and the shape and layout of their output."""
 
+from contextlib import AbstractContextManager
+
 import torch
 from torch import Tensor, nn
 
+from qdwt._torch.private import fixed, for_any_size
 from qdwt.transform import QDWT
 
 
@@ -18,10 +21,14 @@ class Block(nn.Module):
     def extra_repr(self) -> str:
         return self.transform.extra_repr()
 
+    def _for_any_size(self, x: Tensor) -> AbstractContextManager:
+        """Around a block's work, which an export may then run at any size, if the wavelet is compact."""
+        return for_any_size(x.shape if self.transform.is_compact else ())
+
     def _check_maps(self, x: Tensor) -> None:
         name = type(self).__name__
         check_tensor(x, f"{name}'s input")
-        if x.ndim < 3 or x.shape[-2] == 0 or x.shape[-1] == 0:
+        if x.ndim < 3 or 0 in fixed(x.shape[-2:]):
             raise ValueError(f"{name} takes (B, C, H, W) or (C, H, W) with H and W at least 1, got {tuple(x.shape)}")
 
 

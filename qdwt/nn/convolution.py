@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt._torch.fx import fx_leaf
+from qdwt._torch.private import fixed
 from qdwt._torch.state import VersionedModule
 from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
@@ -97,18 +98,21 @@ class WaveletConv2d(Block, VersionedModule):
     def forward(self, x: Tensor) -> Tensor:
         """The convolved `x`, (B, C, H, W) or (C, H, W)."""
         self._check_maps(x)
-        if x.ndim > 4 or x.shape[-3] != self.channels:
+        if x.ndim > 4 or fixed(x.shape)[-3] != self.channels:
             raise ValueError(
                 f"this WaveletConv2d takes (B, {self.channels}, H, W) or ({self.channels}, H, W), got {tuple(x.shape)}"
             )
+        with self._for_any_size(x):
+            far = self._in_subbands(x)[..., :: self.stride[0], :: self.stride[1]]
+            return laid_out_like(_depthwise(x, self.weight, self.bias, self.stride) + far, x)
+
+    def _in_subbands(self, x: Tensor) -> Tensor:
         low, bands = self.transform(x)
         bands = [
             _depthwise(band.flatten(-4, -3), kernels).reshape(band.shape)
             for band, kernels in zip(bands, self.band_weights, strict=True)
         ]
-        far = self.transform.inverse((_depthwise(low, self.low_weight), bands), size=x.shape[-2:])
-        far = far[..., :: self.stride[0], :: self.stride[1]]
-        return laid_out_like(_depthwise(x, self.weight, self.bias, self.stride) + far, x)
+        return self.transform.inverse((_depthwise(low, self.low_weight), bands), size=x.shape[-2:])
 
     def extra_repr(self) -> str:
         bias = ", bias=False" if self.bias is None else ""
@@ -118,7 +122,7 @@ class WaveletConv2d(Block, VersionedModule):
 
 def _depthwise(x: Tensor, kernels: Tensor, bias: Tensor | None = None, stride: Sequence[int] = (1, 1)) -> Tensor:
     """With padding="same", which torch refuses beside a stride."""
-    count, _, height, width = map(int, kernels.shape)
+    count, _, height, width = fixed(kernels.shape)
     if height % 2 == 0 or width % 2 == 0:
         x = F.pad(x, (0, 1 - width % 2, 0, 1 - height % 2))
     return F.conv2d(x, kernels, bias, stride, ((height - 1) // 2, (width - 1) // 2), groups=count)

@@ -11,5 +11,5 @@ def modulus(pairs: Tensor) -> Tensor:
 
     The cone of the magnitude is rounded within 1e-12 of its tip, so at zero both the value and the gradient are zero.
     """
-    real, imaginary = pairs.unflatten(-3, (pairs.shape[-3] // 2, 2)).unbind(-3)
+    real, imaginary = pairs.reshape(*pairs.shape[:-3], pairs.shape[-3] // 2, 2, *pairs.shape[-2:]).unbind(-3)
     return torch.addcmul(real * real, imaginary, imaginary).add_(_FLOOR**2).sqrt_() - _FLOOR

@@ -34,5 +34,6 @@ class WaveletPool2d(Block):
     def forward(self, x: Tensor) -> Tensor:
         """The pooled `x`."""
         self._check_maps(x)
-        low = self.transform.crop_margin(self.transform.lowpass(widened(x)), -1, x.shape[-2:])
-        return laid_out_like((low / 2**self.transform.levels).to(x.dtype), x)
+        with self._for_any_size(x):
+            low = self.transform.crop_margin(self.transform.lowpass(widened(x)), -1, x.shape[-2:])
+            return laid_out_like((low / 2**self.transform.levels).to(x.dtype), x)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.fx import fx_leaf
+from qdwt._torch.private import fixed
 from qdwt._torch.tracing import is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.nn.block import Block, laid_out_like
@@ -49,8 +50,9 @@ class Downsample(_Resampling):
     def forward(self, x: Tensor) -> Tensor:
         """The lowpass and the bands of each channel of `x`."""
         self._check_maps(x)
-        low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
-        return laid_out_like(torch.cat([low.unsqueeze(-3), bands], -3).flatten(-4, -3), x)
+        with self._for_any_size(x):
+            low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
+            return laid_out_like(torch.cat([low.unsqueeze(-3), bands], -3).flatten(-4, -3), x)
 
 
 class Upsample(_Resampling):
@@ -68,19 +70,20 @@ class Upsample(_Resampling):
     def forward(self, y: Tensor, size: Sequence[int] | None = None) -> Tensor:
         """The maps that `y` stands for. `size` is their (H, W) or their whole shape, and is needed for an odd side."""
         self._check_maps(y)
-        if y.shape[-3] % PARTS:
+        if (channels := fixed(y.shape)[-3]) % PARTS:
             raise ValueError(f"Upsample takes (B, {PARTS}C, h, w), as Downsample gives, got {tuple(y.shape)}")
         even = 2 * y.shape[-2], 2 * y.shape[-1]
         height, width = even if size is None else _checked_size(size, even, y)
-        low, bands = y.unflatten(-3, (y.shape[-3] // PARTS, PARTS)).split([1, PARTS - 1], -3)
-        x = self.transform.inverse((low.squeeze(-3), [bands]), size=even)
-        return laid_out_like(x if size is None else x.narrow(-2, 0, height).narrow(-1, 0, width), y)
+        with self._for_any_size(y):
+            parts = y.reshape(*y.shape[:-3], channels // PARTS, PARTS, *y.shape[-2:])
+            x = self.transform.inverse((parts.select(-3, 0), [parts.narrow(-3, 1, PARTS - 1)]), size=even)
+            return laid_out_like(x if size is None else x.narrow(-2, 0, height).narrow(-1, 0, width), y)
 
 
 def _with_even_sides(x: Tensor) -> Tensor:
     """Left to itself, an FFT wavelet would pad an odd side to a fast length, which may be longer."""
     even = x.shape[-2] + x.shape[-2] % 2, x.shape[-1] + x.shape[-1] % 2
-    return extend(x.flatten(0, -3), even).unflatten(0, x.shape[:-2])
+    return extend(x.flatten(0, -3), even).reshape(*x.shape[:-2], *even)
 
 
 def _checked_size(size: Sequence[int], even: Shape, y: Tensor) -> Shape:

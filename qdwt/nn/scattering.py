@@ -72,10 +72,11 @@ class Scattering(Block):
         self._check_maps(x)
         if x.is_complex():
             raise TypeError(f"Scattering takes real images, got {x.dtype}; give the two parts as channels")
-        features = self._scatter(widened(x))
-        if not self.transform.is_compact:
-            features = self.transform.crop_margin(features, -1, x.shape[-2:])
-        return laid_out_like((features / 2**self.transform.levels).to(x.dtype).flatten(-4, -3), x)
+        with self._for_any_size(x):
+            features = self._scatter(widened(x))
+            if not self.transform.is_compact:
+                features = self.transform.crop_margin(features, -1, x.shape[-2:])
+            return laid_out_like((features / 2**self.transform.levels).to(x.dtype).flatten(-4, -3), x)
 
     def extra_repr(self) -> str:
         return f"{super().extra_repr()}, order={self.order}"

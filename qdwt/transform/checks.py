@@ -6,19 +6,16 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt._torch.private import must_stay_free
+from qdwt._torch.private import fixed, for_any_size, must_stay_free
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.transform.coefficients import Coefficients
+from qdwt.transform.engines.onnx.sides import FIXED_SIDES
 from qdwt.transform.settings import Settings
 
 Pair = tuple[Tensor, Sequence[Tensor]]
 
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
-FIXED_SIDES = (
-    "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
-    "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
-)
 _STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"
 
 
@@ -27,7 +24,7 @@ def check_image(x: Tensor, settings: Settings) -> Shape:
     _check_float(x, "x")
     if x.is_complex() and any(settings.paired()):
         raise TypeError(f"a complex wavelet takes real images, got {x.dtype}; {_STACK_THE_PARTS}")
-    if x.ndim < 2 or x.shape[-2] == 0 or x.shape[-1] == 0:
+    if x.ndim < 2 or 0 in fixed(x.shape[-2:]):
         raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
     return _as_size((x.shape[-2], x.shape[-1]), settings)
 
@@ -44,11 +41,11 @@ def check_weights(weights: Tensor, x: Tensor) -> None:
 
 
 def are_equal(shape: Sequence[int], expected: Sequence[int]) -> bool:
-    """Whether two shapes agree. An export's free sizes count as equal: comparing them would restrict the graph."""
+    """Whether two shapes agree in this call. An exported graph is not restricted by the comparison."""
     if not is_portable_graph():
         return tuple(shape) == tuple(expected)
-    fixed = [(a, b) for a, b in zip(shape, expected, strict=False) if type(a) is int and type(b) is int]
-    return len(shape) == len(expected) and all(a == b for a, b in fixed)
+    with for_any_size((*shape, *expected)):
+        return fixed(shape) == fixed(expected)
 
 
 def as_size(size: Sequence[int], settings: Settings) -> Shape:

@@ -8,12 +8,14 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, working
 from qdwt._torch.fx import fx_leaf
+from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
 from qdwt.transform import compact, fourier
 from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients, make_coefficients
 from qdwt.transform.engines.convolution.geometry import origins
+from qdwt.transform.engines.onnx.sides import with_fixed_sides
 from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
 
 
@@ -105,7 +107,9 @@ def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Setting
     step = 2 << level if settings.decimate else 1
     across = 2 * step if settings.decimate and is_band and settings.lattice == "quincunx" else step
     start = origins(settings.grids(size))[level] if settings.is_compact() and settings.decimate else 0
-    return part.narrow(-2, start, (size[0] + step - 1) // step).narrow(-1, start, (size[1] + across - 1) // across)
+    height, width = (size[0] + step - 1) // step, (size[1] + across - 1) // across
+    with for_any_size(part.shape):
+        return part.narrow(-2, start, height).narrow(-1, start, width)
 
 
 def _analyse(
@@ -114,7 +118,9 @@ def _analyse(
     if x.is_complex():
         parts = _analyse(_split(x), size, settings, side, weights, paired)
         return [torch.complex(part[0], part[1]) for part in parts]
-    return (compact if settings.is_compact() else fourier).analyse(x, size, settings, side, weights, paired)
+    if settings.is_compact():
+        return compact.analyse(x, size, settings, side, weights, paired)
+    return fourier.analyse(with_fixed_sides(x), size, settings, side, weights, paired)
 
 
 def _synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:

@@ -157,7 +157,7 @@ def test_scattering_is_never_negative_and_hardly_minds_a_shift():
         assert (a - b).norm() < 0.05 * a.norm()  # one step changes the pixels by 49%
 
 
-@pytest.mark.parametrize("wavelet", ["frame", "orthonormal"])
+@pytest.mark.parametrize("wavelet", ["frame", "orthonormal", "compact"])
 def test_each_kernel_acts_on_its_own_band(wavelet, mode):
     block, x = WaveletConv2d(2, (3, 5), 2, wavelet, mode=mode), torch.rand(3, 2, 13, 20)
 
@@ -183,6 +183,15 @@ def test_it_takes_over_from_a_depthwise_convolution(side):
     assert not block.load_state_dict(conv.state_dict(), strict=False).unexpected_keys
     x = torch.rand(2, 3, 9, 12)
     assert_close(block(x), conv(x))
+
+
+@pytest.mark.parametrize("side", [3, 4])
+@pytest.mark.parametrize("stride", [2, (1, 3)])
+def test_a_stride_keeps_every_few_outputs(side, stride):
+    dense, strided, x = WaveletConv2d(3, side), WaveletConv2d(3, side, stride=stride), torch.rand(2, 3, 9, 14)
+    strided.load_state_dict(dense.state_dict())
+    assert_close(strided(x), dense(x)[..., :: strided.stride[0], :: strided.stride[1]])
+    assert strided(x).shape == nn.Conv2d(3, 3, 3, stride, padding=1, groups=3)(x).shape
 
 
 def test_it_is_initialised_after_the_meta_device():

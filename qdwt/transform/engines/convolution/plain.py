@@ -10,9 +10,11 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.dtypes import pair, unpair
+from qdwt._torch.indexing import add_at, mirror_index, wrap_index
 from qdwt._torch.precision import exact_conv2d
+from qdwt._torch.private import fixed
+from qdwt._torch.tracing import is_onnx_export, is_recording
 from qdwt.banks import Design
-from qdwt.transform.borders import mirror_index
 from qdwt.transform.engines.convolution.geometry import Axis, Grid
 
 
@@ -24,20 +26,20 @@ def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired:
     leading, parts = x.shape[:2], []
     x = as_planes(x.unsqueeze(2))
     for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
-        y = exact_conv2d(_unshuffled(_extended(x, grid)), _phases(taps, x))
-        x, bands = y[:, :1], y[:, 1:].reshape(*leading, taps.shape[0] - 1, *y.shape[2:])
+        y = _strided_convolution(_extended(x, grid), taps.to(x.dtype))
+        x, bands = y[:, :1], _as_maps(y, leading)[:, :, 1:]
         parts.append(pair(bands) if is_paired else bands)
-    return [*parts, x.reshape(*leading, *x.shape[2:])]
+    return [*parts, _as_maps(y, leading)[:, :, 0]]
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
-    x = as_planes(parts[-1].unsqueeze(2))
+    x = parts[-1]
     for bands, taps, grid in zip(parts[-2::-1], filters[::-1], grids[::-1], strict=True):
-        y, start = _extended_coefficients(torch.cat([x, as_planes(unpair(bands))], 1), taps, grid)
-        phases = _phases(taps, x).transpose(0, 1).flip(2, 3)
-        x = _shuffled(exact_conv2d(y, phases))
+        y, start = _extended_coefficients(as_planes(torch.cat([x.unsqueeze(2), unpair(bands)], 2)), taps, grid)
+        phases = exact_conv2d(y, _phases(taps.to(x.dtype)).transpose(0, 1).flip(2, 3))
+        x = _as_maps(_shuffled(phases), x.shape[:2])[:, :, 0]
         x = _trimmed(_trimmed(x, 2, start, grid.rows, grid), 3, start, grid.columns, grid)
-    return x.reshape(*parts[-1].shape[:2], *x.shape[2:])
+    return x
 
 
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
@@ -52,37 +54,55 @@ def as_planes(x: Tensor) -> Tensor:
     return x.reshape(x.shape[0] * x.shape[1], *x.shape[2:])
 
 
+def _as_maps(x: Tensor, leading: Sequence[int]) -> Tensor:
+    """The reverse of `as_planes`."""
+    return x.reshape(*leading, *x.shape[1:])
+
+
+def _strided_convolution(x: Tensor, taps: Tensor) -> Tensor:
+    """Other runtimes are quickest with a stride, and torch with each 2×2 block as four channels."""
+    if is_recording():
+        return exact_conv2d(x, taps.unsqueeze(1), stride=2)
+    return exact_conv2d(_unshuffled(x), _phases(taps))
+
+
+def _phases(taps: Tensor) -> Tensor:
+    """The taps (1 + J, 4, n/2, n/2) for each pixel of a 2×2 block."""
+    count, n, _ = fixed(taps.shape)
+    return taps.reshape(count, n // 2, 2, n // 2, 2).permute(0, 2, 4, 1, 3).reshape(count, 4, n // 2, n // 2)
+
+
 def _unshuffled(x: Tensor) -> Tensor:
     """Planes (N, 1, 2h, 2w) as (N, 4, h, w). `pixel_unshuffle` leaves an empty batch in its shape."""
-    if type(x.shape[0]) is int and x.shape[0] == 0:
-        return x.reshape(0, 4, x.shape[2] // 2, x.shape[3] // 2)
-    return F.pixel_unshuffle(x, 2)
+    return F.pixel_unshuffle(x, 2) if x.shape[0] else x.reshape(0, 4, x.shape[2] // 2, x.shape[3] // 2)
 
 
 def _shuffled(x: Tensor) -> Tensor:
-    """The reverse of `_unshuffled`."""
-    if type(x.shape[0]) is int and x.shape[0] == 0:
-        return x.reshape(0, 1, 2 * x.shape[2], 2 * x.shape[3])
-    return F.pixel_shuffle(x, 2)
-
-
-def _phases(taps: Tensor, like: Tensor) -> Tensor:
-    """The taps as a convolution (1 + J, 4, n/2, n/2) of the pixels of each 2×2 block, which is quicker in torch."""
-    return F.pixel_unshuffle(taps.to(like.dtype).unsqueeze(1), 2)
+    """The reverse of `_unshuffled`. ONNX Runtime does these two transpositions six times as fast as a DepthToSpace."""
+    count, _, height, width = x.shape
+    if not is_onnx_export() and fixed([count]) != [0]:
+        return F.pixel_shuffle(x, 2)
+    blocks = x.permute(0, 2, 3, 1).reshape(count * height, width, 2, 2)
+    return blocks.transpose(1, 2).reshape(count, 1, 2 * height, 2 * width)
 
 
 def _extended(x: Tensor, grid: Grid) -> Tensor:
     """Planes (N, 1, H, W) with all the samples that the taps reach."""
-    for dim, axis in ((2, grid.rows), (3, grid.columns)):
-        position = torch.arange(2 * axis.outputs + grid.taps - 2, device=x.device) - axis.before
-        if grid.edges != "open":
-            even = 2 * axis.outputs
-            position = position % even if grid.edges == "wrap" else mirror_index(position, even)
-        if grid.adds_mirrored:
-            x = x.index_select(dim, mirror_index(position, axis.length))
-        else:
-            zero = torch.where((position < 0) | (position >= axis.length), axis.length, position)
-            x = F.pad(x, (0, 1) if dim == 3 else (0, 0, 0, 1)).index_select(dim, zero)
+    for dim, axis in ((3, grid.columns), (2, grid.rows)):
+        after = grid.taps - 1 if grid.edges == "open" else grid.taps // 2
+        if not is_recording():  # a stride ignores a spare sample, so a graph's margins need not depend on the size
+            after -= (axis.before + axis.length + after) % 2
+        if grid.edges == "open" and not grid.adds_mirrored:
+            x = F.pad(x, (0, 0) * (3 - dim) + (axis.before, after))
+            continue
+        margins = []
+        for position in _beyond(x, axis.length, axis.before, after):
+            if grid.edges != "open":
+                even = 2 * axis.outputs
+                position = wrap_index(position, even) if grid.edges == "wrap" else mirror_index(position, even)
+            margin = x.index_select(dim, mirror_index(position, axis.length))
+            margins.append(margin if grid.adds_mirrored else margin.masked_fill(_on(dim, position >= axis.length), 0))
+        x = torch.cat([margins[0], x, margins[1]], dim)
     return x
 
 
@@ -90,19 +110,31 @@ def _extended_coefficients(y: Tensor, taps: Tensor, grid: Grid) -> tuple[Tensor,
     """All the coefficients (N, 1 + J, h, w) that reach the image, and where it starts in what they make."""
     n = grid.taps
     if grid.edges == "open":
-        margin = n // 2 - 1 if grid.adds_mirrored else 0
-        y = F.pad(y, (margin,) * 4) if margin else y
+        width = n // 2 - 1 if grid.adds_mirrored else 0
+        y = F.pad(y, (width,) * 4) if width else y
     else:
-        margin = n // 4
-        for dim, count in ((2, grid.rows.outputs), (3, grid.columns.outputs)):
-            position = torch.arange(count + 2 * margin, device=y.device) - margin
-            if grid.edges == "wrap":
-                y = y.index_select(dim, position % count)
-            else:
-                y = y.index_select(dim, mirror_index(position, count))
-                is_reflected = (position % (2 * count) >= count).reshape(-1, *[1] * (3 - dim))
-                y = torch.where(is_reflected, _reflected(y, taps, dim), y)
-    return y, grid.rows.before + 2 * margin - (n - 2)
+        width = n // 4
+        for dim, count in ((3, grid.columns.outputs), (2, grid.rows.outputs)):
+            margins = []
+            for position in _beyond(y, count, width, width):
+                if grid.edges == "wrap":
+                    margins.append(y.index_select(dim, wrap_index(position, count)))
+                else:
+                    margin = y.index_select(dim, mirror_index(position, count))
+                    is_reflected = _on(dim, wrap_index(position, 2 * count) >= count)
+                    margins.append(torch.where(is_reflected, _reflected(margin, taps, dim), margin))
+            y = torch.cat([margins[0], y, margins[1]], dim)
+    return y, grid.rows.before + 2 * width - (n - 2)
+
+
+def _beyond(x: Tensor, length: int, before: int, after: int) -> tuple[Tensor, Tensor]:
+    """The positions in the two margins of an axis. Only they are gathered, since that is slower than a copy."""
+    return torch.arange(-before, 0, device=x.device), torch.arange(0, after, device=x.device) + length
+
+
+def _on(dim: int, mask: Tensor) -> Tensor:
+    """A mask for the rows (2) or the columns (3)."""
+    return mask.unsqueeze(1) if dim == 2 else mask
 
 
 def _reflected(y: Tensor, taps: Tensor, dim: int) -> Tensor:
@@ -120,4 +152,4 @@ def _trimmed(x: Tensor, dim: int, start: int, axis: Axis, grid: Grid) -> Tensor:
         return inside
     first, last = (-start, x.shape[dim] - start) if grid.edges == "open" else (0, 2 * axis.outputs)
     added = torch.cat([torch.arange(first, 0, device=x.device), torch.arange(axis.length, last, device=x.device)])
-    return inside.index_add(dim, mirror_index(added, axis.length), x.index_select(dim, added + start))
+    return add_at(inside, dim, mirror_index(added, axis.length), x.index_select(dim, added + start))

@@ -11,8 +11,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.dtypes import pair, unpair
+from qdwt._torch.indexing import add_at, mirror_index, wrap_index
 from qdwt._torch.precision import exact_conv2d
-from qdwt.transform.borders import mirror_index
+from qdwt._torch.private import fixed
 from qdwt.transform.engines.convolution.plain import as_planes
 
 
@@ -32,7 +33,7 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], mode: 
     elif mode == "zero":
         x = F.pad(x, (0, sum(_reach(filters))) * 2)
     for depth, (taps, is_paired) in enumerate(zip(filters, paired, strict=True)):
-        y = _periodic_convolution(x, taps.unsqueeze(1), 1 << depth, int(taps.shape[2]) // 2 - 1)
+        y = _periodic_convolution(x, taps.unsqueeze(1), 1 << depth, fixed(taps.shape)[2] // 2 - 1)
         x, bands = y[:, :1], y[:, 1:].reshape(*leading, taps.shape[0] - 1, *y.shape[2:])
         parts.append(pair(bands) if is_paired else bands)
     return [*parts, x.reshape(*leading, *x.shape[2:])]
@@ -46,17 +47,17 @@ def synthesise(
     for depth in reversed(range(len(filters))):
         taps = filters[depth].flip(1, 2).unsqueeze(0) / (4 if is_inverse else 1)
         y = torch.cat([x, as_planes(unpair(parts[depth]))], 1)
-        x = _periodic_convolution(y, taps, 1 << depth, int(taps.shape[2]) // 2)
+        x = _periodic_convolution(y, taps, 1 << depth, fixed(taps.shape)[2] // 2)
     for dim, length in zip((2, 3), size, strict=True):
         inside = x.narrow(dim, 0, length)
         if mode == "symmetric" and not is_inverse:
-            inside = torch.zeros_like(inside).index_add(dim, _mirrored(length, filters), x)
+            inside = add_at(torch.zeros_like(inside), dim, _mirrored(length, filters), x)
         x = inside
     return x.reshape(*parts[-1].shape[:2], *size)
 
 
 def _reach(filters: Sequence[Tensor]) -> tuple[int, int]:
-    return reach([int(taps.shape[2]) for taps in filters])
+    return reach([fixed(taps.shape)[2] for taps in filters])
 
 
 def _mirrored(length: int, filters: Sequence[Tensor]) -> Tensor:
@@ -68,6 +69,6 @@ def _mirrored(length: int, filters: Sequence[Tensor]) -> Tensor:
 
 def _periodic_convolution(x: Tensor, weight: Tensor, step: int, taps_before: int) -> Tensor:
     for dim in (2, 3):
-        position = torch.arange(x.shape[dim] + step * (int(weight.shape[2]) - 1), device=x.device) - step * taps_before
-        x = x.index_select(dim, position % x.shape[dim])
+        position = torch.arange(x.shape[dim] + step * (fixed(weight.shape)[2] - 1), device=x.device)
+        x = x.index_select(dim, wrap_index(position - step * taps_before, x.shape[dim]))
     return exact_conv2d(x, weight.to(x.dtype), dilation=step)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import pair, unpair
+from qdwt._torch.private import fixed
 from qdwt.transform.engines import portable
 from qdwt.transform.engines.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
 
@@ -27,10 +28,10 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
     x, parts = x[:, None], []
     for responses, is_paired in zip(filters, paired, strict=True):
-        (period, of_low, of_bands), (batch, _, height, width) = _unpack(responses), x.shape
+        (period, of_low, of_bands), (height, width) = _unpack(responses), fixed(x.shape[2:])
         spectra, rows = to_spectra(x, (period, period)), period // 2
-        bands = x.new_zeros(batch, 0, height // 2, width // period)
-        if of_bands.shape[4]:
+        bands = x.new_zeros(x.shape[0], 0, height // 2, width // period)
+        if 0 not in fixed(of_bands.shape):
             bands = to_images(convolve(of_bands, spectra), (rows, 1), height // 2, width // period)
         parts.append(pair(bands) if is_paired else bands)
         x = to_images(convolve(of_low, spectra), (rows, rows), height // 2, width // 2)
@@ -43,11 +44,12 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
         period, of_low, of_bands = _unpack(responses)
         spectra = correlate(of_low, to_spectra(x, (period // 2, period // 2)))
         spectra = spectra + correlate(of_bands, to_spectra(unpair(bands), (period // 2, 1)))
-        x = to_images(spectra, (period, period), 2 * x.shape[2], 2 * x.shape[3])
+        height, width = fixed(x.shape[2:])
+        x = to_images(spectra, (period, period), 2 * height, 2 * width)
     return x.squeeze(1)
 
 
 def _unpack(responses: Tensor) -> tuple[int, Tensor, Tensor]:
     """The period, and the responses of the lowpass and of the bands."""
-    planes = responses.shape[5]
+    planes = fixed(responses.shape)[5]
     return math.isqrt(planes), responses[..., : planes // 4, :], responses[..., planes // 4 :, :]

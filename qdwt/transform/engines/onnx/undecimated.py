@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pixel_shuffle, pixel_unshuffle
 
 from qdwt._torch.dtypes import pair, unpair
+from qdwt._torch.private import fixed
 from qdwt.transform.engines.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
 from qdwt.transform.engines.portable import undecimated
 
@@ -25,7 +25,8 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     x, parts = x[:, None], []
     for depth, (responses, is_paired) in enumerate(zip(filters, paired, strict=True)):
         planes = _apart(x, 1 << depth)
-        y = _together(to_images(convolve(responses, to_spectra(planes, WHOLE)), WHOLE, *planes.shape[2:]), 1 << depth)
+        spectra = convolve(responses, to_spectra(planes, WHOLE))
+        y = _together(to_images(spectra, WHOLE, *fixed(planes.shape[2:])), 1 << depth)
         x, bands = y[:, :1], y[:, 1:]
         parts.append(pair(bands) if is_paired else bands)
     return [*parts, x.squeeze(1)]
@@ -36,15 +37,19 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
     for depth in reversed(range(len(filters))):
         planes = _apart(torch.cat([x, unpair(parts[depth])], 1), 1 << depth)
         spectra = correlate(filters[depth], to_spectra(planes, WHOLE))
-        x = _together(to_images(spectra, WHOLE, *planes.shape[2:]), 1 << depth)
+        x = _together(to_images(spectra, WHOLE, *fixed(planes.shape[2:])), 1 << depth)
     return x.squeeze(1)
 
 
 def _apart(x: Tensor, step: int) -> Tensor:
     """The planes of (B, K, H, W) as a batch, (B · step², K, H / step, W / step)."""
-    return pixel_unshuffle(x, step).unflatten(1, (-1, step**2)).transpose(1, 2).flatten(0, 1)
+    count, height, width = fixed(x.shape[1:])
+    planes = x.reshape(-1, count, height // step, step, width // step, step).permute(0, 3, 5, 1, 2, 4)
+    return planes.reshape(-1, count, height // step, width // step)
 
 
 def _together(planes: Tensor, step: int) -> Tensor:
     """The reverse of `_apart`."""
-    return pixel_shuffle(planes.unflatten(0, (-1, step**2)).transpose(1, 2).flatten(1, 2), step)
+    count, height, width = fixed(planes.shape[1:])
+    x = planes.reshape(-1, step, step, count, height, width).permute(0, 3, 4, 1, 5, 2)
+    return x.reshape(-1, count, height * step, width * step)

@@ -40,5 +40,7 @@ def _readable(engine: str, x: Tensor) -> Tensor:
 def _like(engine: str, result: Tensor, x: Tensor) -> Tensor:
     """`result` in the precision and the layout of the input."""
     result = result if result.dtype == x.dtype or result.is_complex() else result.to(x.dtype)
-    # The plain engine leaves the layout alone, since a graph must not depend on strides.
-    return laid_out(result, is_channels_last(x)) if engine == "plain" else result
+    if engine != "plain":
+        return result
+    dense = laid_out(result, is_channels_last(x))  # that engine's results are slices of one tensor, in one layout
+    return dense.clone() if dense is result else dense

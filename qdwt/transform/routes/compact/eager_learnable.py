@@ -10,6 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import working
 from qdwt.transform import engines
 from qdwt.transform.engines.convolution.geometry import Grid
 from qdwt.transform.filters.taps import Taps
@@ -17,19 +18,19 @@ from qdwt.transform.routes.compact import calls
 
 
 def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
-    learnt, parts = taps.learnt(x), []
+    learnt, low, parts = taps.learnt(x), x.to(working(x.dtype)), []
     for grid in taps.grids():
-        bands, x = _Split.apply(grid, learnt, x)
+        bands, low = _Split.apply(grid, learnt, low)
         parts.append(bands)
-    return [*parts, x]
+    return [part.to(x.dtype) for part in (*parts, low)]
 
 
 def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
-    *levels, x = parts
+    *levels, x = (part.to(working(part.dtype)) for part in parts)
     learnt = taps.learnt(x)
     for grid, bands in zip(taps.grids()[::-1], levels[::-1], strict=True):
         x = _Merge.apply(grid, learnt, bands, x)
-    return x
+    return x.to(parts[-1].dtype)
 
 
 class _Split(torch.autograd.Function):
@@ -37,13 +38,13 @@ class _Split(torch.autograd.Function):
     def forward(ctx: Any, grid: Grid, taps: Tensor, x: Tensor) -> tuple[Tensor, ...]:
         ctx.grid = grid
         ctx.save_for_backward(taps, x if ctx.needs_input_grad[1] else None)
-        engine = engines.convolution_for_tensors([x])
-        return tuple(y.detach() for y in calls.analyse(engine, x, _for_engine(engine, taps), [grid], [False]))
+        return tuple(y.detach() for y in _split(grid, taps, x))  # autograd would forbid changing a view in place
 
     @staticmethod
     def backward(ctx: Any, bands: Tensor, low: Tensor) -> tuple[Tensor | None, ...]:
         taps, x = ctx.saved_tensors
-        for_x = _Merge.apply(ctx.grid, taps, bands, low) if ctx.needs_input_grad[2] else None
+        merge = _Merge.apply if torch.is_grad_enabled() else _merge
+        for_x = merge(ctx.grid, taps, bands, low) if ctx.needs_input_grad[2] else None
         return None, None if x is None else _tap_gradient(x, bands, low, ctx.grid), for_x
 
 
@@ -52,17 +53,23 @@ class _Merge(torch.autograd.Function):
     def forward(ctx: Any, grid: Grid, taps: Tensor, *parts: Tensor) -> Tensor:
         ctx.grid = grid
         ctx.save_for_backward(taps, *(part if ctx.needs_input_grad[1] else None for part in parts))
-        engine = engines.convolution_for_tensors(parts)
-        return calls.synthesise(engine, parts, _for_engine(engine, taps), [grid]).detach()
+        return _merge(grid, taps, *parts).detach()
 
     @staticmethod
     def backward(ctx: Any, x: Tensor) -> tuple[Tensor | None, ...]:
         taps, bands, low = ctx.saved_tensors
-        return None, None if low is None else _tap_gradient(x, bands, low, ctx.grid), *_Split.apply(ctx.grid, taps, x)
+        split = _Split.apply if torch.is_grad_enabled() else _split
+        return None, None if low is None else _tap_gradient(x, bands, low, ctx.grid), *split(ctx.grid, taps, x)
 
 
-def _for_engine(engine: str, taps: Tensor) -> list[Tensor]:
-    return [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)]
+def _split(grid: Grid, taps: Tensor, x: Tensor) -> list[Tensor]:
+    engine = engines.convolution_for_tensors([x])
+    return calls.analyse(engine, x, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid], [False])
+
+
+def _merge(grid: Grid, taps: Tensor, *parts: Tensor) -> Tensor:
+    engine = engines.convolution_for_tensors(parts)
+    return calls.synthesise(engine, parts, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid])
 
 
 def _tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:

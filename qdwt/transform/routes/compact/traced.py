@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import working
+from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.transform.engines.convolution import plain, undecimated
 from qdwt.transform.filters.taps import Taps
@@ -13,20 +14,22 @@ from qdwt.transform.filters.taps import Taps
 
 def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     filters, settings = taps.for_engine("plain", x), taps.settings
-    if settings.decimate:
-        parts = plain.analyse(_widened(x), filters, taps.grids(), paired)
-    else:
-        parts = undecimated.analyse(_widened(x), filters, paired, settings.mode)
-    return [_finished(part, x) for part in parts]
+    with for_any_size(x.shape):
+        if settings.decimate:
+            parts = plain.analyse(_widened(x), filters, taps.grids(), paired)
+        else:
+            parts = undecimated.analyse(_widened(x), filters, paired, settings.mode)
+        return [_finished(part, x) for part in parts]
 
 
 def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
     filters, settings, wide = taps.for_engine("plain", parts[-1]), taps.settings, [_widened(part) for part in parts]
-    if settings.decimate:
-        x = plain.synthesise(wide, filters, taps.grids())
-    else:
-        x = undecimated.synthesise(wide, filters, taps.size, settings.mode, is_inverse=taps.side == "synthesis")
-    return _finished(x, parts[-1])
+    with for_any_size(parts[-1].shape):
+        if settings.decimate:
+            x = plain.synthesise(wide, filters, taps.grids())
+        else:
+            x = undecimated.synthesise(wide, filters, taps.size, settings.mode, is_inverse=taps.side == "synthesis")
+        return _finished(x, parts[-1])
 
 
 def _widened(x: Tensor) -> Tensor:
