@@ -39,7 +39,8 @@ def is_supported(variant: str) -> bool:
 class Extension:
     """An extension module with the `EXTENSION_METHODS` of binding.h, or the reason why it cannot be used."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, newest: str = "variants") -> None:
+        """A module that lacks the method `newest` was built from older sources."""
         #: None if it is missing.
         self.module: Any = None
         #: The variants that this CPU can run, fastest first, each with the bytes in its vectors.
@@ -52,7 +53,7 @@ class Extension:
             self._problem = f"cannot be loaded ({error}): reinstall qdwt"
         else:
             self._problem = "left over from an older version: reinstall qdwt"
-            if hasattr(module, "variants"):
+            if hasattr(module, newest):
                 share_pool(module)
                 self.module = module
                 self.variants = {variant: size for variant, size in module.variants() if is_supported(variant)}

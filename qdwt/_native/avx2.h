@@ -28,6 +28,17 @@ struct Floats {
   INLINE Floats operator*(Floats b) const { return {_mm256_mul_ps(v, b.v)}; }
   INLINE Floats plus(Floats a, Floats b) const { return {_mm256_fmadd_ps(a.v, b.v, v)}; }
   INLINE Floats minus(Floats a, Floats b) const { return {_mm256_fnmadd_ps(a.v, b.v, v)}; }
+  INLINE Floats operator/(Floats b) const { return {_mm256_div_ps(v, b.v)}; }
+  INLINE Floats sqrt() const { return {_mm256_sqrt_ps(v)}; }
+  INLINE Floats min(Floats b) const { return {_mm256_min_ps(v, b.v)}; }
+  INLINE Floats max(Floats b) const { return {_mm256_max_ps(v, b.v)}; }
+  INLINE Floats if_less(Floats b, Floats yes, Floats no) const {
+    return {_mm256_blendv_ps(no.v, yes.v, _mm256_cmp_ps(v, b.v, _CMP_LT_OQ))};
+  }
+  INLINE Floats if_at_most(Floats b, Floats yes, Floats no) const {
+    return {_mm256_blendv_ps(no.v, yes.v, _mm256_cmp_ps(v, b.v, _CMP_LE_OQ))};
+  }
+  INLINE bool any_less(Floats b) const { return _mm256_movemask_ps(_mm256_cmp_ps(v, b.v, _CMP_LT_OQ)) != 0; }
   INLINE Floats zip_low(Floats b) const { return {_mm256_unpacklo_ps(v, b.v)}; }
   INLINE Floats zip_high(Floats b) const { return {_mm256_unpackhi_ps(v, b.v)}; }
 };
@@ -49,6 +60,17 @@ struct Doubles {
   INLINE Doubles operator*(Doubles b) const { return {_mm256_mul_pd(v, b.v)}; }
   INLINE Doubles plus(Doubles a, Doubles b) const { return {_mm256_fmadd_pd(a.v, b.v, v)}; }
   INLINE Doubles minus(Doubles a, Doubles b) const { return {_mm256_fnmadd_pd(a.v, b.v, v)}; }
+  INLINE Doubles operator/(Doubles b) const { return {_mm256_div_pd(v, b.v)}; }
+  INLINE Doubles sqrt() const { return {_mm256_sqrt_pd(v)}; }
+  INLINE Doubles min(Doubles b) const { return {_mm256_min_pd(v, b.v)}; }
+  INLINE Doubles max(Doubles b) const { return {_mm256_max_pd(v, b.v)}; }
+  INLINE Doubles if_less(Doubles b, Doubles yes, Doubles no) const {
+    return {_mm256_blendv_pd(no.v, yes.v, _mm256_cmp_pd(v, b.v, _CMP_LT_OQ))};
+  }
+  INLINE Doubles if_at_most(Doubles b, Doubles yes, Doubles no) const {
+    return {_mm256_blendv_pd(no.v, yes.v, _mm256_cmp_pd(v, b.v, _CMP_LE_OQ))};
+  }
+  INLINE bool any_less(Doubles b) const { return _mm256_movemask_pd(_mm256_cmp_pd(v, b.v, _CMP_LT_OQ)) != 0; }
   INLINE Doubles zip_low(Doubles b) const { return {_mm256_unpacklo_pd(v, b.v)}; }
   INLINE Doubles zip_high(Doubles b) const { return {_mm256_unpackhi_pd(v, b.v)}; }
 };

@@ -34,6 +34,17 @@ struct Floats {
   INLINE Floats operator*(Floats b) const { return {_mm512_mul_ps(v, b.v)}; }
   INLINE Floats plus(Floats a, Floats b) const { return {_mm512_fmadd_ps(a.v, b.v, v)}; }
   INLINE Floats minus(Floats a, Floats b) const { return {_mm512_fnmadd_ps(a.v, b.v, v)}; }
+  INLINE Floats operator/(Floats b) const { return {_mm512_div_ps(v, b.v)}; }
+  INLINE Floats sqrt() const { return {_mm512_sqrt_ps(v)}; }
+  INLINE Floats min(Floats b) const { return {_mm512_min_ps(v, b.v)}; }
+  INLINE Floats max(Floats b) const { return {_mm512_max_ps(v, b.v)}; }
+  INLINE Floats if_less(Floats b, Floats yes, Floats no) const {
+    return {_mm512_mask_blend_ps(_mm512_cmp_ps_mask(v, b.v, _CMP_LT_OQ), no.v, yes.v)};
+  }
+  INLINE Floats if_at_most(Floats b, Floats yes, Floats no) const {
+    return {_mm512_mask_blend_ps(_mm512_cmp_ps_mask(v, b.v, _CMP_LE_OQ), no.v, yes.v)};
+  }
+  INLINE bool any_less(Floats b) const { return _mm512_cmp_ps_mask(v, b.v, _CMP_LT_OQ) != 0; }
   INLINE Floats zip_low(Floats b) const { return {_mm512_unpacklo_ps(v, b.v)}; }
   INLINE Floats zip_high(Floats b) const { return {_mm512_unpackhi_ps(v, b.v)}; }
 };
@@ -55,6 +66,17 @@ struct Doubles {
   INLINE Doubles operator*(Doubles b) const { return {_mm512_mul_pd(v, b.v)}; }
   INLINE Doubles plus(Doubles a, Doubles b) const { return {_mm512_fmadd_pd(a.v, b.v, v)}; }
   INLINE Doubles minus(Doubles a, Doubles b) const { return {_mm512_fnmadd_pd(a.v, b.v, v)}; }
+  INLINE Doubles operator/(Doubles b) const { return {_mm512_div_pd(v, b.v)}; }
+  INLINE Doubles sqrt() const { return {_mm512_sqrt_pd(v)}; }
+  INLINE Doubles min(Doubles b) const { return {_mm512_min_pd(v, b.v)}; }
+  INLINE Doubles max(Doubles b) const { return {_mm512_max_pd(v, b.v)}; }
+  INLINE Doubles if_less(Doubles b, Doubles yes, Doubles no) const {
+    return {_mm512_mask_blend_pd(_mm512_cmp_pd_mask(v, b.v, _CMP_LT_OQ), no.v, yes.v)};
+  }
+  INLINE Doubles if_at_most(Doubles b, Doubles yes, Doubles no) const {
+    return {_mm512_mask_blend_pd(_mm512_cmp_pd_mask(v, b.v, _CMP_LE_OQ), no.v, yes.v)};
+  }
+  INLINE bool any_less(Doubles b) const { return _mm512_cmp_pd_mask(v, b.v, _CMP_LT_OQ) != 0; }
   INLINE Doubles zip_low(Doubles b) const { return {_mm512_unpacklo_pd(v, b.v)}; }
   INLINE Doubles zip_high(Doubles b) const { return {_mm512_unpackhi_pd(v, b.v)}; }
 };

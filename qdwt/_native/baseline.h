@@ -1,6 +1,7 @@
 // `Floats` and `Doubles` from what every CPU of the architecture has: NEON on ARM, SSE2 on x86-64.
 #pragma once
 
+#include <cmath>
 #include <cstring>
 #include <functional>
 #include <utility>
@@ -43,6 +44,8 @@ struct Register {
     INLINE Type operator+(Type b) const { return with(b, std::plus<T>()); }
     INLINE Type operator-(Type b) const { return with(b, std::minus<T>()); }
     INLINE Type operator*(Type b) const { return with(b, std::multiplies<T>()); }
+    INLINE Type operator/(Type b) const { return with(b, std::divides<T>()); }
+    INLINE T operator[](int lane) const { return lanes[lane]; }
   };
 
   template <int... LANE>
@@ -83,6 +86,24 @@ struct Vector<T, std::integer_sequence<int, LANE...>> {
   INLINE Vector operator*(Vector b) const { return {v * b.v}; }
   INLINE Vector plus(Vector a, Vector b) const { return {v + a.v * b.v}; }
   INLINE Vector minus(Vector a, Vector b) const { return {v - a.v * b.v}; }
+  INLINE Vector operator/(Vector b) const { return {v / b.v}; }
+  INLINE Vector sqrt() const { return {Type{std::sqrt(v[LANE])...}}; }
+
+  // A comparison with a NaN is false, and then `min` and `max` give b.
+  INLINE Vector min(Vector b) const { return if_less(b, *this, b); }
+  INLINE Vector max(Vector b) const { return b.if_less(*this, *this, b); }
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(PLAIN_ARRAYS)
+  INLINE Vector if_less(Vector b, Vector yes, Vector no) const { return {v < b.v ? yes.v : no.v}; }
+  INLINE Vector if_at_most(Vector b, Vector yes, Vector no) const { return {v <= b.v ? yes.v : no.v}; }
+#else
+  INLINE Vector if_less(Vector b, Vector yes, Vector no) const {
+    return {Type{(v[LANE] < b.v[LANE] ? yes : no).v[LANE]...}};
+  }
+  INLINE Vector if_at_most(Vector b, Vector yes, Vector no) const {
+    return {Type{(v[LANE] <= b.v[LANE] ? yes : no).v[LANE]...}};
+  }
+#endif
+  INLINE bool any_less(Vector b) const { return (int(v[LANE] < b.v[LANE]) | ...) != 0; }
 
   // Within each piece, the lower or upper halves of both vectors, in turns.
   INLINE Vector zip_low(Vector b) const { return zip<0>(b); }

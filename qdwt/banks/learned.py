@@ -72,10 +72,10 @@ def waves(orbits: Orbits) -> tuple[np.ndarray, np.ndarray]:
 
 def perturb(base: Array, kernels: Array, rows: Array, columns: Array, xp: Any = np) -> Array:
     """Filters (7, n, R, C) that are `base` plus `kernels`, given the `waves` of the same orbits. They are not exact."""
-    return base + product(product(rows, (_admissible(kernels, xp) + 0j)[:, None]), columns)
+    return base + product(product(rows, (admissible(kernels, xp) + 0j)[:, None]), columns)
 
 
-def _admissible(kernels: Array, xp: Any) -> Array:
+def admissible(kernels: Array, xp: Any) -> Array:
     """The kernels, corrected so that a constant image has zero bands.
 
     Each band must vanish at the origin, and the lowpass at π_2, π_4 and π_6: its four cosets need equal sums.

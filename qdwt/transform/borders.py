@@ -39,6 +39,32 @@ def _is_fast(n: int) -> bool:
     return n == 1
 
 
+class Padding(NamedTuple):
+    """From images of one `size` to the `padded` one."""
+
+    size: Shape
+    padded: Shape
+    is_mirrored: bool  # or else zeros are added
+
+
+def pad(x: Tensor, padding: Padding) -> Tensor:
+    """Images (B, *size) as (B, *padded)."""
+    size, padded, is_mirrored = padding
+    if size == padded:
+        return x
+    if is_mirrored:
+        return extend(x, padded)
+    return torch.nn.functional.pad(x, (0, padded[1] - size[1], 0, padded[0] - size[0]))
+
+
+def unpad(x: Tensor, padding: Padding) -> Tensor:
+    """The adjoint of `pad`. That of adding zeros is a crop."""
+    size, padded, is_mirrored = padding
+    if size == padded:
+        return x
+    return (extend_adjoint(x, size) if is_mirrored else x[:, : size[0], : size[1]]).contiguous()
+
+
 class _Mirror(NamedTuple):
     """One edge's share in the samples that are added along one dimension."""
 

@@ -1,4 +1,4 @@
-"""The transform of real images by an FFT wavelet: one batch in at least single precision, padded to fit the levels."""
+"""The transform of real images by an FFT wavelet: any batch and precision, as the routes take them."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,6 @@ from torch import Tensor
 from qdwt._torch.dtypes import working
 from qdwt.banks.geometry import Shape
 from qdwt.transform import routes
-from qdwt.transform.borders import extend, extend_adjoint
 from qdwt.transform.filters import Filters
 from qdwt.transform.settings import Settings, Side
 
@@ -19,10 +18,6 @@ def analyse(
 ) -> list[Tensor]:
     """Each level's bands and then the lowpass, for images (..., H, W)."""
     filters, images = Filters(settings, size, side, kernels), _as_batch(x, 2)
-    if settings.mode == "zero":
-        images = torch.nn.functional.pad(images, (0, filters.shape[1] - size[1], 0, filters.shape[0] - size[0]))
-    else:
-        images = extend(images, filters.shape)
     parts = routes.for_filters(images, filters).analyse(images, filters, paired)
     return [_from_batch(part, x.shape[:-2], x.dtype) for part in parts]
 
@@ -32,9 +27,6 @@ def synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: S
     filters, (*levels, low) = Filters(settings, size, side, kernels), parts
     batches = [*(_as_batch(bands, 3) for bands in levels), _as_batch(low, 2)]
     images = routes.for_filters(batches[-1], filters).synthesise(batches, filters)
-    if filters.shape != size:
-        is_crop = side == "synthesis" or settings.mode == "zero"
-        images = images[:, : size[0], : size[1]] if is_crop else extend_adjoint(images, size)
     return _from_batch(images, low.shape[:-2], low.dtype)
 
 

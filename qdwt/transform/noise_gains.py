@@ -45,5 +45,5 @@ def _from_spectra(filters: Filters) -> list[Tensor]:
     """The same energy is the value at the origin of an impulse filtered by |m|²."""
     impulse = torch.zeros(1, *filters.shape, dtype=torch.float32, device="cpu")
     impulse[0, 0, 0] = 1
-    powers = [with_gains(m * m.conj()) for m in filters.prepared("portable", impulse)]
+    powers = [with_gains(m * m.conj()) for m in filters.for_engine("portable", impulse)]
     return [bands[0, :, 0, 0] for bands in portable.analyse(impulse, powers, [False] * len(powers))[:-1]]

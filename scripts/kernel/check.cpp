@@ -93,7 +93,7 @@ double try_random_case() {
 
   std::vector<T> image(batch * height * width), low(image.size() >> 2 * depth);
   for (T& value : image) value = T(noise());
-  Job job{image.data(), low.data(), batch, height, width, members, {}, pick(1, 4)};
+  Job job{image.data(), low.data(), batch, height, width, height, width, false, members, {}, pick(1, 4)};
   std::vector<Bank> banks;
   std::vector<std::vector<T>> filters(depth), bands(depth);
   for (Index i = 0; i < depth; i++) {

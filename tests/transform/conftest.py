@@ -1,7 +1,10 @@
 import pytest
+import torch
 
+import qdwt
 from qdwt import QDWT
 from qdwt.banks.catalog import WAVELETS
+from qdwt.transform.engines import cpu
 
 KINDS = {
     **{name: {"wavelet": name} for name in WAVELETS},
@@ -16,3 +19,19 @@ KINDS = {
 def layer(request, mode, device):
     """Every wavelet and every kind of layer, in both modes, on each device."""
     return QDWT(2, mode=mode, **KINDS[request.param]).to(device)
+
+
+@pytest.fixture(params=list(cpu.variants))
+def variant(request, monkeypatch):
+    """Each instruction set that this CPU can run the FFT kernel with."""
+    qdwt.clear_cache()
+    monkeypatch.setattr(cpu, "variant", request.param)
+    yield request.param
+    qdwt.clear_cache()
+
+
+@pytest.fixture
+def threads():
+    before = torch.get_num_threads()
+    yield torch.set_num_threads
+    torch.set_num_threads(before)

@@ -86,12 +86,12 @@ def test_a_plan_is_built_where_no_thread_can_start(monkeypatch):
 
 
 @pytest.mark.parametrize("wavelet", ["frame", "orthonormal", "complex"])
-def test_threads_build_the_same_filters_as_one(wavelet, monkeypatch):
-    monkeypatch.setattr(orbits, "_BLOCK", 200)
+def test_threads_build_the_same_filters_as_one(wavelet, path, monkeypatch):
+    monkeypatch.setattr(orbits, "_BLOCK", 2000)
     plans = []
     for threads in (1, 3):
         monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
-        plans.append(build_plan([wavelet], (40, 24), torch.float64, CPU, [lambda filters, width: filters] * 2))
+        plans.append(build_plan("portable", [wavelet], (80, 120), True, True, torch.float64, CPU))
     assert_close(*plans, rtol=0, atol=0)
 
 

@@ -76,8 +76,8 @@ def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch)
         outputs = model(x)
         return outputs, torch.autograd.grad(sum(y.sin().sum() for y in outputs), x)
 
-    expected, analyse = run(model), chunks.analyse
-    monkeypatch.setattr(chunks, "analyse", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
+    expected, analyse = run(model), chunks.run_analysis
+    monkeypatch.setattr(chunks, "run_analysis", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
     assert_close(run(torch.compile(model, fullgraph=True, backend="aot_eager")), expected)
     assert set(used) == {engines.for_device(x.device)}
 
@@ -96,12 +96,12 @@ def test_torch_func_inside_a_compiled_function(transform):
 
 
 def test_the_operators_keep_torchs_rules():
-    x, engine = torch.rand(2, 8, 12, requires_grad=True), engines.for_device(torch.device("cpu"))
-    filters = Filters(QDWT(1, "complex")._settings, (8, 12), "analysis", None).prepared(engine, x)
-    arguments = engine, x, filters, [True], [6, 4, 6, 4, 6]
-    torch.library.opcheck(compiled._analyse, arguments)
-    parts = [part.detach().requires_grad_() for part in compiled._analyse(*arguments)]
-    torch.library.opcheck(compiled._synthesise, (engine, parts, filters, [8, 12]))
+    x, engine = torch.rand(2, 7, 12, requires_grad=True), engines.for_device(torch.device("cpu"))
+    filters = Filters(QDWT(1, "complex")._settings, (8, 12), "analysis", None).for_engine(engine, x)
+    arguments = engine, x, filters, [7, 12, 8, 12], True, [True], [6, 4, 6, 4, 6]
+    torch.library.opcheck(compiled._analysis_operator, arguments)
+    parts = [part.detach().requires_grad_() for part in compiled._analysis_operator(*arguments)]
+    torch.library.opcheck(compiled._synthesis_operator, (engine, parts, filters, [7, 12, 8, 12], True))
 
 
 def test_an_unknown_engine_is_refused(monkeypatch):

@@ -1,6 +1,5 @@
 """The filters that one call needs, for whichever engine comes to run it."""
 
-import functools
 from collections.abc import Hashable, Sequence
 
 import torch
@@ -10,10 +9,10 @@ from qdwt._torch.cache import cached, clear
 from qdwt._torch.private import constant
 from qdwt._torch.tracing import is_onnx_export
 from qdwt.banks.geometry import Shape
+from qdwt.transform.borders import Padding
 from qdwt.transform.checks import check_weights
 from qdwt.transform.engines import ENGINES, convolution_cpu, cpu
-from qdwt.transform.engines.portable.undecimated import with_gains
-from qdwt.transform.filters.plan import Plan, Start, build_plan, build_start
+from qdwt.transform.filters.plan import Plan, Start, build_plan, build_start, prepare_side
 from qdwt.transform.filters.projection import project
 from qdwt.transform.settings import Settings, Side, Wavelet
 
@@ -36,11 +35,13 @@ class Filters:
     def __init__(self, settings: Settings, size: Shape, side: Side, kernels: Tensor | None) -> None:
         self.settings, self.size, self.side, self.kernels = settings, size, side, kernels
         self.shape = settings.padded(size)
+        #: The analysis adds it, and the adjoint takes it back. The inverse only crops, which is the adjoint of zeros.
+        self.padding = Padding(size, self.shape, settings.mode != "zero" and side != "synthesis")
 
-    def prepared(self, engine: str, like: Tensor) -> list[Tensor]:
+    def for_engine(self, engine: str, like: Tensor) -> list[Tensor]:
         """Each level's filters as `engine` reads them, for real images with the dtype and device of `like`."""
         if self.kernels is not None:
-            return self.prepare(engine, self.learnt(like))
+            return self.arrange_learnt(engine, self.learnt(like))
         settings, has_bands = self.settings, self.side != "lowpass"
         plan = _plan(engine, self.shape, settings.decimate, has_bands, like.dtype, like.device, *settings.wavelets)
         return list(plan.synthesis if self.side == "synthesis" else plan.analysis)
@@ -59,18 +60,10 @@ class Filters:
         finest = finest[:1] if self.side == "lowpass" else finest
         return [finest[..., :: 1 << depth, :: 1 << depth] for depth in range(len(self.settings.wavelets))]
 
-    def prepare(self, engine: str, levels: Sequence[Tensor]) -> list[Tensor]:
-        """`prepared`, from the result of `learnt`."""
+    def arrange_learnt(self, engine: str, levels: Sequence[Tensor]) -> list[Tensor]:
+        """`for_engine`, from the result of `learnt`."""
         decimate, width = self.settings.decimate, self.shape[1]
-        return [_prepare(engine, self.side, decimate, m, width >> depth) for depth, m in enumerate(levels)]
-
-
-def _prepare(engine: str, side: Side, decimate: bool, filters: Tensor, width: int) -> Tensor:
-    if side == "lowpass":
-        filters = filters[:1].clone()
-    if side == "synthesis" and not decimate:  # the inverse is the mean over all the shifts of a lattice
-        filters = with_gains(filters, -2)
-    return ENGINES[engine].prepare(filters.contiguous(), width)
+        return [prepare_side(engine, self.side, decimate, m, width >> depth) for depth, m in enumerate(levels)]
 
 
 @constant
@@ -84,11 +77,7 @@ def _plan(
     *wavelets: Wavelet,
 ) -> Plan:
     def build() -> Plan:
-        analysis = functools.partial(_prepare, engine, "analysis" if has_bands else "lowpass", decimate)
-        synthesis = (
-            analysis if decimate or not has_bands else functools.partial(_prepare, engine, "synthesis", decimate)
-        )
-        return build_plan(wavelets, shape, dtype, device, (analysis, synthesis))
+        return build_plan(engine, wavelets, shape, decimate, has_bands, dtype, device)
 
     # Engines that prepare alike share their plans.
     return cached((ENGINES[engine].prepare, shape, has_bands, dtype, *map(_identity, wavelets)), device, build)

@@ -1,10 +1,12 @@
 """Running an engine on tensors as they come, outside autograd."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from torch import Tensor
 
 from qdwt._torch.private import is_lazy_zero
+from qdwt.transform.borders import Padding, pad, unpad
 from qdwt.transform.engines import ENGINES, are_ordinary, cpu
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
@@ -12,16 +14,22 @@ from qdwt.transform.engines import ENGINES, are_ordinary, cpu
 CHUNKS = {"portable": 1 << 20, "undecimated": 1 << 17}
 
 
-def analyse(engine: str, x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    """`Engine.analyse`."""
-    size = _chunk_size(engine, [x], x.shape[1] * x.shape[2])
-    return _in_chunks(lambda images: ENGINES[engine].analyse(images[0], filters, paired), [x], size)
+def run_analysis(
+    engine: str, x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], padding: Padding
+) -> list[Tensor]:
+    """`Engine.analyse` of the padded images."""
+    if engine == "cpu":  # it pads as it reads
+        return cpu.analyse(x, filters, paired, padding)
+    size = _chunk_size(engine, [x], math.prod(padding.padded))
+    return _in_chunks(lambda images: ENGINES[engine].analyse(pad(images[0], padding), filters, paired), [x], size)
 
 
-def synthesise(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor], shape: Sequence[int]) -> Tensor:
-    """`Engine.synthesise`, for images of this shape."""
-    size = _chunk_size(engine, parts, shape[0] * shape[1])
-    return _in_chunks(lambda pieces: [ENGINES[engine].synthesise(pieces, filters)], parts, size)[0]
+def run_synthesis(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
+    """The adjoint of `run_analysis`."""
+    if engine == "cpu":
+        return cpu.synthesise(parts, filters, padding)
+    size = _chunk_size(engine, parts, math.prod(padding.padded))
+    return _in_chunks(lambda pieces: [unpad(ENGINES[engine].synthesise(pieces, filters), padding)], parts, size)[0]
 
 
 def split(engine: str, tensors: Sequence[Tensor], pixels: int) -> Iterator[tuple[Tensor, ...]]:

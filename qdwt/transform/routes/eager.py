@@ -21,10 +21,10 @@ def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
 def _analysis(filters: Filters, paired: Sequence[bool]) -> LinearMap:
     def compute(images: Sequence[Tensor]) -> list[Tensor]:
         engine = engines.for_tensors(images, filters.settings.decimate)
-        return chunks.analyse(engine, images[0], filters.prepared(engine, images[0]), paired)
+        return chunks.run_analysis(engine, images[0], filters.for_engine(engine, images[0]), paired, filters.padding)
 
     def compute_adjoint(parts: Sequence[Tensor]) -> list[Tensor]:
         engine = engines.for_tensors(parts, filters.settings.decimate)
-        return [chunks.synthesise(engine, parts, filters.prepared(engine, parts[-1]), filters.shape)]
+        return [chunks.run_synthesis(engine, parts, filters.for_engine(engine, parts[-1]), filters.padding)]
 
     return LinearMap(compute, compute_adjoint)

@@ -4,6 +4,7 @@ The number ⟨parts, analyse(x, filters)⟩ is linear in x, in the parts and in 
 are `synthesise`, `analyse` and `_filter_gradients`, and each backward pass is two of them.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ import torch
 from torch import Tensor
 
 from qdwt.transform import engines
+from qdwt.transform.borders import Padding, pad
 from qdwt.transform.engines import portable
 from qdwt.transform.filters import Filters
 from qdwt.transform.routes import chunks
@@ -30,13 +32,15 @@ class _LearnableAnalysis(torch.autograd.Function):
         ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(x if ctx.learns else None, *levels)
         engine = engines.for_tensors([x], decimate=True)
-        return tuple(chunks.analyse(engine, x, filters.prepare(engine, levels), [False] * len(levels)))
+        prepared = filters.arrange_learnt(engine, levels)
+        return tuple(chunks.run_analysis(engine, x, prepared, [False] * len(levels), filters.padding))
 
     @staticmethod
     def backward(ctx: Any, *parts: Tensor) -> tuple[Tensor | None, ...]:
         x, *levels = ctx.saved_tensors
         for_x = _LearnableSynthesis.apply(ctx.filters, *parts, *levels) if ctx.needs_input_grad[1] else None
-        return None, for_x, *(_filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels))
+        for_levels = _filter_gradients(x, parts, levels, ctx.filters.padding) if ctx.learns else [None] * len(levels)
+        return None, for_x, *for_levels
 
 
 class _LearnableSynthesis(torch.autograd.Function):
@@ -46,12 +50,12 @@ class _LearnableSynthesis(torch.autograd.Function):
         ctx.filters, ctx.learns = filters, ctx.needs_input_grad[-1]
         ctx.save_for_backward(*(part if ctx.learns else None for part in parts), *levels)
         engine = engines.for_tensors(parts, decimate=True)
-        return chunks.synthesise(engine, parts, filters.prepare(engine, levels), filters.shape)
+        return chunks.run_synthesis(engine, parts, filters.arrange_learnt(engine, levels), filters.padding)
 
     @staticmethod
     def backward(ctx: Any, x: Tensor) -> tuple[Tensor | None, ...]:
         parts, levels = _split(ctx.saved_tensors)
-        for_levels = _filter_gradients(x, parts, levels) if ctx.learns else [None] * len(levels)
+        for_levels = _filter_gradients(x, parts, levels, ctx.filters.padding) if ctx.learns else [None] * len(levels)
         return None, *_LearnableAnalysis.apply(ctx.filters, x, *levels), *for_levels
 
 
@@ -60,9 +64,9 @@ def _split(inputs: Sequence[Tensor]) -> tuple[Sequence[Tensor], Sequence[Tensor]
     return inputs[: len(inputs) // 2 + 1], inputs[len(inputs) // 2 + 1 :]
 
 
-def _filter_gradients(x: Tensor, parts: Sequence[Tensor], levels: Sequence[Tensor]) -> list[Tensor]:
+def _filter_gradients(x: Tensor, parts: Sequence[Tensor], levels: Sequence[Tensor], padding: Padding) -> list[Tensor]:
     total: list[Tensor] = []
-    for images, *pieces in chunks.split("portable", [x, *parts], x.shape[1] * x.shape[2]):
-        gradients = portable.filter_gradients(images, pieces, levels)
+    for images, *pieces in chunks.split("portable", [x, *parts], math.prod(padding.padded)):
+        gradients = portable.filter_gradients(pad(images, padding), pieces, levels)
         total = [a + b for a, b in zip(total, gradients, strict=True)] if total else gradients
     return total

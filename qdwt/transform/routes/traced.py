@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from qdwt.transform import engines
+from qdwt.transform.borders import pad, unpad
 from qdwt.transform.filters import Filters
 
 
 def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
     engine = engines.for_graph(filters.settings.decimate)
-    return engines.ENGINES[engine].analyse(x, filters.prepared(engine, x), paired)
+    return engines.ENGINES[engine].analyse(pad(x, filters.padding), filters.for_engine(engine, x), paired)
 
 
 def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
     engine = engines.for_graph(filters.settings.decimate)
-    return engines.ENGINES[engine].synthesise(parts, filters.prepared(engine, parts[-1]))
+    return unpad(engines.ENGINES[engine].synthesise(parts, filters.for_engine(engine, parts[-1])), filters.padding)

@@ -14,6 +14,7 @@ from qdwt import _native
 from qdwt.banks.geometry import grid
 from qdwt.banks.orbits import Orbits
 from qdwt.transform import engines
+from qdwt.transform.borders import Padding, pad, unpad
 from qdwt.transform.engines import cpu
 
 pytestmark = pytest.mark.skipif(not cpu.available, reason="the CPU kernel is not built")
@@ -21,21 +22,6 @@ pytestmark = pytest.mark.skipif(not cpu.available, reason="the CPU kernel is not
 DTYPES = [torch.float32, torch.float64]
 LATTICES = {"dyadic": 2, "quincunx": 4}
 BATCHES = [1, 3, 16, 37]  # lanes hold neighbours in the small ones, and images in the large
-
-
-@pytest.fixture(params=list(cpu.variants))
-def variant(request, monkeypatch):
-    qdwt.clear_cache()
-    monkeypatch.setattr(cpu, "variant", request.param)
-    yield request.param
-    qdwt.clear_cache()
-
-
-@pytest.fixture
-def threads():
-    before = torch.get_num_threads()
-    yield torch.set_num_threads
-    torch.set_num_threads(before)
 
 
 def dense(rng, size):
@@ -108,6 +94,20 @@ def test_random_shapes_agree_with_the_definition(variant, dtype, lattice, batch,
         assert len(case.filters[0]) == (2 if draw is dense else 1) or height * width <= 16
 
 
+@pytest.mark.parametrize("lattice", LATTICES)
+@pytest.mark.parametrize("batch", [1, 19])
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_padding_inside_the_kernel_is_that_of_plain_torch(variant, lattice, batch, is_mirrored):
+    case, rng = Case((batch, 24, 40), lattice, [6, 6], torch.float64), np.random.default_rng(batch)
+    for size in [(1, 1), (24, 39), (23, 40), (2, 3), *rng.integers(1, (25, 41), (5, 2)).tolist()]:
+        padding, x = Padding(tuple(size), (24, 40), is_mirrored), torch.randn(batch, *size, dtype=torch.float64)
+        case.round_trip(case.x * torch.nan)  # which stays in the scratch memory
+        parts = cpu.analyse(x, case.filters, case.paired, padding)
+        assert_close(parts, case.by_definition(pad(x, padding)), rtol=0, atol=1e-13)
+        expected = unpad(cpu.synthesise(parts, case.filters), padding)
+        assert_close(cpu.synthesise(parts, case.filters, padding), expected, rtol=1e-13, atol=1e-12)
+
+
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", ["frame", "orthonormal", "shannon", "complex"])
 def test_the_named_banks_are_found_to_be_real(name, dtype):
@@ -138,12 +138,12 @@ def test_any_threads_give_the_same_bits(lattice, shape, entry, threads):
     case, pool = Case(shape, lattice, [6, 6, 6]), _native.find_pool()
     threads(1)
     expected = case.round_trip(case.x)
-    cpu._kernel.use_pool(*(address * (name == entry) for name, address in zip(_native.POOL_ENTRIES, pool, strict=True)))
+    cpu.kernel.use_pool(*(address * (name == entry) for name, address in zip(_native.POOL_ENTRIES, pool, strict=True)))
     try:
         threads(3)
         assert case.round_trip(case.x).equal(expected)
     finally:
-        cpu._kernel.use_pool(*pool)
+        cpu.kernel.use_pool(*pool)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other builds of torch may offer no way in")
@@ -191,6 +191,9 @@ def test_tensors_that_do_not_fit_are_refused():
     for x in case.x[:, :8], case.x[:, :, :15], case.x.double(), case.x.half(), case.x[:0], case.x.to("meta"):
         with pytest.raises(RuntimeError, match=r"CPU kernel|not prepared"):
             case.analyse(x)
+    for padding in Padding((16, 16), (8, 16), True), Padding((15, 16), (16, 16), True):
+        with pytest.raises(RuntimeError, match="CPU kernel"):
+            cpu.analyse(case.x, case.filters, case.paired, padding)
     for wrong in bands[:1], bands[:, :4], bands.double():
         with pytest.raises(RuntimeError, match=r"needs a torch\.float32 tensor of shape"):
             cpu.synthesise([wrong, low], case.filters)

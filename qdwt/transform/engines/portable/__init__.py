@@ -22,11 +22,11 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    return pyramid.analyse(x, filters, paired, fold)
+    return pyramid.descend(x, filters, paired, fold)
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
-    return pyramid.synthesise(parts, filters, unfold)
+    return pyramid.ascend(parts, filters, unfold)
 
 
 def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:

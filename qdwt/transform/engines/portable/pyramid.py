@@ -1,7 +1,9 @@
 """The loop over the levels, for the engines that use torch's FFTs.
 
 One FFT; at each level a fold, and inverse FFTs at the size of the bands. The lowpass stays a spectrum throughout.
-Every FFT keeps torch's default `norm`: with another, a large image can be scaled twice (pytorch/pytorch#169670).
+
+On the CPU with several threads, torch can apply an FFT's scale twice to one large image (pytorch/pytorch#169670). So
+no engine asks it for a scaled `fft2`, `ifft2` or `rfft2`. Only `irfft2`, which is not affected, may scale.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +17,7 @@ Fold = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 Unfold = Callable[[Tensor, Tensor, Tensor, int], Tensor]
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: Fold) -> list[Tensor]:
+def descend(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: Fold) -> list[Tensor]:
     """`Engine.analyse`, with a function like `portable.fold`."""
     spectrum, width, parts = to_frequency(x), x.shape[2], []
     for level, is_paired in zip(filters, paired, strict=True):
@@ -26,7 +28,7 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: 
     return [*parts, to_space(spectrum, width)]
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], unfold: Unfold) -> Tensor:
+def ascend(parts: Sequence[Tensor], filters: Sequence[Tensor], unfold: Unfold) -> Tensor:
     """`Engine.synthesise`, with a function like `portable.unfold`."""
     spectrum, width = to_frequency(parts[-1]), parts[-1].shape[2]
     for level, bands in zip(filters[::-1], parts[-2::-1], strict=True):

@@ -1,7 +1,7 @@
 """The shift-invariant transform (à trous): the same filters and gains as the pyramid's, with no subsampling.
 
-Two real bands go through each FFT as one complex band, which is quicker than two real FFTs. The inverse FFTs are the
-unscaled ones: a large complex image can otherwise be scaled twice (pytorch/pytorch#169670).
+Two real bands go through each FFT as one complex band, which is quicker than two real FFTs. None of these FFTs is
+scaled, for the reason that `pyramid.py` gives.
 """
 
 from collections.abc import Sequence

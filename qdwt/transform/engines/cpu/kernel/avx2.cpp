@@ -5,7 +5,7 @@
 #include "_native/avx2.h"
 
 BEGIN_AVX2
-#include "schedule.h"
+#include "variant.h"
 END_TARGET
 
 const qdwt::Variant qdwt::avx2 = variant<Floats, Doubles>("avx2");

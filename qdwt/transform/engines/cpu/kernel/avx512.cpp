@@ -5,7 +5,7 @@
 #include "_native/avx512.h"
 
 BEGIN_AVX512
-#include "schedule.h"
+#include "variant.h"
 END_TARGET
 
 const qdwt::Variant qdwt::avx512 = variant<Floats, Doubles>("avx512");

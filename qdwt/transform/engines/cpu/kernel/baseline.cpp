@@ -2,6 +2,6 @@
 #include "_native/baseline.h"
 
 #include "prelude.h"
-#include "schedule.h"
+#include "variant.h"
 
 const qdwt::Variant qdwt::baseline = variant<Floats, Doubles>("baseline");

@@ -8,6 +8,7 @@
 namespace qdwt {
 
 class Workspace;
+struct Recipe;
 
 struct Level {
   const void* filters;  // as in filters.h
@@ -17,10 +18,24 @@ struct Level {
 };
 
 struct Job {
-  void *image, *low;  // (batch, height, width), and the same at the size of the last lowpass
-  Index batch, height, width;
+  void *image, *low;  // (batch, image_height, image_width), and the same at the size of the last lowpass
+  Index batch, image_height, image_width;
+  Index height, width;        // with the padding
+  bool is_mirrored;           // the padding, which is otherwise zeros
   Index members;              // of an orbit: 4 on the dyadic lattice, 8 on the quincunx
   std::vector<Level> levels;  // finest first
+  Index threads;
+};
+
+// Thresholding planes of complex numbers, or the gradient of that.
+struct Shrinkage {
+  const void *values, *gradient;  // complex (planes, length), or two such if joint; no gradient for the forward pass
+  void* result;                   // the same; it may be `values`
+  const void* thresholds;         // (planes)
+  void* threshold_gradients;      // the same, or null
+  Index planes, length;
+  double power;   // a kept value is scaled by 1 - (threshold / magnitude)^power: 1, 1.5, 2 or infinity
+  bool is_joint;  // whether the two arrays share their magnitudes
   Index threads;
 };
 
@@ -32,7 +47,10 @@ using Transform = void (*)(const Job&, Workspace&);
 struct Variant {
   const char* name;
   Index vector_bytes;
-  Transform transforms[2][2];  // for float and for double, in each direction
+  // Each for float and for double.
+  Transform transforms[2][2];                      // in each direction
+  bool (*tabulate[2])(const Recipe&, Workspace&);  // false if the filters are singular
+  void (*shrink[2])(const Shrinkage&);
 };
 
 extern const Variant avx512, avx2, baseline;

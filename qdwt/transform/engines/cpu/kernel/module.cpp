@@ -1,6 +1,7 @@
 // The module `qdwt.transform._fused`. ../__init__.py is its only caller, and checks the tensors whose addresses it
 // passes.
 #include "_native/binding.h"
+#include "designs/recipe.h"
 #include "prepare.h"
 #include "workspace.h"
 
@@ -18,16 +19,20 @@ Shelf<Workspace> shelf;
 const Variant* parse(PyObject* args, Job& job, int& is_double) {
   const char* name;
   PyObject* levels;
-  if (!PyArg_ParseTuple(args, "spO&O&(nnn)nO!n", &name, &is_double, address, &job.image, address, &job.low, &job.batch,
-                        &job.height, &job.width, &job.members, &PyTuple_Type, &levels, &job.threads))
+  int is_mirrored;
+  if (!PyArg_ParseTuple(args, "spO&O&(nnn)(nn)pnO!n", &name, &is_double, address, &job.image, address, &job.low,
+                        &job.batch, &job.image_height, &job.image_width, &job.height, &job.width, &is_mirrored,
+                        &job.members, &PyTuple_Type, &levels, &job.threads))
     return nullptr;
+  job.is_mirrored = is_mirrored;
   for (Index i = 0; i < PyTuple_Size(levels); i++) {
     Level level;
+    Index count;
     int paired;
-    if (!PyArg_ParseTuple(PyTuple_GetItem(levels, i), "O&O&nnp", address, &level.filters, address, &level.coefficients,
-                          &level.bands, &level.filter_parts, &paired))
+    if (!PyArg_ParseTuple(PyTuple_GetItem(levels, i), "O&O&(nn)p", address, &level.filters, address,
+                          &level.coefficients, &level.filter_parts, &count, &paired))
       return nullptr;
-    level.paired = paired;
+    level.bands = count - 1, level.paired = paired;
     job.levels.push_back(level);
   }
   return find_variant(VARIANTS, name);
@@ -80,10 +85,52 @@ PyObject* py_prepare(PyObject*, PyObject* args) {
   return is_double ? prepare<double>(rest) : prepare<float>(rest);
 }
 
+PyObject* py_tabulate(PyObject*, PyObject* args) {
+  Recipe recipe;
+  const char* name;
+  int is_double, design;
+  PyObject* shifts;
+  const std::complex<double>* origin;
+  if (!PyArg_ParseTuple(args, "spiO&O!O&(nn)nnnO&n", &name, &is_double, &design, address, &recipe.numbers,
+                        &PyTuple_Type, &shifts, address, &origin, &recipe.height, &recipe.width, &recipe.members,
+                        &recipe.count, &recipe.strip, address, &recipe.result, &recipe.threads))
+    return nullptr;
+  recipe.design = Recipe::Design(design);
+  if (origin) recipe.origin.assign(origin, origin + recipe.count * recipe.members);
+  for (Index i = 0; i < PyTuple_Size(shifts); i++) {
+    Shift shift{};
+    int imaginary;
+    if (!PyArg_ParseTuple(PyTuple_GetItem(shifts, i), "nnp", &shift.down, &shift.right, &imaginary)) return nullptr;
+    shift.imaginary = imaginary;
+    recipe.shifts.push_back(shift);
+  }
+  const Variant* variant = find_variant(VARIANTS, name);
+  bool is_regular = false;
+  const auto run = [&](Workspace& workspace) { is_regular = variant->tabulate[is_double](recipe, workspace); };
+  if (!variant || !with_workspace(shelf, run)) return nullptr;
+  return PyBool_FromLong(is_regular);
+}
+
+PyObject* py_shrink(PyObject*, PyObject* args) {
+  Shrinkage job;
+  const char* name;
+  int is_double, is_joint;
+  if (!PyArg_ParseTuple(args, "sp(O&O&O&O&O&)nndpn", &name, &is_double, address, &job.values, address, &job.gradient,
+                        address, &job.result, address, &job.thresholds, address, &job.threshold_gradients, &job.planes,
+                        &job.length, &job.power, &is_joint, &job.threads))
+    return nullptr;
+  job.is_joint = is_joint;
+  const Variant* variant = find_variant(VARIANTS, name);
+  if (!variant || !with_workspace(shelf, [&](Workspace&) { variant->shrink[is_double](job); })) return nullptr;
+  return none();
+}
+
 PyMethodDef methods[] = {
     {"analyse", py_transform<FORWARD>, METH_VARARGS, "Fill the coefficients from the images."},
     {"synthesise", py_transform<INVERSE>, METH_VARARGS, "Fill the images from the coefficients."},
     {"prepare", py_prepare, METH_VARARGS, "Copy a level's filters into the kernel's order."},
+    {"tabulate", py_tabulate, METH_VARARGS, "Work out a level's filters from a recipe."},
+    {"shrink", py_shrink, METH_VARARGS, "Threshold complex numbers, or take the gradient of that."},
     EXTENSION_METHODS(VARIANTS, shelf),
     {}};
 PyModuleDef definition = {

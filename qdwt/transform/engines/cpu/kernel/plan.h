@@ -11,11 +11,12 @@
 
 namespace qdwt {
 
+constexpr double PI = 3.14159265358979323846;
 constexpr Index MAX_RADIX = 61;  // beyond this, a convolution is quicker than the sums of the definition
 
 // exp(-2πi k / n)
 inline std::complex<double> root(std::int64_t k, std::int64_t n) {
-  return std::polar(1.0, -2 * 3.14159265358979323846 * double(k % n) / double(n));
+  return std::polar(1.0, -2 * PI * double(k % n) / double(n));
 }
 
 // The stages work in place, and leave the frequencies in scrambled order. Nothing ever sorts them: whoever needs one

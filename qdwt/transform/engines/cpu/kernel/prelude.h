@@ -2,13 +2,17 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <cstring>
 #include <functional>
+#include <limits>
+#include <numeric>
 #include <type_traits>
 #include <utility>
 
 #include "_native/team.h"
+#include "designs/recipe.h"
 #include "filters.h"
 #include "job.h"
 #include "plan.h"

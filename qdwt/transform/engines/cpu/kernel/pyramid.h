@@ -35,7 +35,7 @@ class Pyramid {
   void analyse() const {
     each_tile(1, [&](Index) { return image(); }, &Tile::to_frequency);
     for (const Geometry<T>& level : survey_.levels) {
-      worker_.share(level.strips, [&](Index strip) { analyse(level, strip); });
+      worker_.share(level.strips, [&](Index strip) { fold_strip(level, strip); });
       each_tile(level.bands / 2, [&](Index pair) { return band_pair(level, pair); }, &Tile::to_space);
     }
     each_tile(1, [&](Index) { return lowpass(); }, &Tile::to_space);
@@ -46,7 +46,7 @@ class Pyramid {
     for (Index depth = survey_.levels.size(); depth--;) {
       const Geometry<T>& level = survey_.levels[depth];
       each_tile(level.bands / 2, [&](Index pair) { return band_pair(level, pair); }, &Tile::to_frequency);
-      worker_.share(level.strips, [&](Index strip) { synthesise(level, strip); });
+      worker_.share(level.strips, [&](Index strip) { unfold_strip(level, strip); });
     }
     each_tile(1, [&](Index) { return image(); }, &Tile::to_space);
   }
@@ -62,12 +62,17 @@ class Pyramid {
     });
   }
 
-  NOINLINE void analyse(const Geometry<T>& level, Index strip) const {
+  NOINLINE void fold_strip(const Geometry<T>& level, Index strip) const {
     Orbits<V> o = orbits(level, strip);
     for (Index set = 0; set < sets_; set++) {
-      if (is_finest(level)) Fft<V>(*level.tall, spare_).forward(image_set(set)[strip], o.sets[set], 1);
-      else if (set % 2 == 0) o.sets[set] = finer_low(level, set)[strip];
-      else mirror<FORWARD>(level, set, strip, o.sets[set]);
+      if (is_finest(level)) {
+        survey_.added_rows.fill(image_set(set)[strip]);
+        Fft<V>(*level.tall, spare_).forward(image_set(set)[strip], o.sets[set], 1);
+      } else if (set % 2) {
+        mirror<FORWARD>(level, set, strip, o.sets[set]);
+      } else {
+        o.sets[set] = finer_low(level, set)[strip];
+      }
     }
     fold<V, LAYOUT>(o);
     const Fft<V> fft(*level.half, spare_);
@@ -79,7 +84,7 @@ class Pyramid {
     }
   }
 
-  NOINLINE void synthesise(const Geometry<T>& level, Index strip) const {
+  NOINLINE void unfold_strip(const Geometry<T>& level, Index strip) const {
     Orbits<V> o = orbits(level, strip);
     const Fft<V> fft(*level.half, spare_);
     if (is_coarsest(level)) fft.forward(o.low, o.low, sets_ / 2);
@@ -93,6 +98,7 @@ class Pyramid {
     for (Index set = 0; set < sets_; set++) {
       if (is_finest(level)) {
         Fft<V>(*level.tall, spare_).inverse(o.sets[set], image_set(set)[strip], 1);
+        survey_.added_rows.give_back(image_set(set)[strip]);
       } else if (set % 2) {
         mirror<INVERSE>(level, set, strip, o.sets[set]);
       } else if (columns < WIDTH) {
@@ -162,21 +168,22 @@ class Pyramid {
     return set < SETS_OVER_BANDS ? bands(level).from_row(set * job_.height) : low(level);
   }
 
-  Pair<V> halves(void* data, Index height, const Plan<T>* plan, T gain, Index sets) const {
-    const Index size = height * plan->length, rows = divide_up(height, 2);
+  Pair<V> halves(void* data, Index height, Index width, const Plan<T>* plan, T gain, Index sets) const {
+    const Index size = height * width, rows = divide_up(height, 2);
     T* first = static_cast<T*>(data) + first_image_ * size;
-    return {first, first + rows * plan->length, rows, height - rows, images_, size, plan, gain, sets, {}};
+    return {first, first + rows * width, rows, height - rows, images_, size, plan, gain, sets, {}};
   }
 
   Pair<V> image() const {
-    Pair<V> pair = halves(job_.image, job_.height, survey_.wide, 1, sets_);
+    Pair<V> pair = halves(job_.image, job_.image_height, job_.image_width, survey_.wide, 1, sets_);
+    if (job_.image_width < job_.width) pair.margin = &survey_.added_columns;
     for (Index set = 0; set < sets_; set++) pair.spectra[set] = image_set(set);
     return pair;
   }
 
   Pair<V> lowpass() const {
     const Geometry<T>& level = survey_.levels.back();
-    Pair<V> pair = halves(job_.low, level.rows, survey_.low_rows, survey_.low_gain, sets_ / 2);
+    Pair<V> pair = halves(job_.low, level.rows, survey_.low_rows->length, survey_.low_rows, survey_.low_gain, sets_ / 2);
     for (Index set = 0; set < sets_ / 2; set++) pair.spectra[set] = low(level).from_row(set * level.rows);
     return pair;
   }

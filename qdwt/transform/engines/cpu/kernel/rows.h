@@ -5,6 +5,7 @@
 #pragma once
 
 #include "fft.h"
+#include "margin.h"
 
 namespace qdwt {
 namespace {
@@ -39,7 +40,8 @@ struct Pair {
   const Plan<Scalar<V>>* plan;
   Scalar<V> gain;
   Index sets;
-  Strips<V> spectra[4];  // of each set; the second plane's rows follow the first's
+  Strips<V> spectra[4];               // of each set; the second plane's rows follow the first's
+  const Margin<V>* margin = nullptr;  // if the planes' rows are shorter than the FFT
 };
 
 template <class V, Lanes LAYOUT>
@@ -60,6 +62,7 @@ class RowTile {
   RowTile(const Pair<V>& pair, Index tile, C* lines, C* spare)
       : pair_(pair),
         width_(pair.plan->length),
+        length_(pair.margin ? pair.margin->length() : width_),
         top_(tile * height(width_)),
         rows_(std::min(height(width_), pair.rows - top_)),
         count_(LAYOUT == IMAGES ? rows_ : 1),
@@ -70,10 +73,11 @@ class RowTile {
     if (!pair_.second) {
       runs(pair_.first, rows_, 2 * width_).read(&lines_->re, 1);
     } else {
-      const Runs<V> second = runs(pair_.second, std::min(rows_, pair_.second_rows - top_), width_);
-      runs(pair_.first, rows_, width_).read(&lines_->re, 2);
-      second.read(&lines_->im, 2);
-      for (Index i = second.length; i < count_ * width_; i++) lines_[i].im = V::splat(0);
+      move<FORWARD>(pair_.first, rows_, &lines_->re);
+      move<FORWARD>(pair_.second, second_rows(), &lines_->im);
+      if (LAYOUT == IMAGES)
+        for (Index i = second_rows() * width_; i < rows_ * width_; i++) lines_[i].im = V::splat(0);
+      for (Index line = 0; pair_.margin && line < count_; line++) pair_.margin->fill(lines_ + line * width_);
     }
     prefetch_planes(rows_);
     fft_.forward(lines_, lines_, count_);
@@ -85,17 +89,30 @@ class RowTile {
     prefetch_planes(0);
     fft_.inverse(lines_, lines_, count_);
     if (!pair_.second) return runs(pair_.first, rows_, 2 * width_).write(&lines_->re, 1);
-    runs(pair_.first, rows_, width_).write(&lines_->re, 2);
-    runs(pair_.second, std::min(rows_, pair_.second_rows - top_), width_).write(&lines_->im, 2);
+    for (Index line = 0; pair_.margin && line < count_; line++) pair_.margin->give_back(lines_ + line * width_);
+    move<INVERSE>(pair_.first, rows_, &lines_->re);
+    move<INVERSE>(pair_.second, second_rows(), &lines_->im);
   }
 
  private:
   static constexpr Index STRIPS_AHEAD = 3;
 
+  INLINE Index second_rows() const { return std::min(rows_, pair_.second_rows - top_); }
+
+  // Between a real plane and one part of the lines. Rows that follow each other in both are moved as one run.
+  template <Direction D>
+  INLINE void move(T* plane, Index rows, V* part) const {
+    const Index pieces = LAYOUT == IMAGES && length_ < width_ ? rows : 1;
+    for (Index i = 0; i < pieces; i++) {
+      const Runs<V> piece = runs(plane + i * length_, rows / pieces, length_);
+      D == FORWARD ? piece.read(part + 2 * i * width_, 2) : piece.write(part + 2 * i * width_, 2);
+    }
+  }
+
   // The runs are too short for the hardware to foresee.
   INLINE void prefetch_planes(Index rows_ahead) const {
     if (!pair_.second) return runs(pair_.first + rows_ahead * 2 * width_, rows_, 2 * width_).prefetch();
-    for (T* plane : {pair_.first, pair_.second}) runs(plane + rows_ahead * width_, rows_, width_).prefetch();
+    for (T* plane : {pair_.first, pair_.second}) runs(plane + rows_ahead * length_, rows_, length_).prefetch();
   }
 
   static INLINE void prefetch_strip(const C* strip, Index below) {
@@ -181,7 +198,7 @@ class RowTile {
   }
 
   const Pair<V>& pair_;
-  Index width_, top_, rows_, count_;
+  Index width_, length_, top_, rows_, count_;
   C* lines_;
   Fft<V> fft_;
 };

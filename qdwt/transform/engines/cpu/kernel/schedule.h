@@ -63,13 +63,5 @@ void transform(const Job& job, Workspace& workspace) {
   else run<V, NEIGHBOURS, D>(job, neighbours, workspace);
 }
 
-template <class Floats, class Doubles>
-constexpr Variant variant(const char* name) {
-  return {name,
-          sizeof(Floats),
-          {{transform<Floats, FORWARD>, transform<Floats, INVERSE>},
-           {transform<Doubles, FORWARD>, transform<Doubles, INVERSE>}}};
-}
-
 }  // namespace
 }  // namespace qdwt

@@ -30,10 +30,13 @@ struct Survey {
   const Plan<T>* wide;      // for the image's rows
   const Plan<T>* low_rows;  // for the last lowpass's
   T low_gain;
+  Margin<V> added_rows, added_columns;
   Index shared = 0;             // the scratch for one pyramid
   Index buffer = 0, spare = 0;  // and for each thread
 
-  Survey(const Job& job, Workspace& workspace) {
+  Survey(const Job& job, Workspace& workspace)
+      : added_rows(job.image_height, job.height, job.is_mirrored),
+        added_columns(job.image_width, job.width, job.is_mirrored) {
     const auto plan = [&](Index length) {
       const Plan<T>& found = workspace.plan<T>(length);
       spare = std::max(spare, found.spare());
