@@ -1,6 +1,7 @@
 """Making coefficients sparse."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from numbers import Real
 from typing import TypeVar
 
@@ -8,14 +9,17 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import REAL
+from qdwt._torch.fx import fx_leaf
 from qdwt.transform.coefficients import Coefficients
+from qdwt.transform.shrinkage import HARD, shrink
 
 T = TypeVar("T", Coefficients, Tensor)
 Threshold = float | Tensor | Sequence[float | Tensor]
 
 
+@fx_leaf
 def soft_threshold(coeffs: T, threshold: Threshold) -> T:
-    """Move each band coefficient `threshold` towards zero, and no further. The lowpass is left alone.
+    """Move each subband coefficient `threshold` towards zero, and no further. The lowpass is left alone.
 
     A complex coefficient loses that much of its magnitude, and keeps its phase.
 
@@ -23,24 +27,27 @@ def soft_threshold(coeffs: T, threshold: Threshold) -> T:
         coeffs: `Coefficients`, or a bare tensor.
         threshold: a number; a tensor (levels, directions), such as a multiple of `QDWT.noise_gains`; or a list with an
             entry for each level: a number, a vector (directions,), or a tensor that broadcasts against its bands.
+            If the bands have as many columns as directions, a vector is ambiguous, and a warning says how it was read.
 
     >>> soft_threshold(torch.tensor([-3.0, 0.0, 0.5, 2.0]), 1.0)
     tensor([-2.,  0.,  0.,  1.])
     >>> soft_threshold(torch.tensor([6 + 8j, 1j]), 5.0)
     tensor([3.+4.j, 0.+0.j])
     """
-    return _apply(_shrink, coeffs, threshold)
+    return _apply(coeffs, threshold, 1)
 
 
+@fx_leaf
 def hard_threshold(coeffs: T, threshold: Threshold) -> T:
-    """Zero each band coefficient whose magnitude is at most `threshold`. The arguments are `soft_threshold`'s.
+    """Zero each subband coefficient whose magnitude is at most `threshold`. The arguments are `soft_threshold`'s.
 
     >>> hard_threshold(torch.tensor([-3.0, 0.0, 0.5, 2.0]), 1.0)
     tensor([-3.,  0.,  0.,  2.])
     """
-    return _apply(lambda x, t: _filled(x, x.abs() <= t, 0), coeffs, threshold)
+    return _apply(coeffs, threshold, HARD)
 
 
+@fx_leaf
 def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
     """Zero all but the largest `fraction` of each (H, W) image's coefficients. The lowpass competes and counts too.
 
@@ -59,34 +66,13 @@ def keep_largest(coeffs: Coefficients, fraction: float) -> Coefficients:
     return coeffs.unflatten(torch.zeros_like(vector).scatter(-1, largest, vector.gather(-1, largest)))
 
 
-def _shrink(x: Tensor, threshold: float | Tensor) -> Tensor:
-    if not x.is_complex():
-        return x - x.clamp(-threshold, threshold)  # type: ignore[arg-type]
-    dropped = x.abs() <= threshold
-    magnitude = _filled(x, dropped, 1).abs()  # so that neither pass divides by zero
-    scale = (1 - threshold / magnitude).masked_fill(dropped, 0)
-    return torch.view_as_complex(_as_pairs(x) * scale[..., None])
-
-
-def _filled(x: Tensor, mask: Tensor, value: float) -> Tensor:
-    """`masked_fill`, of both parts of a complex `x`."""
-    if not x.is_complex():
-        return x.masked_fill(mask, value)
-    return torch.view_as_complex(_as_pairs(x).masked_fill(mask[..., None], value))
-
-
-def _as_pairs(x: Tensor) -> Tensor:
-    """Complex `x` as real (..., 2). The ONNX exporter translates few operations on complex tensors."""
-    return torch.view_as_real(x.resolve_conj())
-
-
-def _apply(rule: Callable[..., Tensor], coeffs: T, threshold: Threshold) -> T:
+def _apply(coeffs: T, threshold: Threshold, power: float) -> T:
     if isinstance(coeffs, Tensor):
-        return rule(coeffs, _like(threshold, coeffs))
+        return shrink(coeffs, _like(threshold, coeffs), power=power)
     if not isinstance(coeffs, Coefficients):
         raise TypeError(f"coeffs must be Coefficients or a tensor, got {type(coeffs).__name__}")
-    per_level = _per_level(threshold, coeffs.bands)
-    return coeffs.replace(bands=[rule(x, _like(t, x)) for x, t in zip(coeffs.bands, per_level, strict=True)])
+    levels = zip(coeffs.bands, _per_level(threshold, coeffs.bands), strict=True)
+    return coeffs.replace(bands=[shrink(x, _like(t, x), power=power) for x, t in levels])
 
 
 def _per_level(threshold: Threshold, bands: list[Tensor]) -> Sequence[float | Tensor]:
@@ -119,11 +105,22 @@ def _check_table(table: Tensor, directions: list[int]) -> None:
 def _lists_directions(thresholds: Sequence[float | Tensor], bands: list[Tensor]) -> bool:
     """Whether the vectors in a list have an entry for each direction, and not, as broadcasting has it, each column.
 
-    Only real bands that are all six columns wide fit both readings. They broadcast.
+    Where both readings fit, real bands broadcast, as they have in every release.
     """
     pairs = [(len(t), x) for t, x in zip(thresholds, bands, strict=True) if isinstance(t, Tensor) and t.ndim == 1]
-    fit_columns = all(length == x.shape[-1] and not x.is_complex() for length, x in pairs)
-    return not fit_columns and all(length == x.shape[-3] for length, x in pairs)
+    if not pairs or any(length != x.shape[-3] for length, x in pairs):
+        return False
+    if any(length != x.shape[-1] for length, x in pairs):
+        return True
+    means_directions = any(x.is_complex() for _, x in pairs)
+    if not torch.compiler.is_compiling():  # a warning would break the graph
+        warnings.warn(
+            f"a threshold vector of length {pairs[0][0]} fits both the directions and the columns of these subbands, "
+            f"and is applied to the {'directions' if means_directions else 'columns'}; write vector[:, None, None] "
+            "for directions, or vector[None] for columns",
+            stacklevel=6,
+        )
+    return means_directions
 
 
 def _like(threshold: Threshold, x: Tensor) -> float | Tensor:

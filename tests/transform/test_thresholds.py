@@ -11,11 +11,14 @@ import qdwt
 RULES = {"soft": qdwt.soft_threshold, "hard": qdwt.hard_threshold}
 
 
+pytestmark = pytest.mark.usefixtures("path")
+
+
 @pytest.fixture
 def coeffs():
-    """Twelve directions and then six, each level as wide as it has directions."""
-    bands = [torch.randn(2, 12, 4, 12, dtype=torch.complex64), torch.randn(2, 6, 2, 6, dtype=torch.complex64)]
-    return qdwt.decompose(torch.rand(2, 8, 24), 2).replace(bands=bands)
+    """Twelve directions and then six."""
+    bands = [torch.randn(2, 12, 4, 14, dtype=torch.complex64), torch.randn(2, 6, 2, 7, dtype=torch.complex64)]
+    return qdwt.decompose(torch.rand(2, 8, 28), 2).replace(bands=bands)
 
 
 @pytest.mark.parametrize("kind", RULES)
@@ -59,10 +62,40 @@ def test_a_list_of_rows_means_what_the_table_does():
     assert qdwt.soft_threshold(coeffs, list(table)).flatten().equal(qdwt.soft_threshold(coeffs, table).flatten())
 
 
-@pytest.mark.parametrize("width", [6, 8])
-def test_a_vector_as_long_as_real_bands_are_wide_broadcasts(width):
-    coeffs, columns = qdwt.decompose(torch.randn(8, 2 * width), 1), torch.rand(width)
+@pytest.mark.filterwarnings("error")
+def test_a_vector_as_long_as_the_bands_are_wide_broadcasts():
+    coeffs, columns = qdwt.decompose(torch.randn(8, 16), 1), torch.rand(8)
     assert qdwt.hard_threshold(coeffs, [columns]).bands[0].equal(qdwt.hard_threshold(coeffs.bands[0], columns))
+
+
+@pytest.mark.parametrize(
+    ("wavelet", "reading", "shape"), [("frame", "columns", (1, 6)), ("complex", "directions", (6, 1, 1))]
+)
+def test_a_vector_that_fits_both_readings_warns(wavelet, reading, shape):
+    coeffs, vector = qdwt.decompose(torch.randn(8, 12), 1, wavelet), torch.rand(6)
+    with pytest.warns(UserWarning, match=rf"applied to the {reading}; write vector\[:, None, None\]") as caught:
+        result = qdwt.soft_threshold(coeffs, [vector])
+    assert caught[0].filename == __file__
+    assert result.bands[0].equal(qdwt.soft_threshold(coeffs, [vector.reshape(shape)]).bands[0])
+
+
+@pytest.mark.parametrize("rule", [*RULES.values(), qdwt.keep_largest])
+def test_symbolic_tracing(rule):
+    def model(x):
+        return qdwt.reconstruct(rule(qdwt.decompose(x, 2, "complex"), 0.25))
+
+    x = torch.randn(3, 9, 16)
+    assert torch.fx.symbolic_trace(model)(x).equal(model(x))
+
+
+@pytest.mark.parametrize("kind", RULES)
+def test_a_traced_graph_gives_the_same(kind):
+    class Model(torch.nn.Module):
+        def forward(self, x):
+            return RULES[kind](x, torch.linspace(0, 2, 6)[:, None, None])
+
+    x = torch.randn(2, 6, 3, 5, dtype=torch.complex64)
+    assert_close(torch.jit.trace(Model(), x.flip(0))(x), Model()(x))
 
 
 def test_keep_largest_ranks_magnitudes_and_keeps_phases(coeffs):
