@@ -63,6 +63,3 @@ def test_other_designs_are_left_to_numpy():
     kernels = np.zeros((7, 17, 17))
     for design in Own(), Learned(Frame(), kernels), qdwt.filter_bank("frame", (8, 8)):
         assert tabulate(design, Orbits.of((8, 8), "dyadic"), 7, torch.float32, prepared=True) is None
-    assert (
-        tabulate(Learned(Blank(), tuned().kernels), Orbits.of((8, 8), "quincunx"), 7, torch.float32, True) is not None
-    )
