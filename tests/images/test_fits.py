@@ -147,6 +147,14 @@ def test_a_compressed_image_keeps_its_scaling():
     np.testing.assert_array_equal(fits.getdata("out.fits"), np.where(stored < 0, np.nan, stored / 2 + 11))
 
 
+def test_random_groups_and_trailing_bytes_are_copied():
+    groups = fits.GroupData(data(9, 20, 30, dtype="f4"), parnames=["u"], pardata=[np.arange(9)], bitpix=-32)
+    save(fits.GroupsHDU(groups), fits.ImageHDU(data(4, 6)))
+    Path("in.fits").write_bytes(whole := Path("in.fits").read_bytes() + b"notes")
+    assert edit() == []
+    assert Path("out.fits").read_bytes() == whole.replace(data(4, 6).byteswap(), (data(4, 6) + 1).byteswap())
+
+
 def test_gzip_follows_the_name_of_the_output():
     save(fits.PrimaryHDU(data(3, 4, 6)), table(), checksum=True)
     Path("in.gz").write_bytes(gzip.compress(Path("in.fits").read_bytes()))
@@ -197,12 +205,13 @@ def with_value(whole, keyword, value):
     ("damage", "message"),
     [
         (lambda whole: whole[:3000], "truncated"),
-        (lambda whole: whole[:500], "cannot read this FITS file"),
+        (lambda whole: whole[:500], "truncated in a header"),
         (lambda whole: gzip.compress(whole)[:-500], "cannot read this FITS file|truncated"),
         (lambda whole: gzip.compress(b"a text"), "unpack it first"),
         (lambda whole: with_value(whole, "NAXIS1", 10**8), "over the limit"),
-        (lambda whole: with_value(whole, "NAXIS1", -72), "cannot read this FITS file"),
+        (lambda whole: with_value(whole, "NAXIS1", -72), "NAXIS1 is -72"),
         (lambda whole: with_value(whole, "NAXIS", 1), "no image"),
+        (lambda whole: with_value(whole, "NAXIS", 10**18), "NAXIS3 is missing"),
         (lambda whole: with_value(whole, "BITPIX", 24), "BITPIX"),
         (lambda whole: with_value(whole, "BSCALE", 0), "no scaling"),
         (lambda whole: with_value(whole, "BAYERPAT", "'RGGB'"), "demosaic it first"),

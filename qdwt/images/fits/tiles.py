@@ -14,7 +14,10 @@ _SCALING_KEYWORDS = "BSCALE", "BZERO", "BLANK"
 
 def decompress(path: Path, unit: Unit) -> np.ndarray:
     """The stored samples, as (planes, H, W)."""
-    with astropy_fits().open(path, memmap=False, do_not_scale_image_data=True) as hdus:
+    fits = astropy_fits()
+    if not issubclass(fits.CompImageHDU, fits.ImageHDU):  # earlier ones do not give the stored samples
+        raise ValueError("tile compression needs astropy 7 or later; run: pip install --upgrade astropy")
+    with fits.open(path, memmap=False, do_not_scale_image_data=True) as hdus:
         try:
             return hdus[unit.index].data.astype(unit.scaling.dtype).reshape(unit.planes, *unit.size)
         except Exception as error:  # decoders raise all kinds on bad data

@@ -19,6 +19,8 @@ from qdwt.images.stack import Axes
 
 FORMAT = "FITS"
 GZIP = b"\x1f\x8b"
+_BLOCK = 2880  # headers and data are padded to a multiple of it
+_LAST_BLOCK = re.compile(rb"(.{80})*?END {5}", re.DOTALL)
 _SCIENCE = "SCI"
 _AUXILIARY = re.compile(r"DQ|ERR|MASK|BPM|FLAG|QUAL|UNCERT|SIGMA|I?VAR|WEIGHT|WHT")  # how such names start
 _AXIS_LETTERS = {"STOKES": "C", "RGB": "C", "COMPLEX": "C", "TIME": "T", "UTC": "T"}  # by CTYPEn
@@ -79,10 +81,7 @@ def opened(path: Path) -> Iterator[BufferedIOBase]:
 def survey(path: Path, max_pixels: int) -> Inventory:
     """Read every header and no pixel, so that a file over a limit is refused before any work is done."""
     with opened(path) as file:
-        if file.read(6) != b"SIMPLE":
-            raise ValueError("gzip has packed something else in it; unpack it first")
-    with astropy_fits().open(path, memmap=False, disable_image_compression=True) as hdus:
-        images = list(_images(hdus))
+        images = list(_images(file))
     if not images:
         raise ValueError("it holds no image of two or more dimensions")
     science = _science(images)
@@ -94,25 +93,62 @@ def survey(path: Path, max_pixels: int) -> Inventory:
     return Inventory(science, list(others)[:_MOST_NAMED])
 
 
-def _images(hdus: Any) -> Iterator[Unit]:
-    for index, hdu in enumerate(hdus):
+def _headers(file: BufferedIOBase) -> Iterator[tuple[Any, int, int, int]]:
+    """Each header, and where it, its data and the next begin. astropy's own walk trusts any size that is claimed."""
+    if file.read(6) != b"SIMPLE":
+        raise ValueError("gzip has packed something else in it; unpack it first")
+    start = file.seek(0)
+    while (block := file.read(_BLOCK)).startswith(b"XTENSION" if start else b"SIMPLE"):
+        text = bytearray(block)
+        while not _LAST_BLOCK.match(block):
+            limits.check_metadata(len(text))
+            if not (block := file.read(_BLOCK)):
+                raise ValueError("it is truncated in a header")
+            text += block
+        header, data_start = astropy_fits().Header.fromstring(text.decode("latin-1")), start + len(text)
+        end = data_start + -(-_data_bytes(header) // _BLOCK) * _BLOCK
+        yield header, start, data_start, end
+        start = file.seek(end)
+
+
+def _data_bytes(header: Any) -> int:
+    lengths = _lengths(header)
+    if header.get("GROUPS") is True:  # random groups, whose first length is 0
+        del lengths[0]
+    samples = math.prod(lengths) if lengths else 0
+    if not _is_table(header):
+        return abs(header["BITPIX"]) // 8 * samples
+    return abs(header["BITPIX"]) // 8 * _count(header, "GCOUNT") * (_count(header, "PCOUNT") + samples)
+
+
+def _is_table(header: Any) -> bool:
+    return header.get("XTENSION", "IMAGE") != "IMAGE" or header.get("GROUPS") is True
+
+
+def _lengths(header: Any, prefix: str = "") -> list[int]:
+    return [_count(header, f"{prefix}NAXIS{axis + 1}") for axis in range(_count(header, f"{prefix}NAXIS"))]
+
+
+def _count(header: Any, keyword: str) -> int:
+    if type(value := header.get(keyword)) is not int or value < 0:
+        raise ValueError(f"a header is damaged: its {keyword} is {'missing' if value is None else repr(value)}")
+    return value
+
+
+def _images(file: BufferedIOBase) -> Iterator[Unit]:
+    for index, (header, start, data_start, end) in enumerate(_headers(file)):
         limits.check_planes(index)
-        if not hasattr(hdu, "fileinfo") or (place := hdu.fileinfo())["datSpan"] < 0:
-            raise ValueError(f"the header of HDU {index} is damaged")
-        header = hdu.header
         prefix = "Z" if header.get("ZIMAGE") is True else ""  # a table of compressed tiles
-        if not (prefix or index == 0 or header.get("XTENSION") == "IMAGE"):
-            continue
-        lengths = [header[f"{prefix}NAXIS{axis + 1}"] for axis in range(header[f"{prefix}NAXIS"])]
-        if len(lengths) < 2 or min(lengths) <= 0:
+        lengths = _lengths(header, prefix)
+        if (_is_table(header) and not prefix) or len(lengths) < 2 or 0 in lengths:
             continue
         width, height, *further = lengths
         yield Unit(
             index=index,
             name=str(header.get("EXTNAME", "")).strip().upper(),
-            start=place["hdrLoc"],
-            data_start=place["datLoc"],
-            end=place["datLoc"] + place["datSpan"],
+            start=start,
+            data_start=data_start,
+            end=end,
             axes=[(_letter(header, axis, length), length) for axis, length in enumerate(further, 3)][::-1],
             size=(height, width),
             scaling=Scaling.from_header(header, header[f"{prefix}BITPIX"]),
