@@ -31,8 +31,8 @@ def parser() -> argparse.ArgumentParser:
     _decompress(command("decompress", "codec:decompress", "turn .qdw files into images"))
     _inputs(command("info", "codec:info", "describe .qdw files without decoding them"), ".qdw files")
     _show(command("show", "show:show", "draw the wavelet coefficients of images"))
-    _bank(command("bank", "bank:bank", "build and check a filter bank, and save and draw it"))
-    command("doctor", "doctor:run", "check this installation, and say which engines it uses")
+    _bank(command("bank", "bank:bank", "check a filter bank for perfect reconstruction, and save and draw it"))
+    command("doctor", "doctor:run", "check this installation, and report which CPU and GPU code it uses")
     return top
 
 
@@ -50,8 +50,9 @@ def _denoise(command: argparse.ArgumentParser) -> None:
         "--sigma",
         type=_number(float, 0),
         metavar="S",
-        help="standard deviation of white noise: on the 0..255 scale for unsigned samples of up to 16 bits, and in the "
-        "file's own units for float, signed and wider ones (default: find whatever noise each image has)",
+        help="standard deviation of white noise: on a scale of 0 to 255 for unsigned samples of up to 16 bits, and in "
+        "the file's own units for FITS and for float, signed and wider samples (default: blind denoising, which "
+        "estimates each image's noise)",
     )
     command.add_argument(
         "--strength",
@@ -66,7 +67,12 @@ def _denoise(command: argparse.ArgumentParser) -> None:
         default=argparse.SUPPRESS,
         help="denoise each plane of a z-stack or time series with the help of its neighbours",
     )
-    command.add_argument("--method", choices=("learned", "shrinkage"), default="learned", help="default: learned")
+    command.add_argument(
+        "--method",
+        choices=("learned", "shrinkage"),
+        default="learned",
+        help="a small neural network, or wavelet shrinkage, which assumes white noise (default: learned)",
+    )
     command.add_argument("--weights", type=Path, metavar="FILE", help="your own weights for the learned method")
     command.add_argument("--device", metavar="D", help="cpu, cuda, cuda:1, ... (default: cuda if there is one)")
 
@@ -74,22 +80,29 @@ def _denoise(command: argparse.ArgumentParser) -> None:
 def _compress(command: argparse.ArgumentParser) -> None:
     _files(command, "images")
     target = command.add_mutually_exclusive_group()
-    target.add_argument("--quality", type=_number(float, 0, 100), metavar="Q", help="0 (smallest) to 100 (finest)")
+    target.add_argument(
+        "--quality", type=_number(float, 0, 100), metavar="Q", help="0 (smallest) to 100 (best; default: 75)"
+    )
     target.add_argument("--bpp", type=_number(float, 0), metavar="B", help="at most B bits per pixel in each file")
     target.add_argument("--psnr", type=_number(float, 0), metavar="P", help="a PSNR of at least P dB")
-    target.add_argument("--lossless", action="store_true", default=argparse.SUPPRESS, help="keep every pixel exactly")
+    target.add_argument(
+        "--lossless",
+        action="store_true",
+        default=argparse.SUPPRESS,
+        help="keep every sample and all metadata, or refuse the file",
+    )
     command.add_argument(
         "--tune",
         choices=("psnr", "perceptual"),
         default=argparse.SUPPRESS,
-        help="spend the bytes on the least error, or on what the eye sees (default: psnr)",
+        help="optimise for the least squared error, or for visual quality (default: psnr)",
     )
 
 
 def _decompress(command: argparse.ArgumentParser) -> None:
     _files(command, ".qdw files")
     command.add_argument(
-        "--reduce", type=_number(int, 0), default=0, metavar="K", help="a preview at 1/2^K of the size"
+        "--reduce", type=_number(int, 0), default=0, metavar="K", help="decode a preview at 1/2^K of the size"
     )
     command.add_argument(
         "--format",
@@ -102,13 +115,21 @@ def _decompress(command: argparse.ArgumentParser) -> None:
 
 def _show(command: argparse.ArgumentParser) -> None:
     _files(command, "images")
-    command.add_argument("--levels", type=_number(int, 1, 8), default=3, metavar="L", help="default: 3")
+    command.add_argument("--levels", type=_number(int, 1, 8), default=3, metavar="L", help="1 to 8 scales (default: 3)")
     command.add_argument("--wavelet", default="frame", metavar="NAME", help=_WAVELETS)
+    command.add_argument(
+        "--mode",
+        choices=("periodic", "symmetric", "zero"),
+        default=argparse.SUPPRESS,
+        help="how the image continues beyond its borders: repeated, mirrored or as zeros (default: periodic)",
+    )
 
 
 def _bank(command: argparse.ArgumentParser) -> None:
     command.add_argument("wavelet", nargs="?", default="frame", metavar="WAVELET", help=f"{_WAVELETS}; or a saved .npz")
-    command.add_argument("--size", type=_number(int, 1), nargs=2, metavar=("H", "W"), help="default: 256 256")
+    command.add_argument(
+        "--size", type=_number(int, 1), nargs=2, metavar=("H", "W"), help="the image size (default: 256 256)"
+    )
     command.add_argument("-o", "--output", type=Path, metavar="DIR", help="folder for the bank and its picture")
 
 

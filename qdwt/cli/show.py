@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -28,10 +29,11 @@ def show(
     max_pixels: int,
     levels: int,
     wavelet: str,
+    mode: Any = "periodic",
     keep_dates: bool = False,
 ) -> int:
-    """Draw the bands of each image's brightness."""
-    layer = QDWT(levels, wavelet)
+    """Draw the subbands of each image's brightness."""
+    layer = QDWT(levels, wavelet, mode=mode)
 
     def process(picture: Picture) -> Picture:
         planes, notes = visible_planes(picture, _LONGEST_SIDE)

@@ -18,6 +18,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import qdwt
 from qdwt import plot
+from qdwt.banks.catalog import WAVELETS
 from qdwt.cli import main
 from qdwt.cli.device import choose_device
 
@@ -227,12 +228,28 @@ def test_each_rank_takes_its_own_gpu(monkeypatch):
     assert chosen == ["cuda:2", "cuda:2", "cuda:1", "cpu"]
 
 
-@pytest.mark.parametrize("wavelet", ["orthonormal", "complex"])
-def test_show_draws_the_coefficients_of_the_brightness(wavelet):
+@pytest.mark.parametrize(
+    ("wavelet", "mode"),
+    [("orthonormal", None), ("complex", None), ("compact", "zero"), ("compact-complex", "symmetric")],
+)
+def test_show_draws_the_coefficients_of_the_brightness(wavelet, mode):
     Image.fromarray(CLEAN).save("in/a.png")
-    assert run(f"show in -o out --levels 2 --wavelet {wavelet}") == 0
-    coeffs = qdwt.QDWT(2, wavelet)(torch.from_numpy(CLEAN.mean(2) / 255).float())
+    assert run(f"show in -o out --levels 2 --wavelet {wavelet}" + f" --mode {mode}" * bool(mode)) == 0
+    coeffs = qdwt.QDWT(2, wavelet, mode=mode or "periodic")(torch.from_numpy(CLEAN.mean(2) / 255).float())
     np.testing.assert_allclose(pixels("out/a.png"), np.asarray(plot.coefficients(coeffs)), atol=1)
+
+
+@pytest.mark.parametrize("wavelet", ["compact", "compact-complex"])
+def test_bank_checks_the_compact_wavelets(wavelet, capsys):
+    assert run(f"bank {wavelet} --size 16 24") == 0
+    assert "1.0000 and 1.0000" in capsys.readouterr().out
+
+
+def test_the_help_names_every_wavelet(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
+    with pytest.raises(SystemExit):
+        run("show --help")
+    assert set(WAVELETS) <= set(re.findall(r"[\w-]+", capsys.readouterr().out))
 
 
 def test_bank_saves_what_it_checks_and_catches_a_broken_one(capsys):
