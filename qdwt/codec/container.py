@@ -46,11 +46,11 @@ class DecodeError(ValueError):
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What a .qdw file says about its picture. `read_header` returns one.
+    """The size, coding and metadata of a .qdw file. `read_header` returns one.
 
     `channels` is 1 (grey), 2 (grey and alpha), 3 (RGB) or 4 (RGBA), and `bit_depth` 8 or 16. `shape` is that of the
     array that `decode` returns. `bank` and `model` name the wavelet and the weights that the file needs. A `lossless`
-    file has the bank "none", and its `model` names the exact coding. `icc_profile`, `exif` and `metadata` are what
+    file has the bank "none", and its `model` names the lossless coding. `icc_profile`, `exif` and `metadata` are what
     `encode` was given, or None.
 
     >>> import numpy as np, qdwt.codec

@@ -44,13 +44,13 @@ def encode(
     `exif` and `metadata` are kept exactly. `metadata` maps names to bytes, such as `{"xmp": packet}`; a file that has
     any needs qdwt 0.3 or later. Give at most one target:
 
-    - `quality`, from 0 to 100 (default 75), sets the quantiser's step, relative to the bits that 16-bit data uses. It
-      is the fastest, and 100 is not lossless.
-    - `bpp` is the most that the whole file may take, in bits a pixel. If no file is that small, a ValueError says so.
-    - `psnr` is the least that the decoded colour channels must reach, in dB of the dtype's full range.
+    - `quality`, from 0 to 100 (default 75), sets the quantisation step. For 16-bit data the step follows the range
+      that the samples use. This target is the fastest, and 100 is not lossless.
+    - `bpp` limits the size of the whole file, in bits per pixel. If no file is that small, a ValueError says so.
+    - `psnr` is the minimum PSNR of the decoded colour channels in dB, with the dtype's largest value as the peak.
     - `lossless=True` keeps every sample. So does any other target for which that is smaller, as it often is for text.
 
-    `tune="psnr"` minimises the squared error. `tune="perceptual"` spends the bits where the eye looks, and none on the
+    `tune="psnr"` minimises the squared error. `tune="perceptual"` optimises for visual quality, and drops the
     colour of fully transparent pixels, which `psnr` then leaves out.
 
     >>> from skimage import data

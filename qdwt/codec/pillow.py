@@ -19,7 +19,7 @@ _OPTIONS = "quality", "bpp", "psnr", "lossless", "tune", "icc_profile"
 
 
 def register_pillow() -> None:
-    """Teach Pillow the format "QDW", with the extension .qdw. Calling it again does no harm.
+    """Let `PIL.Image` open and save .qdw files, as the format "QDW". Calling it again does no harm.
 
     `save` takes the options of `encode`, and `xmp`; `icc_profile`, `exif` and `xmp` default to the image's own. Pillow
     has 16 bits only for grey, so other 16-bit files open with 8. Its own limit on pixels applies, not `max_pixels`. A
