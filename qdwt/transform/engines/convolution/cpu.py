@@ -80,7 +80,8 @@ def _part_layouts(
         raise RuntimeError(f"the CPU kernel cannot take {dtype} images of shape {tuple(x.shape)} on {x.device}")
     for level, (rows, columns, taps, _, _), is_paired in zip(filters, grids, paired, strict=True):
         count, side, _ = level.shape
-        if not (side == taps and count % 2 and level.dtype == dtype and level.is_cpu and level.is_contiguous()):
+        fits = side == taps and (count % 2 or not is_paired)
+        if not (fits and level.dtype == dtype and level.is_cpu and level.is_contiguous()):
             raise RuntimeError(f"these filters were not prepared for a {dtype} level of {taps}×{taps} taps")
         if size != [rows.length, columns.length]:
             raise RuntimeError(f"a level of size {tuple(size)} was given the grid of {(rows.length, columns.length)}")

@@ -100,6 +100,13 @@ def test_every_small_side(kind, mode):
         Case(kind, (1, 1, side, 10 - side), mode).check()
 
 
+@pytest.mark.parametrize("layout", ["contiguous", "channels last", "some channels", "every other"])
+@pytest.mark.parametrize("shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 19, 12, 20)])
+def test_small_periodic_planes(variant, shape, layout):
+    for dtype in TOLERANCE:
+        Case("lifting", shape, dtype=dtype).check(LAYOUTS[layout])
+
+
 def try_random_case(seed):
     pick = random.Random(seed)
     channels = pick.choice([1, 2, 3, 4, 8, 12, 16, 19, 35])

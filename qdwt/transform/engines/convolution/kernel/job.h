@@ -17,6 +17,16 @@ struct Array {
   bool paired;
 };
 
+// The same for a group of planes, each of which has a lane in the columns of the lines.
+template <class T>
+struct Planes {
+  T* data;
+  Index lane, band, row, column;
+  bool paired;
+  Index next;      // how far on the next group is
+  bool is_cached;  // it is scratch memory that this thread has just used
+};
+
 struct Axis {
   Index length, before, outputs;
 };

@@ -16,6 +16,9 @@ struct Moves {
   Index depth, lanes;
   Index lane, column;  // the tensor's strides
 
+  INLINE Moves(const Group<T>& group, const Planes<T>& planes)
+      : depth(group.plan.depth), lanes(group.lanes), lane(planes.lane), column(planes.column) {}
+
   // `count` columns, to or from one line.
   INLINE void plain(T* memory, Index count, T* line) const {
     if (is_packed(1)) return flat(memory, count * depth, line);
@@ -41,6 +44,23 @@ struct Moves {
     if (column == 2) return adjacent(memory, 2 * count, real, imaginary);
     if (lane != 2) return one_by_one(memory, column, count, real), one_by_one(memory + 1, column, count, imaginary);
     for (Index i = 0; i < count; i++) woven(memory + i * column, lanes, real + i * depth, imaginary + i * depth);
+  }
+
+  // `count` columns, each to or from its own place.
+  INLINE void scattered(T* memory, Index count, T* base, const Index* places) const {
+    const Index stride = lane, step = column, all = lanes;
+    if (stride == 1) {
+      for (Index i = 0; i < count; i++) flat(memory + i * step, all, base + places[i]);
+    } else if (step == 1 && can_turn(count) && count % PIECE == 0) {
+      for (Index k = 0; k < all; k += L, memory += L * stride, base += L)
+        for (Index i = 0; i < count; i += PIECE) {
+          T* columns[PIECE];
+          UNROLL for (Index j = 0; j < PIECE; j++) columns[j] = base + places[i + j];
+          turn_pieces(memory + i, stride, columns);
+        }
+    } else {
+      for (Index i = 0; i < count; i++) one_by_one(memory + i * step, 0, 1, base + places[i]);
+    }
   }
 
  private:
@@ -104,8 +124,10 @@ struct Moves {
     const Index spacing = depth, stride = lane, all = lanes;
     for (Index k = 0; k < all; k += L, memory += L * stride, even += L, odd += L) {
       Index i = 0;
-      for (; i + PIECE <= count; i += PIECE)
-        turn_pieces<LINES>(memory + i, stride, even + i / LINES * spacing, odd + i / LINES * spacing, spacing);
+      for (T *first = even, *second = odd; i + PIECE <= count; i += PIECE) {
+        turn_pieces<LINES>(memory + i, stride, first, second, spacing);
+        first += PIECE / LINES * spacing, second += PIECE / LINES * spacing;
+      }
       if (i == count) continue;
       i = count - PIECE;
       T *first = (i % LINES ? odd : even) + i / LINES * spacing, *second = (i % 2 ? even : odd) + (i + 1) / 2 * spacing;
@@ -115,18 +137,46 @@ struct Moves {
 
   template <int LINES>
   static INLINE void turn_pieces(T* memory, Index stride, T* first, T* second, Index spacing) {
+    T* columns[PIECE];
+    UNROLL for (Index i = 0; i < PIECE; i++) columns[i] = (i % LINES ? second : first) + i / LINES * spacing;
+    turn_pieces(memory, stride, columns);
+  }
+
+  static INLINE void turn_pieces(T* memory, Index stride, T* const (&columns)[PIECE]) {
     V x[PIECE];
-    UNROLL for (Index i = 0; i < PIECE; i++) {
-      x[i] = WAY == READ ? V::load_pieces(memory + i * stride, PIECE * stride)
-                         : V::load((i % LINES ? second : first) + i / LINES * spacing);
-    }
+    UNROLL for (Index i = 0; i < PIECE; i++)
+      x[i] = WAY == READ ? V::load_pieces(memory + i * stride, PIECE * stride) : V::load(columns[i]);
     transpose_pieces(x);
     UNROLL for (Index i = 0; i < PIECE; i++) {
-      if (WAY == READ) x[i].store((i % LINES ? second : first) + i / LINES * spacing);
+      if (WAY == READ) x[i].store(columns[i]);
       else x[i].store_pieces(memory + i * stride, PIECE * stride);
     }
   }
 };
+
+// `count` columns of the lowpass and of every band, from `row` and `column` on, to or from the lines at `places`.
+template <class V, Way WAY>
+NOINLINE void move_coefficients(const Group<Scalar<V>>& group, Index row, Index column, Index count, Scalar<V>* base,
+                                const Index* places) {
+  const Planes<Scalar<V>>&low = group.low, &bands = group.bands;
+  Moves<V, WAY>(group, low).plain(low.data + row * low.row + column * low.column, count, base + places[0]);
+  const Moves<V, WAY> moves(group, bands);
+  const Index step = bands.band, last = group.plan.bands;
+  Scalar<V>* memory = bands.data + row * bands.row + column * bands.column;
+  if (bands.paired)
+    for (Index j = 1; j <= last; j += 2, memory += step)
+      moves.paired(memory, count, base + places[j], base + places[j + 1]);
+  else
+    for (Index j = 1; j <= last; j++, memory += step) moves.plain(memory, count, base + places[j]);
+}
+
+// One column of a line to another.
+template <class V>
+INLINE void copy_column(const Scalar<V>* from, Scalar<V>* to, Index depth) {
+  if (depth < LANES<V>) return copy_lanes<V>(from, to, depth);
+  V::load(from).store(to);
+  for (Index i = depth - LANES<V>; i > 0; i -= LANES<V>) V::load(from + i).store(to + i);
+}
 
 }  // namespace
 }  // namespace qdwt

@@ -2,11 +2,12 @@
 #pragma once
 
 #include <algorithm>
-#include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "borders.h"
 #include "program.h"
+#include "torus.h"
 
 namespace qdwt {
 
@@ -26,62 +27,86 @@ struct PixelRow {
   bool is_echo;  // an earlier position is the same row of the image
 };
 
-// It serves every group of planes in one call. Building it takes about as long as one row of the image does.
+// It serves every group of planes in one call.
 template <class T>
 struct Plan {
-  Index depth, pitch;  // the numbers in a column of a line, and in a slot
+  Index depth, pitch = 0;  // the numbers in a column of a line, and in a slot
   Index reach, bands;
+  Index more_blocks = 0, more_coefficients = 0;  // how many more a tile reads than it makes, on each axis
   Program<T> program;
   std::vector<Twin> twins_down, twins_across;
   std::vector<Columns> columns;
   std::vector<Range> strips;  // a tile's rows, counted in the next two
   std::vector<PixelRow> pixel_rows;
   std::vector<Sample> coefficient_rows;
+  std::optional<Torus> torus;          // in place of tiles
+  std::vector<Index> gradient_places;  // of the lines for the coefficients, if the task is WEIGHT_GRADIENT
 
   // There are at least `wanted_tiles` unless they would be too small.
-  Plan(const Level& level, Task task, Index depth, Index wanted_tiles)
+  Plan(const Level& level, Task task, Index depth, Index wanted_tiles, bool has_dense_rows)
       : depth(depth), reach(level.reach()), bands(level.count - 1), program(filters(level).program(task)) {
+    if (has_dense_rows && suits_torus(level)) {
+      pitch = pitch_for((level.rows.outputs + 1) * level.columns.outputs + 1);
+      torus.emplace(level, task, program, depth, pitch);
+      return;
+    }
     if (level.edges == MIRROR) twins_down = filters(level).twins(0), twins_across = filters(level).twins(1);
-    // Besides the rows and columns that a tile makes, it reads these many more.
-    const Index more_blocks = task == SYNTHESIS ? 0 : reach - 1, more_coefficients = reach - 1 - more_blocks;
-
-    const Extent across(level.columns, level, task);
-    const Index most_columns = std::max<Index>(LINE_BYTES / sizeof(T) / depth, MIN_COLUMNS);
-    Index widest = 0;
-    for (const auto [first, count] : split(across, divide_up(across.last() - across.first(), most_columns))) {
-      const auto pixel = [&](Index position) { return across.pixel(position); };
-      const auto coefficient = [&](Index position) { return across.coefficient(position); };
-      columns.push_back({count, Span(across.position_of(first), 2 * (count + more_blocks), pixel),
-                         Span(first - more_coefficients, count + more_coefficients, coefficient)});
-      widest = std::max(widest, count + reach - 1);
-    }
-    // A step may overrun by a vector. An odd count of cache lines spreads the slots over all the cache's sets.
-    pitch = ((divide_up(widest * depth * sizeof(T), CACHE_LINE) + 1) | 1) * CACHE_LINE / sizeof(T);
+    more_blocks = task == SYNTHESIS ? 0 : reach - 1, more_coefficients = reach - 1 - more_blocks;
+    cut_columns(Extent(level.columns, level, task));
+    cut_rows(Extent(level.rows, level, task), level.rows.length, divide_up(wanted_tiles, columns.size()));
     program.place(pitch, depth);
-
-    const Extent down(level.rows, level, task);
-    const Index rows = down.last() - down.first();
-    strips = split(down, std::max(divide_up(rows, MAX_ROWS), divide_up(wanted_tiles, columns.size())));
-    for (Range& strip : strips) strip.first -= down.first();
-    std::vector<bool> seen(level.rows.length);
-    pixel_rows.resize(2 * (rows + more_blocks)), coefficient_rows.resize(rows + more_coefficients);
-    for (Index i = 0; i < Index(pixel_rows.size()); i++) {
-      const Index index = down.pixel(down.position_of(down.first()) + i).index;
-      pixel_rows[i] = {index, index != NOWHERE && seen[index]};
-      if (index != NOWHERE) seen[index] = true;
-    }
-    for (Index i = 0; i < Index(coefficient_rows.size()); i++)
-      coefficient_rows[i] = down.coefficient(down.first() - more_coefficients + i);
+    if (task == WEIGHT_GRADIENT)
+      for (Index j = 0; j < level.count; j++) gradient_places.push_back((program.slots + j) * pitch);
   }
 
-  Index tiles() const { return strips.size() * columns.size(); }
-  Index line_numbers() const { return (program.slots + SPARE_SLOTS) * pitch; }
+  Index tiles() const { return torus ? 1 : strips.size() * columns.size(); }
+  Index line_numbers() const {
+    return (torus ? program.plane_slots : program.slots + SPARE_SLOTS + gradient_places.size()) * pitch;
+  }
 
  private:
-  static constexpr Index LINE_BYTES = 1024, MIN_COLUMNS = 32, MAX_ROWS = 128;
+  // A tile's lines should fit the first-level cache, and those of a torus the second.
+  static constexpr Index LINE_BYTES = 1 << 10, TORUS_BYTES = 1 << 15;
+  static constexpr Index MIN_COLUMNS = 32, MAX_ROWS = 128;
   static constexpr Index SPARE_SLOTS = 2;  // for a row of pixels that is added to
 
   static Filters<T> filters(const Level& level) { return {static_cast<const T*>(level.filters), level.count}; }
+
+  // A step may overrun by a vector. An odd count of cache lines spreads the slots over all the cache's sets.
+  Index pitch_for(Index count) const {
+    return ((divide_up(count * depth * sizeof(T), CACHE_LINE) + 1) | 1) * CACHE_LINE / sizeof(T);
+  }
+
+  bool suits_torus(const Level& level) const {
+    const auto is_lift = [](const Step& step) { return step.kind == LIFT; };
+    const Index bytes = level.rows.outputs * level.columns.outputs * depth * sizeof(T);
+    return level.edges == WRAP && level.rows.length % 2 == 0 && level.columns.length % 2 == 0 && depth > 1 &&
+           bytes <= TORUS_BYTES && std::any_of(program.steps.begin(), program.steps.end(), is_lift);
+  }
+
+  void cut_columns(const Extent& across) {
+    const Index most = std::max<Index>(LINE_BYTES / sizeof(T) / depth, MIN_COLUMNS);
+    const auto pixel = [&](Index position) { return across.pixel(position); };
+    const auto coefficient = [&](Index position) { return across.coefficient(position); };
+    for (const auto [first, count] : split(across, divide_up(across.last() - across.first(), most))) {
+      columns.push_back({count, Span(across.position_of(first), 2 * (count + more_blocks), pixel),
+                         Span(first - more_coefficients, count + more_coefficients, coefficient)});
+      pitch = std::max(pitch, pitch_for(count + reach - 1));
+    }
+  }
+
+  void cut_rows(const Extent& down, Index height, Index wanted) {
+    const Index rows = down.last() - down.first();
+    strips = split(down, std::max(divide_up(rows, MAX_ROWS), wanted));
+    for (Range& strip : strips) strip.first -= down.first();
+    std::vector<bool> seen(height);
+    for (Index i = 0; i < 2 * (rows + more_blocks); i++) {
+      const Index index = down.pixel(down.position_of(down.first()) + i).index;
+      pixel_rows.push_back({index, index != NOWHERE && seen[index]});
+      if (index != NOWHERE) seen[index] = true;
+    }
+    for (Index i = -more_coefficients; i < rows; i++) coefficient_rows.push_back(down.coefficient(down.first() + i));
+  }
 
   // Each part holds both the margin at its end of the axis and the pixels that this mirrors, so tiles never collide.
   std::vector<Range> split(const Extent& extent, Index wanted) const {
@@ -92,15 +117,6 @@ struct Plan {
       ranges.push_back({extent.first() + total * i / parts, total * (i + 1) / parts - total * i / parts});
     return ranges;
   }
-};
-
-// The images or bands of a group of planes, each of which has a lane in the columns of the lines.
-template <class T>
-struct Planes {
-  T* data;
-  Index lane, band, row, column;
-  bool paired;
-  bool is_cached;  // it is scratch memory that this thread has just used
 };
 
 // One level of one group of planes.
@@ -115,11 +131,8 @@ struct Group {
 template <class T>
 struct Bench {
   T* lines;
-  std::uintptr_t* addresses;  // room for MAX_PREFETCHES
-  T* sums;                    // a vector for each weight's gradient
+  T* sums;  // a vector for each weight's gradient
 };
-
-constexpr Index MAX_PREFETCHES = 1024;
 
 template <class T>
 using Sweep = void (*)(const Group<T>&, Index tile, const Bench<T>&);

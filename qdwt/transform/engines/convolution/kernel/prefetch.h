@@ -3,38 +3,79 @@
 
 #include <cstdint>
 
-#include "plan.h"
+#include "borders.h"
 
 namespace qdwt {
 
-// Cache lines to fetch. Asked for all at once, they would stall the processor just as a miss does.
+// Cache lines at even distances.
+struct Stretch {
+  std::uintptr_t address;
+  Index stride, count;
+};
+
+// The memory that is wanted next. Asked for all at once, it would stall the processor just as a miss does.
 class Prefetches {
  public:
-  explicit Prefetches(std::uintptr_t* room) : room_(room), next_(room), end_(room) {}
+  static constexpr Index ROOM = 64;  // for stretches; any more are left to the hardware
 
-  // Add `count` runs of `bytes`, each `stride` bytes after the last, or as many as there is room for.
-  INLINE void add(std::uintptr_t start, Index bytes, Index count = 1, Index stride = 0) {
-    const Index lines = divide_up(start % CACHE_LINE + bytes, CACHE_LINE);
-    if (lines * count >= room_ + MAX_PREFETCHES - end_) return;
-    for (Index line = 0; line < lines && count > 1; line++)
-      for (Index run = 0; run < count; run++) *end_++ = start + run * stride + line * CACHE_LINE;
-    for (Index line = 0; line < lines && count == 1; line++) *end_++ = start + line * CACHE_LINE;
+  explicit Prefetches(Stretch* room) : next_(room), end_(room), limit_(room + ROOM) {}
+
+  // A run of columns in one row of each band.
+  template <class T>
+  INLINE void add_row(const Planes<T>& planes, Index lanes, Index bands, Index row, const Span& span) {
+    if (planes.is_cached || row == NOWHERE || span.runs.empty()) return;
+    const Span::Run& run = span.runs.front();
+    add_columns(planes, lanes, bands, row * planes.row + run.index * planes.column, run.count);
+  }
+
+  // One of `parts` parts of the next group, whose bands have `size` samples each.
+  template <class T>
+  INLINE void add_next(const Planes<T>& planes, Index lanes, Index bands, Index size, Index part = 0, Index parts = 1) {
+    if (planes.is_cached) return;
+    if (planes.lane == 1) return add_columns(planes, lanes, bands, planes.next, size);
+    const Index share = divide_up(lanes * bands * size, parts);
+    add_bytes(address(planes, planes.next + part * share), share * sizeof(T));
   }
 
   INLINE void fetch_two() {
-    if (next_ >= end_) return;
-    PREFETCH(reinterpret_cast<const void*>(next_[0]));
-    PREFETCH(reinterpret_cast<const void*>(next_[1]));  // if it is stale, no harm is done
-    next_ += 2;
+    if (now_.count <= 0) {
+      if (next_ == end_) return;
+      now_ = *next_++;
+    }
+    PREFETCH(reinterpret_cast<const void*>(now_.address));
+    PREFETCH(reinterpret_cast<const void*>(now_.address + now_.stride));
+    now_.address += 2 * now_.stride, now_.count -= 2;
   }
 
   INLINE void fetch_rest() {
-    while (next_ < end_) fetch_two();
-    next_ = end_ = room_;
+    while (now_.count > 0 || next_ != end_) fetch_two();
   }
 
  private:
-  std::uintptr_t *room_, *next_, *end_;
+  template <class T>
+  static INLINE std::uintptr_t address(const Planes<T>& planes, Index offset) {  // it may be past the end
+    return reinterpret_cast<std::uintptr_t>(planes.data) + offset * sizeof(T);
+  }
+
+  template <class T>
+  INLINE void add_columns(const Planes<T>& planes, Index lanes, Index bands, Index offset, Index count) {
+    const Index stride = planes.column * sizeof(T), lane_bytes = (lanes * sizeof(T)) << planes.paired;
+    for (Index j = 0; j < bands >> planes.paired; j++, offset += planes.band) {
+      if (stride <= CACHE_LINE) add_bytes(address(planes, offset), count * stride);
+      else
+        for (Index i = 0; i < lane_bytes; i += CACHE_LINE) add({address(planes, offset) + i, stride, count});
+    }
+  }
+
+  INLINE void add_bytes(std::uintptr_t start, Index bytes) {
+    add({start, CACHE_LINE, Index((start % CACHE_LINE + bytes + CACHE_LINE - 1) / CACHE_LINE)});
+  }
+
+  INLINE void add(const Stretch& stretch) {
+    if (end_ != limit_) *end_++ = stretch;
+  }
+
+  Stretch now_{}, *next_, *end_, *limit_;
 };
 
 }  // namespace qdwt

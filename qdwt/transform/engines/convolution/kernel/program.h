@@ -7,70 +7,68 @@
 
 namespace qdwt {
 
-enum Kind { MIX, FOLD, BUTTERFLY, LIFT };
+enum Kind { MIX, MIX_SUMS, MIX_DIFFERENCES, BUTTERFLY, LIFT };
 
 struct Step {
   Kind kind;
-  Index differences;  // how many of a fold's results, the last ones, weigh the differences
-  bool accumulates;
   Index first_row, margin;  // it is not needed before that row of a tile, and makes that many more columns
   Index results, operands;  // their counts
   Index lines, weights;     // where those of this step start among the program's: results, then operands
 };
 
+struct Line {
+  Index slot;        // of scratch memory
+  bool is_kept;      // for later rows, in a ring of slots
+  Index plane_slot;  // where it is instead if lines hold whole planes
+  Index up, right;
+};
+
 template <class T>
 class Program {
  public:
-  Index slots;  // of scratch memory, for one line each
+  Index slots, plane_slots;  // their counts
   Index inputs, outputs;
+  std::vector<Line> lines;  // the inputs, the outputs, and then those of each step
   std::vector<Step> steps;
   const T* weights;
   Index weight_count = 0;
 
   explicit Program(const T* numbers) : weights(numbers + Index(*numbers)), next_(numbers + 1) {
-    slots = take(), period_ = take();
+    slots = take(), plane_slots = take(), period_ = take();
     inputs = take_lines(), outputs = take_lines();
     steps.resize(take());
     for (Step& step : steps) {
-      step.kind = Kind(take()), step.differences = take(), step.accumulates = take();
-      step.first_row = take(), step.margin = take();
+      step.kind = Kind(take()), step.first_row = take(), step.margin = take();
       step.weights = weight_count, weight_count += take();
-      step.lines = lines_.size(), step.results = take_lines(), step.operands = take_lines();
+      step.lines = lines.size(), step.results = take_lines(), step.operands = take_lines();
     }
   }
 
   // Work out where the lines are in slots of `pitch` numbers, with `depth` numbers in a column.
   void place(Index pitch, Index depth) {
-    places_.resize(period_ * lines_.size());
+    places_.resize(period_ * lines.size());
     Index* place = places_.data();
     for (Index row = 0; row < period_; row++)
-      for (const Line& line : lines_) {
+      for (const Line& line : lines) {
         const Index turn = !line.is_kept ? 0 : row < line.up ? row - line.up + period_ : row - line.up;
         *place++ = (line.slot + turn) * pitch + line.right * depth;
       }
   }
 
-  // Those places in one row of a tile: the inputs', the outputs', and then each step's.
-  const Index* places(Index row) const { return places_.data() + row % period_ * lines_.size(); }
+  // Those places in one row of a tile.
+  const Index* places(Index row) const { return places_.data() + row % period_ * lines.size(); }
 
  private:
-  struct Line {
-    Index slot;
-    bool is_kept;  // for later rows, in a ring of `period_` slots
-    Index up, right;
-  };
-
   Index take() { return Index(*next_++); }
 
   Index take_lines() {
     const Index count = take();
-    for (Index i = 0; i < count; i++) lines_.push_back({take(), take() != 0, take(), take()});
+    for (Index i = 0; i < count; i++) lines.push_back({take(), take() != 0, take(), take(), take()});
     return count;
   }
 
   const T* next_;
   Index period_;
-  std::vector<Line> lines_;
   std::vector<Index> places_;
 };
 

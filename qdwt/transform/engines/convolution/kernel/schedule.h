@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <type_traits>
 #include <vector>
 
@@ -27,7 +28,8 @@ class Schedule {
     // The gradient's tiles must not depend on the threads, or its rounding would.
     const Index tasks = job.task == WEIGHT_GRADIENT ? SUMS : takes_groups_ ? 1 : TASKS_A_THREAD * threads_;
     plans_.reserve(job.levels.size());
-    for (const Level& level : job.levels) plans_.emplace_back(level, job.task, depth_, divide_up(tasks, groups_));
+    for (Index i = 0; i < Index(job.levels.size()); i++)
+      plans_.emplace_back(job.levels[i], job.task, depth_, divide_up(tasks, groups_), has_dense_rows(i));
   }
 
   void run(Scratch& scratch) {
@@ -53,6 +55,14 @@ class Schedule {
     if (std::all_of(arrays.begin(), arrays.end(), is_even)) job_.channels *= job_.batch, job_.batch = 1;
   }
 
+  // Whether each row of a level's arrays goes on where the one before it ends.
+  bool has_dense_rows(Index number) const {
+    const Level& level = job_.levels[number];
+    const auto is_dense = [](const Array& array, Index width) { return array.row == width * array.column; };
+    return is_dense(level.bands, level.columns.outputs) && (number > 0 || is_dense(job_.image, level.columns.length)) &&
+           (&level != &job_.levels.back() || is_dense(job_.low, level.columns.outputs));
+  }
+
   // How many planes go through the steps together.
   Index choose_depth() const {
     const Index channels = job_.channels;
@@ -69,11 +79,8 @@ class Schedule {
   void lay_out(Scratch& scratch) {
     const auto rounded = [](Index numbers) { return divide_up(numbers, CACHE_LINE_NUMBERS) * CACHE_LINE_NUMBERS; };
     for (const Plan<T>& plan : plans_) line_numbers_ = std::max(line_numbers_, plan.line_numbers());
-    if (job_.task == WEIGHT_GRADIENT) {
-      line_numbers_ += job_.levels.front().count * plans_.front().pitch;
-      sum_numbers_ = rounded(plans_.front().program.weight_count * vector_);
-    }
-    bench_numbers_ = line_numbers_ + sum_numbers_ + MAX_PREFETCHES * sizeof(std::uintptr_t) / sizeof(T);
+    if (job_.task == WEIGHT_GRADIENT) sum_numbers_ = rounded(plans_.front().program.weight_count * vector_);
+    bench_numbers_ = line_numbers_ + sum_numbers_;
     low_starts_.push_back(0);
     for (auto level = job_.levels.begin(); level + 1 != job_.levels.end(); level++)
       low_starts_.push_back(low_starts_.back() + rounded(level->rows.outputs * level->columns.outputs * depth_));
@@ -85,7 +92,7 @@ class Schedule {
   Bench<T> clean_bench(Index seat) const {
     T* start = memory_ + seat * bench_numbers_;
     std::fill_n(start, line_numbers_, T(0));
-    return {start, reinterpret_cast<std::uintptr_t*>(start + line_numbers_ + sum_numbers_), start + line_numbers_};
+    return {start, start + line_numbers_};
   }
 
   // `owner` says whose room holds the lowpass between levels.
@@ -93,12 +100,14 @@ class Schedule {
     const Index each = groups_ / job_.batch, image = number / each, channel = number % each * depth_;
     const auto given = [&](const Array& array) {
       T* data = static_cast<T*>(array.data) + image * array.batch + channel * array.channel;
-      return Planes<T>{data, array.channel, array.band, array.row, array.column, array.paired, false};
+      const bool is_last = channel + depth_ >= job_.channels;
+      const Index next = is_last ? array.batch - channel * array.channel : depth_ * array.channel;
+      return Planes<T>{data, array.channel, array.band, array.row, array.column, array.paired, next, false};
     };
     const auto waiting = [&](Index i) {
       T* data = memory_ + threads_ * bench_numbers_ + owner * low_starts_.back() + low_starts_[i];
       const bool is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < (1 << 18);
-      return Planes<T>{data, 1, 0, job_.levels[i].columns.outputs * depth_, depth_, false, is_cached};
+      return Planes<T>{data, 1, 0, job_.levels[i].columns.outputs * depth_, depth_, false, 0, is_cached};
     };
     return {plans_[level], std::min(depth_, job_.channels - channel), level ? waiting(level - 1) : given(job_.image),
             given(job_.levels[level].bands), level + 1 < Index(plans_.size()) ? waiting(level) : given(job_.low)};
@@ -134,8 +143,10 @@ class Schedule {
         std::fill_n(bench.sums, sum_numbers_, T(0));
         for (Index i = total * part / parts; i < total * (part + 1) / parts; i++)
           sweep_(group(i / tiles, 0, 0), i % tiles, bench);
-        for (Index weight = 0; weight < weights; weight++)
-          for (Index lane = 0; lane < vector_; lane++) sums[part * weights + weight] += bench.sums[weight * vector_ + lane];
+        for (Index weight = 0; weight < weights; weight++) {
+          const T* lanes = bench.sums + weight * vector_;
+          sums[part * weights + weight] = std::accumulate(lanes, lanes + vector_, 0.0);
+        }
       });
     });
     for (Index i = weights; i < parts * weights; i++) sums[i % weights] += sums[i];

@@ -17,14 +17,13 @@ struct Steps {
   static void run(const Step& step, const Index* places, const T* weights, T* base, Index count, Prefetches& ahead) {
     if (step.kind == LIFT) return lift(places, weights, base, count, ahead);
     if (step.kind == BUTTERFLY) return butterflies(step, places, base, count);
-    const auto sum = step.kind == FOLD ? (step.results == 8   ? weigh<5, 3, 1>
-                                          : step.results == 5 ? weigh<3, 2, 2>
-                                                              : weigh<1, 1, 4>)
-                     : step.results == 4 ? weigh<4, 0, 3>
-                     : step.results == 3 ? weigh<3, 0, 3>
-                     : step.results == 2 ? weigh<2, 0, 3>
-                                         : weigh<1, 0, 4>;
-    sum(step, places, weights, base, count, ahead);
+    auto routine = step.results == 4   ? mix<MIX, 4>
+                   : step.results == 3 ? mix<MIX, 3>
+                   : step.results == 2 ? mix<MIX, 2>
+                                       : mix<MIX, 1>;
+    if (step.kind == MIX_SUMS) routine = step.results == 5 ? mix<MIX_SUMS, 5> : mix<MIX_SUMS, 3>;
+    if (step.kind == MIX_DIFFERENCES) routine = step.results == 3 ? mix<MIX_DIFFERENCES, 3> : mix<MIX_DIFFERENCES, 2>;
+    routine(step.operands, places, weights, base, count, ahead);
   }
 
   // Add to the `sums` of a MIX step's weights the products of its operands with the gradients of its results.
@@ -71,43 +70,34 @@ struct Steps {
     }
   }
 
-  // A MIX step if there are no DIFFERENCES, and otherwise a FOLD, whose operands come in pairs.
-  template <int SUMS, int DIFFERENCES, int N>
-  static NOINLINE void weigh(const Step& step, const Index* places, const T* weights, T* base, Index count,
-                             Prefetches& queue) {
+  template <Kind KIND, int RESULTS>
+  static NOINLINE void mix(Index operands, const Index* places, const T* weights, T* base, Index count,
+                           Prefetches& queue) {
+    constexpr int N = RESULTS < 3 ? 4 : RESULTS < 5 ? 3 : 2;
     Prefetches ahead = queue;
     T* const end = base + count;
     for (; base + (N - 1) * L < end; base += N * L) {
-      for (Index i = 0; i < step.operands; i += 8) ahead.fetch_two();
-      weigh_vectors<SUMS, DIFFERENCES, N>(step, places, weights, base);
+      for (Index i = 0; i < operands; i += 8) ahead.fetch_two();
+      mix_vectors<KIND, RESULTS, N>(operands, places, weights, base);
     }
-    if (N > 2 && base + L < end) weigh_vectors<SUMS, DIFFERENCES, 2>(step, places, weights, base), base += 2 * L;
-    if (N > 1 && base < end) weigh_vectors<SUMS, DIFFERENCES, 1>(step, places, weights, base);
+    if (N > 2 && base + L < end) mix_vectors<KIND, RESULTS, 2>(operands, places, weights, base), base += 2 * L;
+    if (base < end) mix_vectors<KIND, RESULTS, 1>(operands, places, weights, base);
     queue = ahead;
   }
 
-  template <int SUMS, int DIFFERENCES, int N>
-  static INLINE void weigh_vectors(const Step& step, const Index* places, const T* weights, T* base) {
-    constexpr int RESULTS = SUMS + DIFFERENCES;
+  template <Kind KIND, int RESULTS, int N>
+  static INLINE void mix_vectors(Index operands, const Index* places, const T* weights, T* base) {
     V totals[RESULTS][N];
-    UNROLL for (int r = 0; r < RESULTS; r++) {
-      UNROLL for (int n = 0; n < N; n++)
-        totals[r][n] = DIFFERENCES && step.accumulates ? V::load(base + places[r] + n * L) : V::splat(0);
-    }
-    for (const Index *operand = places + RESULTS, *end = operand + step.operands; operand < end; weights += RESULTS) {
-      if constexpr (DIFFERENCES == 0) {
-        V x[N];
-        load(x, base + *operand++);
-        UNROLL for (int r = 0; r < RESULTS; r++) add_product(totals[r], weights[r], x);
-      } else {
-        const T *first = base + operand[0], *second = base + operand[1];
-        operand += 2;
-        UNROLL for (int n = 0; n < N; n++) {
-          const V a = V::load(first + n * L), b = V::load(second + n * L), sum = a + b, difference = a - b;
-          UNROLL for (int r = 0; r < RESULTS; r++)
-            totals[r][n] = totals[r][n].plus(V::splat(weights[r]), r < SUMS ? sum : difference);
-        }
+    UNROLL for (int i = 0; i < RESULTS * N; i++) totals[i / N][i % N] = V::splat(0);
+    for (const Index *operand = places + RESULTS, *end = operand + operands; operand < end;) {
+      V x[N];
+      load(x, base + *operand++);
+      if constexpr (KIND != MIX) {
+        const T* other = base + *operand++;
+        UNROLL for (int n = 0; n < N; n++)
+          x[n] = KIND == MIX_SUMS ? x[n] + V::load(other + n * L) : x[n] - V::load(other + n * L);
       }
+      UNROLL for (int r = 0; r < RESULTS; r++) add_product(totals[r], *weights++, x);
     }
     UNROLL for (int r = 0; r < RESULTS; r++) store(totals[r], base + places[r]);
   }

@@ -3,6 +3,7 @@
 
 #include "moves.h"
 #include "steps.h"
+#include "whole.h"
 
 namespace qdwt {
 namespace {
@@ -11,7 +12,6 @@ template <class V>
 class Tile {
   using T = Scalar<V>;
   static constexpr Index L = LANES<V>;
-  static constexpr Index MAX_FILTERS = 64;
 
  public:
   Tile(const Group<T>& group, Index tile, const Bench<T>& bench)
@@ -24,15 +24,15 @@ class Tile {
         lead_(plan_.reach - 1),
         bench_(bench),
         lines_(bench.lines),
-        ahead_(bench.addresses) {}
+        ahead_(stretches_) {}
 
   void analyse() {
     for (Index row = 0; row < lead_ + strip_.count; row++) {
       const Index* places = program_.places(row);
       read_blocks(row, places);
-      expect(row + 1, row - lead_ + 1, lead_, 0);
+      expect(row);
       run_steps(row, places);
-      if (row >= lead_) move_coefficients<WRITE>(coefficient_row(row - lead_).index, places + program_.inputs);
+      if (row >= lead_) move_row<WRITE>(coefficient_row(row - lead_).index, places + program_.inputs);
     }
   }
 
@@ -40,7 +40,7 @@ class Tile {
     for (Index row = 0; row < lead_ + strip_.count; row++) {
       const Index* places = program_.places(row);
       read_coefficients(coefficient_row(row), places);
-      expect(row - lead_ + 1, row + 1, 0, lead_);
+      expect(row);
       run_steps(row, places);
       if (row >= lead_) write_blocks(row - lead_, places + program_.inputs);
     }
@@ -49,15 +49,14 @@ class Tile {
   // The program has only MIX steps, which make its outputs in order. The gradients of these are read into lines after
   // all the others. Lanes and columns that the tile lacks must add nothing, so everything starts as zeros.
   void sum_gradient() {
-    Index gradients[MAX_FILTERS];
-    for (Index j = 0; j <= plan_.bands; j++) gradients[j] = plan_.line_numbers() + j * plan_.pitch;
-    std::fill_n(lines_, gradients[plan_.bands] + plan_.pitch, T(0));
+    const Index* gradients = plan_.gradient_places.data();
+    std::fill_n(lines_, plan_.line_numbers(), T(0));
     for (Index row = 0; row < lead_ + strip_.count; row++) {
       const Index *places = program_.places(row), *gradient = gradients;
       read_blocks(row, places);
-      expect(row + 1, row - lead_ + 1, lead_, 0);
+      expect(row);
       if (row >= lead_) {
-        move_coefficients<READ>(coefficient_row(row - lead_).index, gradients);
+        move_row<READ>(coefficient_row(row - lead_).index, gradients);
         for (const Step& step : program_.steps) {
           Steps<V>::correlate(step, places + step.lines + step.results, gradient, bench_.sums + step.weights * L,
                               lines_, columns_.count * depth_, ahead_);
@@ -81,11 +80,6 @@ class Tile {
     ahead_.fetch_rest();
   }
 
-  template <Way WAY>
-  INLINE Moves<V, WAY> moves(const Planes<T>& planes) const {
-    return {depth_, group_.lanes, planes.lane, planes.column};
-  }
-
   // Pixels. A row of them fills two lines, with its even and with its odd positions.
 
   INLINE T* pixel(const Index* places, Index at) const { return lines_ + places[at & 1] + (at >> 1) * depth_; }
@@ -93,9 +87,10 @@ class Tile {
   template <Way WAY>
   NOINLINE void move_pixels(Index row, const Index* places) const {
     const Planes<T>& image = group_.image;
+    const Moves<V, WAY> moves(group_, image);
+    T* const memory = image.data + row * image.row;
     for (const auto [at, index, count] : columns_.pixels.runs)
-      moves<WAY>(image).alternating(image.data + row * image.row + index * image.column, count, pixel(places, at),
-                                    pixel(places, at + 1));
+      moves.alternating(memory + index * image.column, count, pixel(places, at), pixel(places, at + 1));
   }
 
   void read_blocks(Index row, const Index* places) const {
@@ -129,33 +124,22 @@ class Tile {
   // Coefficients. A row of them fills a line for each filter.
 
   template <Way WAY>
-  NOINLINE void move_coefficients(Index row, const Index* places) const {
-    const Planes<T>&low = group_.low, &bands = group_.bands;
-    const Moves<V, WAY> of_bands = moves<WAY>(bands);
-    for (const auto [at, index, count] : columns_.coefficients.runs) {
-      T *line = lines_ + at * depth_, *memory = bands.data + row * bands.row + index * bands.column;
-      moves<WAY>(low).plain(low.data + row * low.row + index * low.column, count, line + places[0]);
-      const Index step = bands.band, last = plan_.bands;
-      if (bands.paired) {
-        for (Index j = 1; j <= last; j += 2, memory += step)
-          of_bands.paired(memory, count, line + places[j], line + places[j + 1]);
-      } else {
-        for (Index j = 1; j <= last; j++, memory += step) of_bands.plain(memory, count, line + places[j]);
-      }
-    }
+  void move_row(Index row, const Index* places) const {
+    for (const auto [at, index, count] : columns_.coefficients.runs)
+      move_coefficients<V, WAY>(group_, row, index, count, lines_ + at * depth_, places);
   }
 
   // In a mirror image of the coefficients, each filter has its twin's.
   void read_coefficients(Sample row, const Index* places) const {
     const Index filters = plan_.bands + 1;
     if (row.index == NOWHERE) return clear_lines(places, filters);
-    if (row.is_reflected) {
-      Index swapped[MAX_FILTERS];
-      for (Index j = 0; j < filters; j++) swapped[j] = places[plan_.twins_down[j].filter];
-      move_coefficients<READ>(row.index, swapped);
-      for (Index j = 0; j < filters; j++)
-        if (plan_.twins_down[j].is_negated) negate(lines_ + places[j], (columns_.count + lead_) * depth_);
-    } else move_coefficients<READ>(row.index, places);
+    move_row<READ>(row.index, places);
+    for (Index j = 0; j < filters && row.is_reflected; j++) {
+      const auto [twin, is_negated] = plan_.twins_down[j];
+      const Index count = (columns_.count + lead_) * depth_;
+      if (j < twin) std::swap_ranges(lines_ + places[j], lines_ + places[j] + count, lines_ + places[twin]);
+      if (is_negated) negate(lines_ + places[j], count);
+    }
     for (const auto [at, original, is_reflected] : columns_.coefficients.echoes) {
       T *from = lines_ + original * depth_, *to = lines_ + at * depth_;
       if (!is_reflected)
@@ -170,50 +154,31 @@ class Tile {
       for (Index j = 0; j < filters; j++) clear(lines_ + places[j] + at * depth_);
   }
 
-  // Prefetching.
-
-  // Note the memory of a row of blocks and of a row of coefficients, of which the tile has `more` than it makes.
-  NOINLINE void expect(Index blocks, Index coefficients, Index more_blocks, Index more_coefficients) {
-    const Index rows = lead_ + strip_.count;
-    if (depth_ > 1 && group_.bands.lane > 2) {
-      const Index row = more_blocks ? blocks - 1 : coefficients - 1;
+  // Before a row's steps: the memory that is written after them, and read before the next row's.
+  NOINLINE void expect(Index row) {
+    ahead_ = Prefetches(stretches_);
+    const Index lanes = group_.lanes, rows = lead_ + strip_.count;
+    if (depth_ > 1 && group_.image.lane > 1) {  // each lane's rows are short and far from the others'
       if (plan_.tiles() > 1) return;
-      for (const Planes<T>* planes : {&group_.image, &group_.bands, &group_.low}) {
-        if (planes->is_cached) continue;
-        const Index bytes = planes->lane * depth_ * sizeof(T), share = divide_up(bytes, rows * CACHE_LINE) * CACHE_LINE;
-        ahead_.add(reinterpret_cast<std::uintptr_t>(planes->data) + bytes + row * share, share);
-      }
-      return;
+      const Index size = columns_.count * strip_.count;
+      ahead_.add_next(group_.image, lanes, 1, 4 * size, row, rows);
+      ahead_.add_next(group_.bands, lanes, plan_.bands, size, row, rows);
+      return ahead_.add_next(group_.low, lanes, 1, size, row, rows);
     }
-    if (blocks >= 0 && blocks < strip_.count + more_blocks)
-      for (Index half = 0; half < 2; half++) expect(group_.image, 1, pixel_row(2 * blocks + half).index, columns_.pixels);
-    if (coefficients >= 0 && coefficients < strip_.count + more_coefficients) {
+    const Index read = row + 1 < rows ? row + 1 : NOWHERE, written = row - lead_;
+    if (const Index blocks = plan_.more_blocks ? read : written; blocks >= 0)
+      for (Index half = 0; half < 2; half++)
+        ahead_.add_row(group_.image, lanes, 1, pixel_row(2 * blocks + half).index, columns_.pixels);
+    if (const Index coefficients = plan_.more_coefficients ? read : written; coefficients >= 0) {
       const Index index = coefficient_row(coefficients).index;
-      expect(group_.low, 1, index, columns_.coefficients);
-      expect(group_.bands, plan_.bands >> group_.bands.paired, index, columns_.coefficients);
-    }
-  }
-
-  INLINE void expect(const Planes<T>& planes, Index bands, Index row, const Span& span) {
-    if (planes.is_cached || row == NOWHERE || span.runs.empty()) return;
-    constexpr Index SIZE = sizeof(T);
-    const Span::Run& run = span.runs.front();
-    const Index column_bytes = planes.column * SIZE, lane_bytes = (group_.lanes * SIZE) << planes.paired;
-    auto start = reinterpret_cast<std::uintptr_t>(planes.data + row * planes.row + run.index * planes.column);
-    for (Index j = 0; j < bands; j++, start += planes.band * SIZE) {
-      if (column_bytes <= CACHE_LINE) ahead_.add(start, run.count * column_bytes);
-      else ahead_.add(start, lane_bytes, run.count, column_bytes);
+      ahead_.add_row(group_.low, lanes, 1, index, columns_.coefficients);
+      ahead_.add_row(group_.bands, lanes, plan_.bands, index, columns_.coefficients);
     }
   }
 
   // Within the lines.
 
-  INLINE void copy(const T* from, T* to) const {
-    const Index count = depth_;
-    if (count < L) return copy_lanes<V>(from, to, count);
-    V::load(from).store(to);
-    for (Index i = count - L; i > 0; i -= L) V::load(from + i).store(to + i);
-  }
+  INLINE void copy(const T* from, T* to) const { copy_column<V>(from, to, depth_); }
 
   INLINE void clear(T* column) const {
     static constexpr T ZEROS[CACHE_LINE / sizeof(T)] = {};
@@ -241,11 +206,14 @@ class Tile {
   const Index lead_;  // the rows that are read before the first is made
   const Bench<T>& bench_;
   T* const lines_;
+  Stretch stretches_[Prefetches::ROOM];
   Prefetches ahead_;
 };
 
 template <class V, Task TASK>
 void sweep(const Group<Scalar<V>>& group, Index number, const Bench<Scalar<V>>& bench) {
+  if constexpr (TASK != WEIGHT_GRADIENT)
+    if (group.plan.torus) return sweep_whole<V, TASK>(group, bench.lines);
   Tile<V> tile(group, number, bench);
   if constexpr (TASK == ANALYSIS) tile.analyse();
   else if constexpr (TASK == SYNTHESIS) tile.synthesise();

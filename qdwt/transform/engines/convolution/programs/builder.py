@@ -12,9 +12,10 @@ MAX_MIXED = 4  # the results of one `MIX` step, which fill the registers
 
 class Kind(IntEnum):
     MIX = 0
-    FOLD = 1
-    BUTTERFLY = 2
-    LIFT = 3
+    MIX_SUMS = 1
+    MIX_DIFFERENCES = 2
+    BUTTERFLY = 3
+    LIFT = 4
 
 
 class Line(NamedTuple):
@@ -33,8 +34,6 @@ class Step(NamedTuple):
     results: Sequence[Line]
     operands: Sequence[Line]
     weights: np.ndarray
-    differences: int = 0
-    accumulates: bool = False
 
 
 class Builder:
@@ -52,13 +51,10 @@ class Builder:
             self._steps.append(Step(Kind.MIX, results[some], lines, weights[some].T.ravel()))
         return results
 
-    def fold(
-        self, pairs: Sequence[tuple[Line, Line]], of_sums: np.ndarray, of_differences: np.ndarray, onto: Sequence[Line]
-    ) -> Sequence[Line]:
-        """One matrix times the pairs' sums, then another times their differences, added `onto` any lines given."""
-        weights = np.concatenate([of_sums, of_differences])
-        results = onto or self._new_lines(len(weights))
-        self._steps.append(Step(Kind.FOLD, results, _flat(pairs), weights.T.ravel(), len(of_differences), bool(onto)))
+    def mix_pairs(self, kind: Kind, pairs: Sequence[tuple[Line, Line]], weights: np.ndarray) -> list[Line]:
+        """The product of a matrix (results, pairs) with the pairs' sums, or with their differences."""
+        results = self._new_lines(len(weights))
+        self._steps.append(Step(kind, results, _flat(pairs), weights.T.ravel()))
         return results
 
     def butterflies(self, pairs: Sequence[tuple[Line, Line]]) -> tuple[list[Line], list[Line]]:
@@ -78,13 +74,14 @@ class Builder:
         kept = {line.number for step in self._steps for line in step.operands if line.up}
         period = 1 + max(line.up for step in self._steps for line in step.operands)
         slots, count = self._allocate(outputs, kept, period)
+        plane_slots, plane_count = self._allocate(outputs, set(), period)  # for when a line holds all the rows
 
         def encoded(lines: Sequence[Line]) -> list[int]:
-            return [len(lines), *_flat((slots[number], number in kept, up, right) for number, up, right in lines)]
+            return [len(lines), *_flat((slots[n], n in kept, plane_slots[n], up, right) for n, up, right in lines)]
 
-        code = [count, period, *encoded(self.inputs), *encoded(outputs), len(self._steps)]
+        code = [count, plane_count, period, *encoded(self.inputs), *encoded(outputs), len(self._steps)]
         for step, extent in zip(self._steps, self._extents(outputs), strict=True):
-            code += [step.kind, step.differences, step.accumulates, *extent, len(step.weights)]
+            code += [step.kind, *extent, len(step.weights)]
             code += encoded(step.results) + encoded(step.operands)
         return np.concatenate([[1 + len(code)], code, *(step.weights for step in self._steps)])
 
@@ -113,7 +110,7 @@ class Builder:
 
         def place(lines: Sequence[Line]) -> None:
             nonlocal count
-            for number in (line.number for line in lines if line.number not in slots):
+            for number in (line.number for line in lines):
                 if free and number not in kept:
                     slots[number] = free.pop()
                 else:

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdwt.transform.engines.convolution.programs.builder import Builder, Line
+from qdwt.transform.engines.convolution.programs.builder import Builder, Kind, Line
 from qdwt.transform.engines.convolution.programs.dense import pixel
 
-#: How many filters may be (even, odd) across, among those with one parity down: kernel/steps.h has these `FOLD`s.
-_FOLDS = (5, 3), (3, 2), (1, 1)
+#: The steps for filters that are even across and for odd ones, with the counts of results that kernel/steps.h offers.
+_FOLDS = {Kind.MIX_SUMS: (3, 5), Kind.MIX_DIFFERENCES: (2, 3)}
 _TOLERANCE = 1e-13
 _BUTTERFLY = np.array([[1, 1], [1, -1]])
 
@@ -37,7 +37,8 @@ def programs(taps: np.ndarray, twins: np.ndarray) -> tuple[np.ndarray, np.ndarra
         for sign in (1, -1)
     )
     groups = [[np.flatnonzero((is_odd == (down, across)).all(1)) for across in (0, 1)] for down in (0, 1)]
-    if not (is_even | is_odd).all() or any((len(even), len(odd)) not in _FOLDS for even, odd in groups):
+    fits = (len(group) in counts for pair in groups for group, counts in zip(pair, _FOLDS.values(), strict=True))
+    if not ((is_even | is_odd).all() and all(fits)):
         return None
     return _analysis(filters, groups, pairs), _synthesis(filters, is_odd, pairs)
 
@@ -50,35 +51,51 @@ def _analysis(filters: np.ndarray, groups: list[list[np.ndarray]], pairs: list[t
         (pixel(program.inputs, reach, row, phase), pixel(program.inputs, reach, side - 1 - row, phase))
         for row, phase in np.ndindex(reach, 2)
     ]
-    for rows, (even, odd) in zip(program.butterflies(mirrored_rows), groups, strict=True):
+    for rows, by_parity in zip(program.butterflies(mirrored_rows), groups, strict=True):
         samples = [[rows[2 * row + v % 2].moved(right=v // 2) for v in range(side)] for row in range(reach)]
         mirrored = [(row[v], row[-1 - v]) for row in samples for v in range(reach)]
-        weights = (filters[group, :reach, :reach].reshape(len(group), -1) for group in (even, odd))
-        lines.update(zip([*even, *odd], program.fold(mirrored, *weights, onto=()), strict=True))  # type: ignore[call-arg, misc]
+        for kind, group in zip(_FOLDS, by_parity, strict=True):
+            weights = filters[group, :reach, :reach].reshape(len(group), -1)
+            lines.update(zip(group, program.mix_pairs(kind, mirrored, weights), strict=True))
     return program.finish(_with_butterflies(program, [lines[j] for j in range(count)], pairs))
 
 
 def _synthesis(filters: np.ndarray, is_odd: np.ndarray, pairs: list[tuple[int, int]]) -> np.ndarray:
-    """It makes the Haar transform of each block, since those four parts of a filter are again even or odd."""
+    """It works on the Haar transform of each block, since those four parts of a filter are again even or odd.
+
+    Mirrored rows are folded before the multiplications. Mirrored columns share a product, which is then used twice.
+    """
     count, reach = len(filters), filters.shape[1] // 2
-    program, half, haar = Builder(count, reach), (reach + 1) // 2, dict[tuple[int, int], Line]()
+    program = Builder(count, reach)
+    lines = _with_butterflies(program, program.inputs, pairs)
     parts = np.einsum("ar,bp,jurvp->jabuv", _BUTTERFLY, _BUTTERFLY, filters.reshape(count, reach, 2, reach, 2)) / 4
-    if reach % 2:
-        parts[..., reach // 2] /= 2  # the middle column is paired with itself
-    for line, part, (down, across) in zip(
-        _with_butterflies(program, program.inputs, pairs), parts, is_odd, strict=True
-    ):
-        sums, differences = program.butterflies([(line.moved(u), line.moved(reach - 1 - u)) for u in range(reach // 2)])
-        middle = [line.moved(reach // 2)] * (reach % 2)
-        for a, rows in (int(down), sums + middle), (1 - down, differences):
-            mirrored = [(row.moved(right=reach - 1 - v), row.moved(right=v)) for row in rows for v in range(half)]
-            places = (a, int(across)), (a, 1 - across)
-            of_sums, of_differences = (part[place][: len(rows), :half].reshape(1, -1) for place in places)
-            onto = [haar[place] for place in places if place in haar]
-            haar.update(zip(places, program.fold(mirrored, of_sums, of_differences, onto), strict=True))
-    top, bottom = program.butterflies([(haar[0, b], haar[1, b]) for b in (0, 1)])
-    left, right = program.butterflies([(top[0], top[1]), (bottom[0], bottom[1])])
-    return program.finish([left[0], right[0], left[1], right[1]])
+    terms: list[list[tuple[Line, np.ndarray]]] = [[], []]  # for Haar's two parts down, with weights for both phases
+    for across in 0, 1:
+        rows: list[list[tuple[Line, np.ndarray]]] = [[], []]
+        for j in np.flatnonzero(is_odd[:, 1] == across):
+            down = int(is_odd[j, 0])
+            for a, folded in zip((down, 1 - down), _folded_rows(program, lines[j], reach), strict=True):
+                rows[a] += [(line, parts[j, a, :, u]) for u, line in enumerate(folded)]
+        columns = [(across, v) for v in range((reach + 1) // 2)] + [(1 - across, v) for v in range(reach // 2)]
+        for a in 0, 1:
+            products = _mixed(program, [(line, weights[*zip(*columns, strict=True)]) for line, weights in rows[a]])
+            for line, (b, v) in zip(products, columns, strict=True):
+                terms[a].append((line.moved(right=reach - 1 - v), _BUTTERFLY[b]))
+                if v < reach // 2:
+                    terms[a].append((line.moved(right=v), _BUTTERFLY[b] * (1 if b == across else -1)))
+    top, bottom = program.butterflies(list(zip(*(_mixed(program, some) for some in terms), strict=True)))
+    return program.finish(top + bottom)
+
+
+def _folded_rows(program: Builder, line: Line, reach: int) -> tuple[list[Line], list[Line]]:
+    """The sums of mirrored rows, with the middle row if there is one, and their differences."""
+    sums, differences = program.butterflies([(line.moved(u), line.moved(reach - 1 - u)) for u in range(reach // 2)])
+    return sums + [line.moved(reach // 2)] * (reach % 2), differences
+
+
+def _mixed(program: Builder, terms: Sequence[tuple[Line, np.ndarray]]) -> list[Line]:
+    """`Builder.mix` of lines that each come with their weights."""
+    return program.mix([line for line, _ in terms], np.column_stack([weights for _, weights in terms]))
 
 
 def _with_butterflies(program: Builder, lines: Sequence[Line], pairs: list[tuple[int, int]]) -> list[Line]:
