@@ -14,6 +14,7 @@ POOL_ENTRIES = "torch_parallel_for", "GOMP_parallel"  # the first is in torch 2.
 
 _LIBRARIES = "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll"
 _UNSUPPORTED = {"AVX512": (), "AVX2": ("avx512",)}  # by torch's word for the CPU; any other has neither
+_CPU = torch.device("cpu")
 _HUGE_PAGE = 2 << 20
 
 
@@ -74,7 +75,7 @@ class Extension:
         self, shape: Sequence[int], dtype: torch.dtype, memory_format: torch.memory_format = torch.contiguous_format
     ) -> Tensor:
         """A tensor that is about to be filled. On Linux a large one gets huge pages, which are far quicker to touch."""
-        x = torch.empty(shape, dtype=dtype, device="cpu", memory_format=memory_format)
+        x = torch.empty(size=shape, dtype=dtype, device=_CPU, memory_format=memory_format)  # by name is quickest
         if self.module and x.nbytes >= _HUGE_PAGE:
             self.module.prefer_huge_pages(x.data_ptr(), x.nbytes)
         return x

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.cache import cached
+from qdwt._torch.indexing import add_at, mirror_index
 from qdwt._torch.private import constant, static
 from qdwt.banks.geometry import Shape
 
@@ -75,8 +76,8 @@ class _Mirror(NamedTuple):
 def extend(x: Tensor, padded: Shape) -> Tensor:
     """Images (B, H, W) extended to (B, *padded)."""
     for dim, total in zip((1, 2), padded, strict=True):
-        if total > x.shape[dim]:
-            mirrors = _mirrors(dim, operator.index(x.shape[dim]), operator.index(total), x.dtype, x.device)
+        if total > (length := operator.index(x.shape[dim])):
+            mirrors = _mirrors(dim, length, operator.index(total), x.dtype, x.device)
             far, near = (x.index_select(dim, source) * weight for source, weight in mirrors)
             x = torch.cat([x, far + near], dim)
     return x
@@ -88,7 +89,7 @@ def extend_adjoint(x: Tensor, size: Shape) -> Tensor:
         if (total := operator.index(x.shape[dim])) > length:
             x, added = x.split([length, total - length], dim)
             for source, weight in _mirrors(dim, length, total, x.dtype, x.device):
-                x = x.index_add(dim, source, added * weight)
+                x = add_at(x, dim, source, added * weight)
     return x
 
 
@@ -106,8 +107,3 @@ def _mirrors(dim: int, length: int, total: int, dtype: torch.dtype, device: torc
         )
 
     return cached(("mirrors", dim, length, total, dtype), device, build)
-
-
-def mirror_index(position: Tensor, length: int) -> Tensor:
-    """Which of `length` samples lies at each position of their endless symmetric extension."""
-    return torch.minimum(position % (2 * length), (-1 - position) % (2 * length))

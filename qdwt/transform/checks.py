@@ -11,11 +11,12 @@ from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.transform.coefficients import Coefficients
 from qdwt.transform.engines.onnx.sides import FIXED_SIDES
-from qdwt.transform.settings import Settings
+from qdwt.transform.settings import MAX_LEVELS, Settings
 
 Pair = tuple[Tensor, Sequence[Tensor]]
 
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
+_NAMES = ("low", *(f"bands[{level}]" for level in range(MAX_LEVELS)))
 _STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"
 
 
@@ -24,9 +25,10 @@ def check_image(x: Tensor, settings: Settings) -> Shape:
     _check_float(x, "x")
     if x.is_complex() and any(settings.paired()):
         raise TypeError(f"a complex wavelet takes real images, got {x.dtype}; {_STACK_THE_PARTS}")
-    if x.ndim < 2 or 0 in fixed(x.shape[-2:]):
+    size = tuple(x.shape)[-2:]
+    if len(size) < 2 or 0 in fixed(size):
         raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
-    return _as_size((x.shape[-2], x.shape[-1]), settings)
+    return _as_size((size[0], size[1]), settings)
 
 
 def check_weights(weights: Tensor, x: Tensor) -> None:
@@ -50,8 +52,12 @@ def are_equal(shape: Sequence[int], expected: Sequence[int]) -> bool:
 
 def as_size(size: Sequence[int], settings: Settings) -> Shape:
     """A height and a width that a user gave."""
-    if is_recording() and isinstance(size, (tuple, list)) and len(size) == 2:
-        return _as_size((size[0], size[1]), settings)
+    if isinstance(size, (tuple, list)) and len(size) == 2:
+        height, width = size
+        if is_recording():
+            return _as_size((height, width), settings)
+        if type(height) is int and type(width) is int and height > 0 and width > 0:
+            return height, width
     return as_shape(size, "size")
 
 
@@ -76,28 +82,28 @@ def check_coefficients(
     if len(bands) != len(settings.wavelets):
         raise ValueError(f"the layer has {len(settings.wavelets)} levels, but got bands for {len(bands)}")
     if isinstance(coeffs, Coefficients):
-        _check_origin(coeffs._settings, settings)
+        if coeffs._settings is not settings:
+            _check_origin(coeffs._settings, settings)
         size = coeffs.size if size is None else size
     elif size is None:
         raise ValueError("a bare (low, bands) pair does not say how large the image is; pass size=x.shape[-2:]")
     size = as_size(size, settings)
     _check_float(low, "low")
-    low_shape, band_shapes = settings.shapes(size)
-    batch = tuple(low.shape[:-2])
-    expected = [("low", low, (*batch, *low_shape))]
-    expected += [(f"bands[{i}]", band, (*batch, *band_shapes[i])) for i, band in enumerate(bands)]
-    paired = settings.paired()
-    for (name, part, shape), is_paired in zip(expected, (False, *paired), strict=True):
+    (low_shape, band_shapes), paired = settings.shapes(size), settings.paired()
+    batch, device, is_fixed = tuple(low.shape)[:-2], low.device, not is_portable_graph()
+    parts = zip(_NAMES, (low, *bands), (low_shape, *band_shapes), (False, *paired), strict=False)
+    for name, part, tail, is_paired in parts:
         _check_float(part, name)
-        if part.is_complex() and any(paired) and not is_paired:
+        if not is_paired and part.is_complex() and any(paired):
             raise TypeError(
                 f"{name} must be real, since a complex wavelet gives real images, got {part.dtype}; "
                 f"for a complex image x, {_STACK_THE_PARTS}"
             )
-        if not are_equal(part.shape, shape):
+        shape = (*batch, *tail)
+        if not (part.shape == shape if is_fixed else are_equal(part.shape, shape)):
             raise ValueError(f"{name} has shape {tuple(part.shape)}, but an image of size {size} needs {shape}")
-        if part.device != low.device:
-            raise ValueError(f"{name} is on {part.device} and low on {low.device}; move them to one device")
+        if part.device != device:
+            raise ValueError(f"{name} is on {part.device} and low on {device}; move them to one device")
     return [*bands, low], size
 
 

@@ -1,14 +1,15 @@
 """The transform of real images by an FFT wavelet: any batch and precision, as the routes take them."""
 
-import math
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import working
+from qdwt._torch.dtypes import COMPLEX
+from qdwt._torch.private import fixed
 from qdwt.banks.geometry import Shape
 from qdwt.transform import routes
+from qdwt.transform.engines import cpu
 from qdwt.transform.filters import Filters
 from qdwt.transform.settings import Settings, Side
 
@@ -17,26 +18,41 @@ def analyse(
     x: Tensor, size: Shape, settings: Settings, side: Side, kernels: Tensor | None, paired: Sequence[bool]
 ) -> list[Tensor]:
     """Each level's bands and then the lowpass, for images (..., H, W)."""
-    filters, images = Filters(settings, size, side, kernels), _as_batch(x, 2)
-    parts = routes.for_filters(images, filters).analyse(images, filters, paired)
-    return [_from_batch(part, x.shape[:-2], x.dtype) for part in parts]
+    filters, leading, dtype = Filters(settings, size, side, kernels), tuple(x.shape)[:-2], x.dtype
+    if routes.goes_straight([x], filters):
+        return cpu.analyse(x, filters.for_engine("cpu", x), paired, filters.padding)
+    (images,) = _as_batches([x], leading, dtype)
+    return _from_batches(routes.for_filters(images, filters).analyse(images, filters, paired), leading, dtype)
 
 
 def synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, kernels: Tensor | None) -> Tensor:
     """The inverse of `analyse` on the side "synthesis", and its adjoint on the side "analysis"."""
-    filters, (*levels, low) = Filters(settings, size, side, kernels), parts
-    batches = [*(_as_batch(bands, 3) for bands in levels), _as_batch(low, 2)]
-    images = routes.for_filters(batches[-1], filters).synthesise(batches, filters)
-    return _from_batch(images, low.shape[:-2], low.dtype)
+    filters, leading, dtype = Filters(settings, size, side, kernels), tuple(parts[-1].shape)[:-2], parts[-1].dtype
+    if routes.goes_straight(parts, filters):
+        return cpu.synthesise(parts, filters.for_engine("cpu", parts[-1]), filters.padding)
+    batches = _as_batches(parts, leading, dtype)
+    return _from_batches([routes.for_filters(batches[-1], filters).synthesise(batches, filters)], leading, dtype)[0]
 
 
-def _as_batch(x: Tensor, dims: int) -> Tensor:
-    """`x` with one dimension before its last `dims`, in at least single precision."""
-    x = x.reshape(math.prod(x.shape[:-dims]), *x.shape[-dims:])
-    x = x if x.is_complex() else x.to(working(x.dtype))
-    return torch.cat([x, x.new_zeros(1, *x.shape[1:])]) if x.shape[0] == 0 else x  # an empty batch has no FFT
+# For a small image each operator costs as much as the transform, so these two skip whatever would change nothing.
 
 
-def _from_batch(x: Tensor, leading: Sequence[int], dtype: torch.dtype) -> Tensor:
-    x = x[:0] if math.prod(leading) == 0 else x
-    return (x if x.is_complex() else x.to(dtype)).reshape(*leading, *x.shape[1:]).contiguous()
+def _as_batches(tensors: Sequence[Tensor], leading: tuple[int, ...], dtype: torch.dtype) -> Sequence[Tensor]:
+    """With one dimension in place of the `leading` ones, and in at least single precision."""
+    if len(leading) != 1:
+        tensors = [x.flatten(0, len(leading) - 1) if leading else x[None] for x in tensors]
+    if dtype not in COMPLEX:
+        tensors = [x if x.is_complex() else x.float() for x in tensors]
+    if 0 in fixed(leading):  # an empty batch has no FFT
+        tensors = [torch.cat([x, x.new_zeros(1, *x.shape[1:])]) for x in tensors]
+    return tensors
+
+
+def _from_batches(tensors: Sequence[Tensor], leading: tuple[int, ...], dtype: torch.dtype) -> list[Tensor]:
+    if 0 in fixed(leading):
+        tensors = [x[:0] for x in tensors]
+    if dtype not in COMPLEX:
+        tensors = [x if x.is_complex() else x.to(dtype) for x in tensors]
+    if len(leading) != 1:
+        tensors = [x.reshape(*leading, *tuple(x.shape)[1:]) for x in tensors]
+    return [x.contiguous() for x in tensors]

@@ -125,7 +125,7 @@ def _analyse(
 
 def _synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
     paired, dtypes = settings.paired(), {part.dtype for part in parts}
-    if not any(paired) and any(dtype.is_complex for dtype in dtypes):
+    if not any(paired) and not dtypes.isdisjoint(REAL):  # complex images
         images = _synthesise([_split(part) for part in parts], size, settings, side, weights)
         return torch.complex(images[0], images[1])
     family = compact if settings.is_compact() else fourier

@@ -3,8 +3,8 @@
 import functools
 import itertools
 import operator
-from collections.abc import Sequence
-from typing import Literal, NamedTuple, cast
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, TypeVar, cast
 
 from qdwt._torch.private import constant
 from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_cancellation
@@ -19,7 +19,9 @@ Mode = Literal["periodic", "symmetric", "zero"]
 Wavelet = str | Design | FilterBank
 #: Which filters a call needs. "lowpass" is the analysis side without its bands.
 Side = Literal["analysis", "synthesis", "lowpass"]
+T = TypeVar("T")
 
+MAX_LEVELS = 30
 _ALWAYS_ALLOWED_LEVELS = 8  # beyond this, padding a small image would take gigabytes
 _ALWAYS_ALLOWED_MARGINS = 6  # the same for the undecimated margin of a compact wavelet, which no size caps
 
@@ -104,8 +106,8 @@ def make_settings(
     if isinstance(levels, bool) or not hasattr(levels, "__index__"):
         raise TypeError(f"levels must be an integer such as 3, got {levels!r}")
     levels = operator.index(levels)
-    if not 1 <= levels <= 30:
-        raise ValueError(f"levels must be between 1 and 30, got {levels}")
+    if not 1 <= levels <= MAX_LEVELS:
+        raise ValueError(f"levels must be between 1 and {MAX_LEVELS}, got {levels}")
     if mode not in ("periodic", "symmetric", "zero"):
         raise ValueError(f"mode must be 'periodic', 'symmetric' or 'zero', got {mode!r}")
     for name, flag in (("decimate", decimate), ("learnable", learnable)):
@@ -136,22 +138,39 @@ def _with_coarser_banks(bank: FilterBank, levels: int) -> tuple[FilterBank, ...]
     return tuple(banks)
 
 
-@constant
+def _remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep the answers for names, since every call of a layer asks. Banks are large, and designs may change."""
+    answers: dict[tuple[Wavelet, ...], T] = {}
+
+    @constant
+    def ask(*wavelets: Wavelet) -> T:
+        try:
+            return answers[wavelets]
+        except (KeyError, TypeError):
+            answer = function(*wavelets)
+        if all(type(wavelet) is str for wavelet in wavelets):
+            answers[wavelets] = answer
+        return answer
+
+    return ask
+
+
+@_remembered
 def _directions(*wavelets: Wavelet) -> tuple[int, ...]:
     return tuple(as_source(wavelet).directions for wavelet in wavelets)
 
 
-@constant
+@_remembered
 def _paired(*wavelets: Wavelet) -> tuple[bool, ...]:
     return tuple(as_source(wavelet).is_complex for wavelet in wavelets)
 
 
-@constant
+@_remembered
 def _is_compact(wavelet: Wavelet) -> bool:
     return CompactDesign in type(as_source(wavelet)).__mro__  # `isinstance` is slow for an abstract class
 
 
-@constant
+@_remembered
 def _taps(*wavelets: Wavelet) -> tuple[int, ...]:
     return tuple(cast(CompactDesign, as_source(wavelet)).taps.shape[-1] for wavelet in wavelets)
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair
-from qdwt._torch.private import is_transformed
+from qdwt._torch.private import for_any_size, is_transformed
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.transform import engines
 from qdwt.transform.engines.cpu import shrink as kernel
@@ -44,7 +44,9 @@ def _plain(x: Tensor, threshold: Tensor, power: float, joint: bool) -> Tensor:
     """In real operators only: compilers generate no code for complex ones, and ONNX has none."""
     is_paired = x.is_complex() and x.ndim >= 3 and is_portable_graph()
     if is_paired:
-        parts = [(real := unpair(x))[..., ::2, :, :], real[..., 1::2, :, :]]
+        real = unpair(x)
+        with for_any_size(real.shape):
+            parts = [real[..., ::2, :, :], real[..., 1::2, :, :]]
     else:
         parts = [x.real, x.imag] if x.is_complex() else [x]
     magnitude = _magnitude(parts, joint)

@@ -92,7 +92,10 @@ def for_graph(decimate: bool) -> str:
 
 def are_ordinary(tensors: Sequence[Tensor]) -> bool:
     """Whether these are plain tensors in main memory, with no mode watching what is done to them."""
-    return not is_watched() and all(tensor.is_cpu and _is_plain(tensor) for tensor in tensors)
+    for tensor in tensors:
+        if not (tensor.is_cpu and _is_plain(tensor)):
+            return False
+    return not is_watched()
 
 
 def _kernels_are_off() -> bool:

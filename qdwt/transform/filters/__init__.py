@@ -90,4 +90,4 @@ def _start(shape: Shape, dtype: torch.dtype, device: torch.device, wavelet: Wave
 
 def _identity(wavelet: Wavelet) -> Hashable:
     """A design that cannot be hashed may change, so it is known by what it prints."""
-    return wavelet if isinstance(wavelet, Hashable) else (type(wavelet), repr(wavelet))
+    return wavelet if type(wavelet).__hash__ else (type(wavelet), repr(wavelet))

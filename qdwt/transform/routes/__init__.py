@@ -4,15 +4,30 @@ Each route is a module with `analyse` and its adjoint `synthesise`, which have a
 the FFT wavelets, and those of the same names in `compact/` the compact ones.
 """
 
+from collections.abc import Sequence
 from types import ModuleType
 
 from torch import Tensor
 
+from qdwt._torch.dtypes import COMPLEX
 from qdwt._torch.private import is_functionalising, is_transformed
 from qdwt._torch.tracing import is_recording, stays_in_process
+from qdwt.transform import engines
 from qdwt.transform.filters import Filters
 from qdwt.transform.filters.taps import Taps
 from qdwt.transform.routes import compact, compiled, eager, eager_learnable, traced
+from qdwt.transform.routes.linear import needs_autograd
+
+
+def goes_straight(tensors: Sequence[Tensor], filters: Filters) -> bool:
+    """Whether nobody is watching, and the CPU kernel can take the tensors of an FFT wavelet as they are.
+
+    It then needs no route. For a small image, the eager one would double the time.
+    """
+    if filters.kernels is not None or is_recording() or needs_autograd(tensors):
+        return False
+    has_work = tensors[-1].dtype in COMPLEX and tensors[-1].numel() > 0
+    return has_work and engines.for_tensors(tensors, filters.settings.decimate) == "cpu"
 
 
 def for_filters(x: Tensor, filters: Filters) -> ModuleType:

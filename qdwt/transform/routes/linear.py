@@ -14,6 +14,11 @@ from qdwt._torch.private import is_transformed
 Compute = Callable[[Sequence[Tensor]], list[Tensor]]
 
 
+def needs_autograd(inputs: Sequence[Tensor]) -> bool:
+    """Whether an operation on these tensors may be asked for a derivative, or be mapped over a batch."""
+    return is_transformed() or (torch.is_grad_enabled() and True in [x.requires_grad for x in inputs])
+
+
 class LinearMap:
     """A map between lists of tensors that share their first dimension, given with its adjoint."""
 
@@ -23,7 +28,7 @@ class LinearMap:
         self.compute, self.compute_adjoint = compute, compute_adjoint
 
     def __call__(self, *inputs: Tensor) -> Sequence[Tensor]:
-        if is_transformed() or (torch.is_grad_enabled() and any(x.requires_grad for x in inputs)):
+        if needs_autograd(inputs):
             return _Differentiable.apply(self, *inputs)
         return self.compute(inputs)
 

@@ -6,21 +6,18 @@ The kernel takes addresses on trust, so every tensor's shape, dtype and layout i
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from qdwt._native import Extension
 from qdwt._torch.dtypes import COMPLEX
-from qdwt.banks.geometry import Shape
 from qdwt.transform.borders import Padding
 
 _extension = Extension("qdwt.transform._fused", newest="tabulate")
 kernel, variants = _extension.module, _extension.variants
 empty, release, last_scratch = _extension.empty, _extension.release, _extension.last_scratch
-
-_Layout = tuple[tuple[int, ...], torch.dtype]
 
 available = kernel is not None
 
@@ -70,60 +67,69 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 def analyse(
     x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], padding: Padding | None = None
 ) -> list[Tensor]:
-    """`Engine.analyse`. With a `padding`, it is that of the padded images, which are never stored."""
-    (batch, height, width), dtype = x.shape, x.dtype
-    padding = padding or Padding((height, width), (height, width), False)
-    layouts = _part_layouts(batch, padding, dtype, filters, paired)
-    parts = [empty(shape, kind) for shape, kind in layouts]
-    _run(kernel.analyse, readable(x, (batch, *padding.size), dtype), parts, filters, padding)
+    """`Engine.analyse`, with any leading dimensions. A `padding` is added as the images are read, and never stored."""
+    shape, dtype = tuple(x.shape), x.dtype
+    padding = padding or Padding((shape[-2], shape[-1]), (shape[-2], shape[-1]), False)
+    job = _job(shape[:-2], padding, dtype, variant, _describe(filters, dtype), tuple(paired))
+    parts = [empty(shape, kind) for shape, kind in job.parts]
+    _run(kernel.analyse, job, readable(x, job.image, dtype), parts, filters)
     return parts
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding | None = None) -> Tensor:
     """The adjoint of `analyse`."""
-    (batch, height, width), dtype = parts[-1].shape, parts[-1].dtype
-    size = height << len(filters), width << len(filters)
-    padding = padding or Padding(size, size, False)
-    layouts = _part_layouts(batch, padding, dtype, filters, [band.is_complex() for band in parts[:-1]])
-    parts = [readable(part, shape, kind) for part, (shape, kind) in zip(parts, layouts, strict=True)]
-    x = empty((batch, *padding.size), dtype)
-    _run(kernel.synthesise, x, parts, filters, padding)
+    shape, dtype, paired = tuple(parts[-1].shape), parts[-1].dtype, [band.is_complex() for band in parts[:-1]]
+    size = shape[-2] << len(filters), shape[-1] << len(filters)
+    job = _job(shape[:-2], padding or Padding(size, size, False), dtype, variant, _describe(filters, dtype), (*paired,))
+    parts = [readable(part, shape, kind) for part, (shape, kind) in zip(parts, job.parts, strict=True)]
+    x = empty(job.image, dtype)
+    _run(kernel.synthesise, job, x, parts, filters)
     return x
 
 
-def _part_layouts(
-    batch: int, padding: Padding, dtype: torch.dtype, filters: Sequence[Tensor], paired: Sequence[bool]
-) -> Sequence[_Layout]:
-    """The shape and dtype of each part of the transform of such images, if the filters suit them."""
-    levels = [(m.shape, m.dtype == dtype and m.is_cpu and m.is_contiguous()) for m in filters]
-    return _checked_layouts(batch, padding.size, padding.padded, dtype, variant, tuple(levels), tuple(paired))
+class _Job(NamedTuple):
+    """All about a call but its addresses."""
+
+    image: tuple[int, ...]  # its shape
+    parts: Sequence[tuple[tuple[int, ...], torch.dtype]]
+    is_double: bool
+    geometry: tuple[Any, ...]  # this and the next are arguments for `parse` in module.cpp
+    levels: Sequence[tuple[Any, ...]]
 
 
-@functools.lru_cache(1024)  # for a small image these sums take longer than the transform
-def _checked_layouts(
-    batch: int,
-    size: Shape,
-    padded: Shape,
+def _describe(filters: Sequence[Tensor], dtype: torch.dtype) -> tuple[tuple[torch.Size, bool], ...]:
+    """Each level's shape, and whether the kernel can read it."""
+    return (*[(m.shape, m.dtype == dtype and m.is_cpu and m.is_contiguous()) for m in filters],)
+
+
+@functools.lru_cache(1024)  # for a small image these checks take longer than the transform
+def _job(
+    leading: tuple[int, ...],
+    padding: Padding,
     dtype: torch.dtype,
     variant: str,
-    levels: tuple[tuple[torch.Size, bool], ...],
+    filters: tuple[tuple[torch.Size, bool], ...],
     paired: tuple[bool, ...],
-) -> Sequence[_Layout]:
-    (height, width), members, layouts = padded, levels[0][0][2], list[_Layout]()
+) -> _Job:
+    (size, (height, width), is_mirrored), batch, members = padding, math.prod(leading), filters[0][0][2]
     if dtype not in COMPLEX or members not in (4, 8) or min(batch, *size) < 1 or size[0] > height or size[1] > width:
         raise RuntimeError(
-            f"the CPU kernel cannot take {dtype} images of shape {(batch, *size)}, padded to {padded}, "
+            f"the CPU kernel cannot take {dtype} images of shape {(*leading, *size)}, padded to {padding.padded}, "
             f"with orbits of {members}"
         )
-    for (shape, is_readable), is_paired in zip(levels, paired, strict=True):
+    parts, levels = list[tuple[tuple[int, ...], torch.dtype]](), []
+    for (shape, is_readable), is_paired in zip(filters, paired, strict=True):
         bands, rows, band_width = shape[1] - 1, height // 2, 2 * width // members
         expected = _prepared_shape(shape[0], (1 + bands, members, rows, band_width // 2 + 1), lanes(dtype))
         if bands % 2 or height % (members // 2) or width % (members // 2) or shape != expected or not is_readable:
             raise RuntimeError(f"these filters were not prepared for a {dtype} level of size {(height, width)}")
         count, kind = (bands // 2, COMPLEX[dtype]) if is_paired else (bands, dtype)
-        layouts.append(((batch, count, rows, band_width), kind))
+        parts.append(((*leading, count, rows, band_width), kind))
+        levels.append((expected[:2], is_paired))
         height, width = height // 2, width // 2
-    return *layouts, ((batch, height, width), dtype)
+    parts.append(((*leading, height, width), dtype))
+    geometry = (batch, *size), padding.padded, is_mirrored, members
+    return _Job((*leading, *size), parts, dtype == torch.float64, geometry, levels)
 
 
 def _prepared_shape(parts: int, layout: Sequence[int], lanes: int) -> tuple[int, ...]:
@@ -132,12 +138,7 @@ def _prepared_shape(parts: int, layout: Sequence[int], lanes: int) -> tuple[int,
     return parts, count, members, rows * columns + rows + columns + lanes
 
 
-def _run(direction: Any, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> None:
-    levels = [
-        (m.data_ptr(), bands.data_ptr(), m.shape[:2], bands.is_complex())
-        for m, bands in zip(filters, parts, strict=False)
-    ]
-    direction(
-        *(variant, x.dtype == torch.float64, x.data_ptr(), parts[-1].data_ptr()),
-        *(x.shape, padding.padded, padding.is_mirrored, filters[0].shape[2], tuple(levels), torch.get_num_threads()),
-    )
+def _run(direction: Any, job: _Job, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor]) -> None:
+    levels = [(filters[i].data_ptr(), parts[i].data_ptr(), *level) for i, level in enumerate(job.levels)]
+    threads = torch.get_num_threads()
+    direction(variant, job.is_double, x.data_ptr(), parts[-1].data_ptr(), *job.geometry, tuple(levels), threads)
