@@ -30,8 +30,9 @@ def encode_picture(source: Picture, *, lossless: bool = False, **options: Any) -
             + "leave out --lossless to accept the loss"
         )
     pixels = picture.pixels()
-    blocks = {"icc_profile": picture.icc_profile, "exif": picture.exif, "metadata": records}
-    data = encode(pixels, lossless=lossless, **blocks, **options)
+    data = encode(
+        pixels, lossless=lossless, icc_profile=picture.icc_profile, exif=picture.exif, metadata=records, **options
+    )
     if lossless and not np.array_equal(decode(data, max_pixels=None), pixels):  # people delete their originals
         raise ValueError("its lossless file does not decode to the same pixels; keep the original, and report this bug")
     return data, notes

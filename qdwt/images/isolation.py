@@ -14,9 +14,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, BinaryIO, ParamSpec, TypeVar
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
 _READY = b"qdwt is ready\n"
 _SECONDS_TO_END = 5
@@ -58,7 +59,7 @@ def stop() -> None:
     """End the second process. The next call starts a new one."""
     global _worker
     if _worker is not None:
-        _worker, ending = None, _worker
+        ending, _worker = _worker, None
         ending.close()
 
 
@@ -118,18 +119,18 @@ class _Worker:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C must also end a decoder that hangs
-    with open(os.dup(1), "wb") as answers:
+    with open(0, "rb") as requests, open(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # so that nothing which a library prints gets among the answers
         answers.write(_READY)
         answers.flush()
-        while sys.stdin.buffer.peek(1):
-            pickle.dump(_answer(), answers, pickle.HIGHEST_PROTOCOL)
+        while requests.peek(1):
+            pickle.dump(_answer(requests), answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
 
 
-def _answer() -> tuple[Any, Exception | None]:
+def _answer(requests: BinaryIO) -> tuple[Any, Exception | None]:
     try:
-        function, args, kwargs = pickle.load(sys.stdin.buffer)
+        function, args, kwargs = pickle.load(requests)
         return function(*args, **kwargs), None
     except Exception as error:
         try:

@@ -57,7 +57,9 @@ def with_records(picture: Picture, records: Mapping[str, bytes], *, halvings: in
     if halvings:
         chunks = dict(picture.extras.get(png.FORMAT, {}))
         dropped += ["the PNG calibration, which holds at the full size only"] * bool(chunks.pop(png.CALIBRATION, None))
-        dpi = picture.dpi if _DPI not in records or not picture.dpi else tuple(d * 0.5**halvings for d in picture.dpi)
+        dpi, scale = picture.dpi, 0.5**halvings
+        if dpi and _DPI in records:
+            dpi = dpi[0] * scale, dpi[1] * scale
         picture = replace(
             picture, dpi=dpi, palette=None, packed_bits=None, extras=picture.extras | {png.FORMAT: chunks}
         )

@@ -1,6 +1,7 @@
 """What survives `compress` and `decompress`, and what `--lossless` refuses. Pillow and tifffile are the witnesses."""
 
 import io
+import re
 import struct
 from pathlib import Path
 
@@ -100,7 +101,8 @@ def test_a_jpegs_comment_and_iptc_come_back_in_a_jpeg(capsys):
 
 
 def test_an_hdr_colour_space_comes_back():
-    source = imagecodecs.avif_encode(PHOTO * np.uint16(4), bitspersample=10, speed=10, primaries=9, transfer=16)
+    source = imagecodecs.avif_encode(PHOTO * np.uint16(4), bitspersample=10, speed=10)
+    source = re.sub(rb"nclx....", b"nclx\0\x09\0\x10", source, flags=re.DOTALL)  # BT.2020 and PQ
     assert chunk(b"cICP", bytes([9, 16, 0, 1])) in round_trip(source, "png", "").read_bytes()
 
 

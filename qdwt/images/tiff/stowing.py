@@ -29,9 +29,9 @@ def stow_tiff_tags(picture: Picture, *, lossless: bool = False) -> Picture:
     loses_channels = picture.other_channels is not None or picture.channels == 4
     untrue = {*(() if lossless else [tags.MISSING_VALUE]), *(_COUNTING_CHANNELS if loses_channels else ())}
     stowed = {name: entries for name, entries in extras.items() if name not in untrue}
-    if not isinstance(picture.storage, Storage):
+    if not isinstance(storage := picture.storage, Storage):
         return picture
-    is_negative = white_is_zero(picture.storage.entries)
+    is_negative = white_is_zero(storage.entries)
     if not (stowed or picture.dpi or is_negative or (lossless and picture.packed_bits)):
         return picture
     if is_negative and picture.missing is not None and not lossless:
@@ -40,9 +40,9 @@ def stow_tiff_tags(picture: Picture, *, lossless: bool = False) -> Picture:
     entries, _ = metadata_entries(replace(picture, icc_profile=None, xmp=None, extras={FORMAT: stowed}))
     height, width = picture.colour.shape[:2]
     entries += [entry(Tag.ImageLength, Kind.LONG, height), entry(Tag.ImageWidth, Kind.LONG, width)]
-    entries += [*picture.storage.entries.only(() if loses_channels else _SHAPE), entry(_MARK_TAG, Kind.ASCII, _MARK)]
+    entries += [*storage.entries.only(() if loses_channels else _SHAPE), entry(_MARK_TAG, Kind.ASCII, _MARK)]
     left = {name: entries for name, entries in extras.items() if name in untrue}
-    return replace(picture, exif=to_block(entries, picture.storage.encoding.order), dpi=None, extras={FORMAT: left})
+    return replace(picture, exif=to_block(entries, storage.encoding.order), dpi=None, extras={FORMAT: left})
 
 
 def restore_tiff_tags(picture: Picture) -> Picture:
