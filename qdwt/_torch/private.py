@@ -17,6 +17,7 @@ __all__ = [
     "fixed",
     "for_any_size",
     "has_plain_memory",
+    "is_counting_flops",
     "is_functionalising",
     "is_fx_recording",
     "is_lazy_zero",
@@ -49,6 +50,12 @@ def static(tensor: Tensor) -> Tensor:
 def is_watched() -> bool:
     """Whether a `TorchDispatchMode` expects to see each operation. It would miss the work of the CPU kernel."""
     return torch._C._len_torch_dispatch_stack() > 0
+
+
+def is_counting_flops() -> bool:
+    """Whether one of those modes is that of `FlopCounterMode`, which no public function tells."""
+    modes = map(torch._C._get_dispatch_stack_at, range(torch._C._len_torch_dispatch_stack()))
+    return any(type(mode).__module__ == "torch.utils.flop_counter" for mode in modes)
 
 
 def is_fx_recording() -> bool:

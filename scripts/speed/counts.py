@@ -41,9 +41,9 @@ class _Counter(TorchDispatchMode):
         return result
 
 
-def count(round_trip: RoundTrip) -> Count:
+def count(round_trip: RoundTrip, shape: tuple[int, ...] = SHAPE) -> Count:
     """The work in a warm call."""
-    x = torch.empty(SHAPE, device="meta")
+    x = torch.empty(shape, device="meta")
     round_trip(x)
     with _Counter() as counter:
         round_trip(x)

@@ -16,6 +16,7 @@ from qdwt._torch.tracing import is_onnx_export
 from qdwt.transform.engines import cpu, gpu, onnx, portable
 from qdwt.transform.engines.convolution import ConvolutionEngine, plain
 from qdwt.transform.engines.convolution import cpu as convolution_cpu
+from qdwt.transform.engines.convolution import gpu as convolution_gpu
 from qdwt.transform.engines.onnx import undecimated as onnx_undecimated
 from qdwt.transform.engines.portable import undecimated
 
@@ -42,7 +43,7 @@ ENGINES: dict[str, Engine] = {
     "onnx undecimated": onnx_undecimated,
 }
 
-CONVOLUTIONS: dict[str, ConvolutionEngine] = {"plain": plain}
+CONVOLUTIONS: dict[str, ConvolutionEngine] = {"plain": plain, "gpu": convolution_gpu}
 if convolution_cpu.available:
     CONVOLUTIONS["cpu"] = convolution_cpu
 

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from qdwt._torch.private import is_lazy_zero
 from qdwt.transform.borders import Padding, pad, unpad
-from qdwt.transform.engines import ENGINES, are_ordinary, cpu
+from qdwt.transform.engines import ENGINES, are_ordinary, cpu, gpu
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
 #: cache, and be fresh pages from the system each time.
@@ -20,6 +20,8 @@ def run_analysis(
     """`Engine.analyse` of the padded images."""
     if engine == "cpu":  # it pads as it reads
         return cpu.analyse(x, filters, paired, padding)
+    if engine == "gpu":
+        return gpu.analyse(gpu.pad(_plain(x), padding), filters, paired)
     size = _chunk_size(engine, [x], math.prod(padding.padded))
     return _in_chunks(lambda images: ENGINES[engine].analyse(pad(images[0], padding), filters, paired), [x], size)
 
@@ -28,6 +30,8 @@ def run_synthesis(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor
     """The adjoint of `run_analysis`."""
     if engine == "cpu":
         return cpu.synthesise(parts, filters, padding)
+    if engine == "gpu":
+        return gpu.unpad(gpu.synthesise([_plain(part) for part in parts], filters), padding)
     size = _chunk_size(engine, parts, math.prod(padding.padded))
     return _in_chunks(lambda pieces: [unpad(ENGINES[engine].synthesise(pieces, filters), padding)], parts, size)[0]
 

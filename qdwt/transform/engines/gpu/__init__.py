@@ -9,12 +9,13 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt.transform.engines.gpu.borders import pad, unpad
 from qdwt.transform.engines.gpu.guard import describe, has_failed
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from qdwt.transform.engines.portable import prepare
 from qdwt.transform.engines.portable.pyramid import band_width, to_frequency, to_space
 
-__all__ = ["analyse", "describe", "has_failed", "prepare", "synthesise"]
+__all__ = ["analyse", "describe", "has_failed", "pad", "prepare", "synthesise", "unpad"]
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:

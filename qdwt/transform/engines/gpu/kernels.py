@@ -1,4 +1,4 @@
-"""The two operators in Triton. Only `launch` imports this file, and only when it needs it.
+"""`fold` and `unfold` in Triton. This file is imported by the first launch.
 
 A lane takes one orbit of a few images, so it reads each filter once for all of them. Neighbouring lanes take
 neighbouring orbits, and so neighbouring addresses. Every value here has five axes, and a lane keeps the first four in
@@ -19,15 +19,13 @@ import math
 import triton
 import triton.language as tl
 
-# Triton gives its threads to the last axis, but before 3.7 to the first. The lanes must get them: with any other order
-# the results are the same, but the accesses are scattered and the sums go through shared memory.
-_LANES_LAST = tuple(map(int, triton.__version__.split(".")[:2])) >= (3, 7)
-MEMBER, COSET, HALF, IMAGE, LANE = map(tl.constexpr, range(5) if _LANES_LAST else reversed(range(5)))
+from qdwt.transform.engines.gpu.kernel_parts import along, axes, kernel
+
+MEMBER, COSET, HALF, IMAGE, LANE = axes(5)
 PAIR = tl.constexpr(5)  # one more axis in memory, for `re` and `im`
 PI = tl.constexpr(math.pi)
 
-# One compiled kernel serves every size.
-_kernel = triton.jit(do_not_specialize=["batch", "height", "width", "count", "divisor", "strip"])
+_kernel = kernel(aligned=("spectrum", "filters", "low", "bands"))
 
 
 @_kernel
@@ -159,11 +157,7 @@ def _members(row: tl.tensor, column: tl.tensor, height: tl.tensor, width: tl.ten
 @triton.jit
 def _along(AXIS: tl.constexpr, SIZE: tl.constexpr) -> tl.tensor:
     """0 .. SIZE - 1 along one of the five axes."""
-    index = tl.arange(0, SIZE)
-    for axis in tl.static_range(PAIR):
-        if axis != AXIS:
-            index = tl.expand_dims(index, axis)
-    return index
+    return along(AXIS, SIZE, PAIR)
 
 
 @triton.jit

@@ -1,30 +1,29 @@
-"""Trying the kernels on a device, against the portable engine on the CPU."""
+"""Trying `fold` and `unfold` on a device, against the portable engine on the CPU."""
 
 import torch
 from torch import Tensor
 
-from qdwt.transform.engines.gpu import launch, plain
+from qdwt.transform.engines.gpu import guard, launch, plain
 from qdwt.transform.engines.gpu.level import Level
 from qdwt.transform.engines.portable.spectra import gather
 
 #: Batch, height and width. Between them: bands of odd and even width, idle lanes, and several programs and strips.
 SIZES = (5, 12, 20), (3, 200, 336)
 BANDS = 6
-TOLERANCE = 100  # in units of the dtype's precision, relative to the largest value
 
 
 def hold(device: torch.device, dtype: torch.dtype, members: int, paired: bool) -> None:
     """Raise unless `fold` and `unfold` give the right results for this kind of level."""
     generator = torch.Generator("cpu").manual_seed(0)  # the user's random numbers stay as they are
     for size in SIZES:
-        level = Level(*size, members, BANDS, paired)
+        level = Level.of(*size, members, BANDS, paired)
         spectrum, filters = sample(level, dtype, generator)
         divisor, on_device = level.height * level.width, filters.to(device)
         parts = plain.fold(level, spectrum, filters, divisor)
         for result, expected in zip(launch.fold(level, spectrum.to(device), on_device, divisor), parts, strict=True):
-            _compare("fold", result, expected)
+            guard.compare("fold", result, expected)
         result = launch.unfold(level, parts[0].to(device), parts[1].to(device), on_device, divisor)
-        _compare("unfold", result, plain.unfold(level, *parts, filters, divisor))
+        guard.compare("unfold", result, plain.unfold(level, *parts, filters, divisor))
 
 
 def sample(level: Level, dtype: torch.dtype, generator: torch.Generator) -> tuple[Tensor, Tensor]:
@@ -32,9 +31,3 @@ def sample(level: Level, dtype: torch.dtype, generator: torch.Generator) -> tupl
     shape = level.batch + 1 + level.bands, level.height, level.width
     spectra = torch.fft.rfft2(torch.randn(shape, generator=generator, dtype=dtype.to_real(), device="cpu"))
     return spectra[: level.batch], gather(spectra[level.batch :], level.members, level.filters_shape[3])
-
-
-def _compare(name: str, result: Tensor, expected: Tensor) -> None:
-    error = float((result.cpu() - expected).abs().max() / expected.abs().max())
-    if not error <= TOLERANCE * torch.finfo(expected.dtype).eps:  # so that NaN fails too
-        raise ArithmeticError(f"{name} in {expected.dtype} differs from the portable engine's by {error:.1e}")

@@ -1,17 +1,30 @@
 import contextlib
+import functools
 
 import numpy as np
 import pytest
 import torch
 
+from qdwt.banks.catalog import WAVELETS
 from qdwt.transform import engines
-from qdwt.transform.engines.gpu import guard, launch, trial
+from qdwt.transform.engines.convolution.gpu import trial as convolution_trial
+from qdwt.transform.engines.gpu import borders, guard, runtime, trial
+
+#: For each kernel, which of its arrays it writes.
+OUTPUTS = {"fold": [2, 3], "unfold": [0], "split": [2, 3], "merge": [0], "extend": [1], "extend_adjoint": [1]}
+
+
+@pytest.fixture(params=[name for name in WAVELETS if not name.startswith("compact")])
+def wavelet(request):
+    """The FFT wavelets. The compact ones have other kernels, and tests of their own."""
+    return request.param
 
 
 @pytest.fixture
 def engine(monkeypatch):
-    """The GPU engine takes CPU tensors, and has met no device yet."""
+    """The GPU engines take CPU tensors, and have met no device yet."""
     monkeypatch.setattr(engines, "for_tensors", lambda tensors, decimate: "gpu")
+    monkeypatch.setattr(engines, "convolution_for_tensors", lambda tensors: "gpu")
     monkeypatch.setattr(guard, "_proven", set())
     monkeypatch.setattr(guard, "_failures", {})
 
@@ -21,8 +34,9 @@ def accelerator(engine, monkeypatch):
     """The CPU passes for a device that Triton runs on."""
     monkeypatch.setattr(guard, "_obstacle", lambda device: "")
     monkeypatch.setattr(torch.cpu, "device", contextlib.nullcontext, raising=False)
-    monkeypatch.setattr(launch, "_warp_size", lambda device: 32)
+    monkeypatch.setattr(runtime, "_warp_size", lambda device: 32)
     monkeypatch.setattr(trial, "SIZES", trial.SIZES[:1])
+    monkeypatch.setattr(convolution_trial, "CASES", convolution_trial.CASES[:1])
 
 
 @pytest.fixture
@@ -31,29 +45,32 @@ def interpreter(accelerator, monkeypatch):
 
     TRITON_INTERPRET=1 would do the first part, but for the whole process, and only if set before Triton is imported.
     """
-    triton = pytest.importorskip("triton", minversion="3.9")  # this reaches into its internals
+    triton = pytest.importorskip("triton", minversion="3.2")
     from triton.runtime.interpreter import InterpretedFunction, interpreter_builder
 
     launches = []
 
     def run(kernel, *args, **options):
-        launches.append(Launch(kernel.__name__, args[:4]))
+        launches.append(Launch(kernel.__name__, [x for x in args if isinstance(x, torch.Tensor)]))
         InterpretedFunction(kernel.fn).run(*args, **options)
 
-    def call(function, *args, **options):
-        return InterpretedFunction(function.fn).rewrite()(*args, **options)
+    @functools.cache
+    def rewritten(function):
+        return InterpretedFunction(function).rewrite()
 
-    def load(pointers, mask, *args, load=interpreter_builder.create_masked_load):
+    def load(pointers, mask, *args, load=interpreter_builder.create_masked_load, **options):
         launches[-1].check_inside(pointers.data[mask.data])
-        return load(pointers, mask, *args)
+        return load(pointers, mask, *args, **options)
 
-    def store(pointers, values, mask, *args, store=interpreter_builder.create_masked_store):
+    def store(pointers, values, mask, *args, store=interpreter_builder.create_masked_store, **options):
         launches[-1].check_inside(pointers.data[mask.data])
         launches[-1].written.append(pointers.data[mask.data])
-        return store(pointers, values, mask, *args)
+        return store(pointers, values, mask, *args, **options)
 
     monkeypatch.setattr(triton.JITFunction, "run", run)
-    monkeypatch.setattr(triton.JITFunction, "__call__", call)
+    monkeypatch.setattr(
+        triton.JITFunction, "__call__", lambda self, *args, **options: rewritten(self.fn)(*args, **options)
+    )
     monkeypatch.setattr(interpreter_builder, "create_masked_load", load)
     monkeypatch.setattr(interpreter_builder, "create_masked_store", store)
     yield launches
@@ -61,16 +78,59 @@ def interpreter(accelerator, monkeypatch):
     assert not guard._failures  # or plain torch gave the results
 
 
+@pytest.fixture
+def trusted(interpreter, monkeypatch):
+    """The interpreter, without the time that the trials take."""
+    for module, name in (trial, "hold"), (convolution_trial, "hold"), (borders, "hold_trial"):
+        monkeypatch.setattr(module, name, lambda *variant: None)
+    return interpreter
+
+
+@pytest.fixture
+def sparse(tmp_path):
+    """Makes tensors of over 2**31 elements, on sparse files, in which only what is written takes any room."""
+
+    def make(shape, dtype):
+        assert np.prod(shape) > 1 << 31
+        with open(tmp_path / "array", "w+b") as file:
+            array = np.memmap(file, torch.empty(0, dtype=dtype).numpy().dtype, "w+", shape=tuple(shape))
+        (tmp_path / "array").unlink()
+        return torch.from_numpy(array)
+
+    return make
+
+
+@pytest.fixture
+def last_programs(interpreter, monkeypatch):
+    """Only the last few programs of each launch run."""
+    from triton.runtime.interpreter import interpreter_builder
+
+    def launch(module, name, grid, *args, launch=runtime.launch, **constants):
+        def set_index(x, y, z):
+            interpreter_builder.grid_idx = grid[0] - 1 - x, y, z
+
+        monkeypatch.setattr(interpreter_builder, "set_grid_idx", set_index)
+        launch(module, name, (2, *grid[1:]), *args, **constants)
+
+    monkeypatch.setattr(runtime, "launch", launch)
+
+
 class Launch:
     """The memory that one launch may touch, and what it wrote."""
 
     def __init__(self, name, arrays):
-        self.name, self.written = name, []
-        spans = [range(x.data_ptr(), x.data_ptr() + x.nbytes, x.itemsize) for x in arrays]
-        self.spans, self.outputs = spans, spans[2:] if name == "fold" else spans[:1]
+        self.name, self.written, self.dtypes = name, [], [x.dtype for x in arrays]
+        self.spans = [range(x.data_ptr(), x.data_ptr() + _extent(x) * x.itemsize, x.itemsize) for x in arrays]
 
     def check_inside(self, addresses):
-        assert not addresses.size or any(s.start <= addresses.min() and addresses.max() < s.stop for s in self.spans)
+        if addresses.size:
+            first, last = addresses.min(), addresses.max()
+            assert any(span.start <= first and last < span.stop for span in self.spans)
 
     def wrote_each_output_once(self):
-        return np.array_equal(np.sort(np.concatenate(self.written)), sorted(a for span in self.outputs for a in span))
+        expected = sorted(address for index in OUTPUTS[self.name] for address in self.spans[index])
+        return np.array_equal(np.sort(np.concatenate(self.written)), expected)
+
+
+def _extent(x):
+    return x.numel() and 1 + sum((size - 1) * stride for size, stride in zip(x.shape, x.stride(), strict=True))

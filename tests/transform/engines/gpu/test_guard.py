@@ -12,7 +12,9 @@ import torch
 
 from qdwt import QDWT
 from qdwt.transform.engines import gpu
-from qdwt.transform.engines.gpu import guard, launch, plain, trial
+from qdwt.transform.engines.convolution.gpu import fallback
+from qdwt.transform.engines.convolution.gpu import launch as convolution_launch
+from qdwt.transform.engines.gpu import guard, launch, plain, toolchain, trial
 
 CPU = torch.device("cpu")
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -25,6 +27,7 @@ def kernels(accelerator, monkeypatch):
     monkeypatch.setattr(launch, "fold", stand_ins.fold)
     monkeypatch.setattr(launch, "unfold", stand_ins.unfold)
     monkeypatch.setattr(trial, "hold", stand_ins.hold)
+    monkeypatch.setattr(toolchain, "missing", lambda device_type: "")
     return stand_ins
 
 
@@ -65,7 +68,36 @@ def test_a_wrong_result(kernels, result, fault):
         kernels.unfold.side_effect = lambda *args: plain.unfold(*args) * fault
     else:
         kernels.fold.side_effect = fold
-    assert_steps_aside(kernels, "differs from the portable engine")
+    assert_steps_aside(kernels, "differs from plain torch")
+
+
+@pytest.mark.parametrize("wrong", ["split", "merge"])
+def test_a_wrong_convolution_ends_all_kernels(kernels, wrong, monkeypatch):
+    for name in "split", "merge":
+        monkeypatch.setattr(convolution_launch, name, getattr(fallback, name))
+    round_trip("compact")
+    right = getattr(fallback, wrong)
+    monkeypatch.setattr(convolution_launch, wrong, lambda x, *rest: right(1.001 * x, *rest))
+    with pytest.warns(RuntimeWarning, match=f"{wrong} in torch.float64 differs"):
+        round_trip("compact", torch.float64)
+    round_trip()
+    assert not kernels.fold.called
+
+
+def test_a_missing_tool_is_reported_as_that(kernels, monkeypatch):
+    monkeypatch.setattr(toolchain, "missing", lambda device_type: "Triton needs a hammer")
+    kernels.fold.side_effect = RuntimeError("the build failed")
+    with pytest.warns(RuntimeWarning, match="Triton needs a hammer") as caught:
+        round_trip()
+    assert "report" not in str(caught[0].message)
+    assert gpu.describe(CPU) == "plain torch, since Triton needs a hammer"
+    assert not gpu.has_failed(CPU)
+
+
+def test_a_missing_tool_is_no_excuse_for_a_wrong_result(kernels, monkeypatch):
+    monkeypatch.setattr(toolchain, "missing", lambda device_type: "Triton needs a hammer")
+    kernels.unfold.side_effect = lambda *args: -plain.unfold(*args)
+    assert_steps_aside(kernels, "differs from plain torch")
 
 
 @pytest.mark.parametrize("name", ["fold", "unfold"])
@@ -73,8 +105,8 @@ def test_a_wrong_result(kernels, result, fault):
 def test_an_error_in_the_trial_or_after_it(kernels, name, is_proven):
     if is_proven:
         round_trip()
-    getattr(kernels, name).side_effect = ImportError("no C compiler")
-    assert_steps_aside(kernels, "no C compiler")
+    getattr(kernels, name).side_effect = ImportError("no driver")
+    assert_steps_aside(kernels, "no driver")
 
 
 def test_a_warning_that_is_raised_still_ends_the_kernels(kernels):

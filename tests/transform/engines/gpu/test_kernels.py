@@ -1,6 +1,7 @@
-"""The Triton kernels, in its interpreter."""
+"""The Triton kernels of the FFT wavelets, in its interpreter."""
 
 import functools
+import importlib
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import torch
 from qdwt import QDWT
 from qdwt.banks import ComplexFrame
 from qdwt.transform import engines
-from qdwt.transform.engines.gpu import guard, launch, plain, trial
+from qdwt.transform.engines.gpu import guard, launch, plain, runtime, trial
 from qdwt.transform.engines.gpu.level import Level
 
 KINDS = [(members, paired) for members in (4, 8) for paired in (False, True)]
@@ -18,13 +19,6 @@ DTYPES = torch.complex64, torch.complex128
 TOLERANCES = {torch.float32: 2e-5, torch.float64: 1e-12}
 ALL_SIZES = trial.SIZES  # the fixtures keep only the smallest
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
-
-
-@pytest.fixture
-def trusted(interpreter, monkeypatch):
-    """The interpreter, without the time that the trials take."""
-    monkeypatch.setattr(trial, "hold", lambda *variant: None)
-    return interpreter
 
 
 def assert_matches_the_reference(wavelet, levels, size, dtype):
@@ -70,10 +64,10 @@ def test_gradients_match_autograd_through_plain_torch(trusted, name, monkeypatch
         return torch.autograd.grad(layer.inverse(layer(x).map(lambda band: band * band.abs())).sin().sum(), x)[0]
 
     ours = gradient()
-    assert [one.name for one in trusted] == ["fold", "unfold", "fold", "unfold"]
+    assert [one.name for one in trusted] == ["extend", "fold", "unfold", "fold", "unfold", "extend_adjoint"]
     monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda: True)  # autograd then follows every step
     torch.testing.assert_close(ours, gradient(), rtol=0, atol=1e-12)
-    assert len(trusted) == 4
+    assert len(trusted) == 6
 
 
 @pytest.mark.parametrize("name", ["frame", slow("orthonormal")])
@@ -100,27 +94,28 @@ def assert_matches_plain_torch(level, dtype):
 @pytest.mark.parametrize("cells", [(1, 1), (3, 4), slow((2, 2)), slow((1, 7)), slow((6, 1)), slow((7, 11))])
 def test_each_element_is_written_once(trusted, members, paired, cells, monkeypatch):
     monkeypatch.setattr(launch, "STRIP", 1 + cells[0] * cells[1] // 3)
-    level = Level(5, *(side * members // 2 for side in cells), members, 2, paired)
+    monkeypatch.setattr(launch, "divide", launch.divide.__wrapped__)
+    level = Level.of(5, *(side * members // 2 for side in cells), members, 2, paired)
     assert_matches_plain_torch(level, torch.complex128)
     assert all(one.wrote_each_output_once() for one in trusted)
 
 
 @pytest.mark.slow
 def test_a_batch_that_takes_several_programs(trusted):
-    assert_matches_plain_torch(Level(91, 8, 12, 8, 2, False), torch.complex128)
+    assert_matches_plain_torch(Level.of(91, 8, 12, 8, 2, False), torch.complex128)
     assert all(one.wrote_each_output_once() for one in trusted)
 
 
 @pytest.mark.parametrize(("members", "paired"), [(4, False), (8, True)])
 def test_the_other_order_of_the_axes(trusted, members, paired, monkeypatch):
-    kernels, axes = launch._kernels(), ["MEMBER", "COSET", "HALF", "IMAGE", "LANE"]
+    kernels, axes = importlib.import_module(launch.KERNELS), ["MEMBER", "COSET", "HALF", "IMAGE", "LANE"]
     for name, axis in zip(axes, [getattr(kernels, name) for name in reversed(axes)], strict=True):
         monkeypatch.setattr(kernels, name, axis)
-    assert_matches_plain_torch(Level(5, 12, 20, members, 2, paired), torch.complex128)
+    assert_matches_plain_torch(Level.of(5, 12, 20, members, 2, paired), torch.complex128)
 
 
 def test_any_strides_and_lazy_conjugates(trusted):
-    level = Level(2, 4, 8, 4, 2, False)
+    level = Level.of(2, 4, 8, 4, 2, False)
     spectrum, filters = trial.sample(level, torch.complex128, torch.default_generator)
 
     def disguised(x):
@@ -136,41 +131,25 @@ def test_any_strides_and_lazy_conjugates(trusted):
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize(("members", "paired"), KINDS)
 def test_the_kernels_pass_their_trial(interpreter, members, paired, dtype):
-    assert guard._is_proven(Level(1, 4, 4, members, 6, paired), dtype, torch.device("cpu"))
+    assert guard._passes((trial.hold, torch.device("cpu"), dtype, members, paired))
 
 
 @pytest.mark.slow
 def test_they_pass_it_at_its_full_size(interpreter, monkeypatch):
     monkeypatch.setattr(trial, "SIZES", ALL_SIZES)
     trial.hold(torch.device("cpu"), torch.complex64, 8, False)
-    assert launch.divide(Level(*ALL_SIZES[-1], 8, 6, False), torch.complex64)[0][1] > 1  # strips
+    assert launch.divide(Level.of(*ALL_SIZES[-1], 8, 6, False), torch.complex64)[0][1] > 1  # strips
 
 
 @pytest.mark.parametrize(("members", "paired"), [(4, True), (8, False)])
-def test_offsets_beyond_two_to_the_31(trusted, members, paired, tmp_path, monkeypatch):
-    """Only the last program runs, on sparse files, in which only the last image takes any room."""
-    from triton.runtime.interpreter import interpreter_builder
-
-    level, dtype = Level((1 << 26) + 1, 16, 16, members, 2, paired), torch.complex64
-    last = level._replace(batch=1)
+def test_offsets_beyond_two_to_the_31(trusted, members, paired, sparse, last_programs, monkeypatch):
+    level, dtype = Level.of((1 << 26) + 1, 16, 16, members, 2, paired), torch.complex64
+    last = Level.of(1, *level[1:6])
     spectrum, filters = trial.sample(last, dtype, torch.default_generator)
-    (programs, _), _ = launch.divide(level, dtype)
-
-    def sparse(shape):
-        assert np.prod(shape) > 1 << 31
-        with open(tmp_path / "array", "w+b") as file:
-            array = np.memmap(file, np.complex64, "w+", shape=shape)
-        (tmp_path / "array").unlink()
-        return torch.from_numpy(array)
-
     monkeypatch.setattr(
-        torch.Tensor, "new_empty", lambda x, n, **options: x.new_zeros(n, **options) if n == 0 else sparse(n)
+        torch.Tensor, "new_empty", lambda x, n, **options: x.new_zeros(n, **options) if n == 0 else sparse(n, dtype)
     )
-    monkeypatch.setattr(launch, "divide", lambda *args, divide=launch.divide: ((1, 1), divide(*args)[1]))
-    monkeypatch.setattr(
-        interpreter_builder, "set_grid_idx", lambda *_: setattr(interpreter_builder, "grid_idx", (programs - 1, 0, 0))
-    )
-    images = sparse(level.image_shape)
+    images = sparse(level.image_shape, dtype)
     images[-1:] = spectrum
     parts, expected = launch.fold(level, images, filters, 256), plain.fold(last, spectrum, filters, 256)
     for part, value in zip(parts, expected, strict=True):
@@ -184,9 +163,9 @@ def test_offsets_beyond_two_to_the_31(trusted, members, paired, tmp_path, monkey
 )
 @pytest.mark.parametrize("members", [4, 8])
 def test_the_grid_is_within_the_limits_and_covers_the_work(shape, members):
-    level = Level(*shape, members, 6, False)
+    level = Level.of(*shape, members, 6, False)
     (programs, strips), strip = launch.divide(level, torch.complex128)
-    assert programs * launch.LANES < 1 << 32  # AMD's limit, which is below NVIDIA's
+    assert programs * runtime.LANES < 1 << 32  # AMD's limit, which is below NVIDIA's
     assert strips <= 65535
     assert strips * strip * level.cosets >= level.filters_shape[2] * level.filters_shape[3]
-    assert programs * launch.LANES // strip * launch.IMAGES[members, torch.complex128] >= level.batch
+    assert programs * runtime.LANES // strip * launch.IMAGES[members, torch.complex128] >= level.batch

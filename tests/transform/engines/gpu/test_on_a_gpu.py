@@ -4,11 +4,13 @@ import pytest
 import torch
 
 from qdwt import QDWT
+from qdwt.banks.catalog import WAVELETS
 from qdwt.transform.engines import gpu
 
 pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 
 
+@pytest.mark.parametrize("wavelet", WAVELETS)
 def test_a_warm_call_never_waits_and_can_be_captured(wavelet):
     layer, x = QDWT(3, wavelet), torch.rand(5, 3, 50, 70, device="cuda")
     layer.inverse(layer(x))

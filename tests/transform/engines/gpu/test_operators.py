@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from torch.utils._pytree import tree_leaves
 from qdwt import QDWT
 from qdwt.cli.haar import haar
 from qdwt.transform import engines
-from qdwt.transform.engines.gpu import trial
+from qdwt.transform.engines.gpu import guard, trial
 from qdwt.transform.engines.gpu.level import Level
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from scripts.speed.counts import count
@@ -35,7 +36,7 @@ class Recorder(TorchDispatchMode):
 
 
 def sample(members=4, bands=6, paired=False):
-    return trial.sample(Level(2, 12, 20, members, bands, paired), torch.complex128, torch.default_generator)
+    return trial.sample(Level.of(2, 12, 20, members, bands, paired), torch.complex128, torch.default_generator)
 
 
 @pytest.mark.parametrize(("levels", "size"), [(1, (4, 4)), (1, (12, 20)), (2, (24, 16))])
@@ -54,7 +55,7 @@ def test_the_fallback_matches_the_reference(engine, wavelet, levels, size):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["orthonormal", "complex"])
+@pytest.mark.parametrize("name", ["orthonormal", "complex", "compact"])
 def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):
     layer, x = QDWT(2, name), torch.randn(2, 16, 24, requires_grad=True)
 
@@ -67,16 +68,17 @@ def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):
 
     expected = results(step)
     monkeypatch.setattr(engines, "for_device", lambda device: "gpu")
-    with torch.profiler.profile() as profile:
+    monkeypatch.setattr(engines, "convolution_for_device", lambda device: "gpu")
+    with mock.patch.object(guard, "run", wraps=guard.run) as run:
         torch.testing.assert_close(results(torch.compile(step, fullgraph=True, backend="aot_eager")), expected)
-    assert {"qdwt::analyse", "qdwt::fold", "qdwt::unfold"} <= {event.name for event in profile.events()}
+    assert run.call_count == 8
 
 
 @pytest.mark.parametrize(("members", "bands", "paired"), KINDS)
 def test_opcheck(members, bands, paired):
     spectrum, filters = sample(members, bands, paired)
-    torch.library.opcheck(fold, (spectrum, filters, paired, 240))
-    torch.library.opcheck(unfold, (*fold(spectrum, filters, paired, 240), filters, 20, paired, 240))
+    torch.library.opcheck(torch.ops.qdwt.fold, (spectrum, filters, paired, 240))
+    torch.library.opcheck(torch.ops.qdwt.unfold, (*fold(spectrum, filters, paired, 240), filters, 20, paired, 240))
 
 
 @pytest.mark.parametrize("device", ["cpu", "meta"])
@@ -103,7 +105,7 @@ def test_off_the_cpu_each_level_is_one_operator_each_way(wavelet, mode, monkeypa
     layer, x = QDWT(3, wavelet, mode=mode), torch.empty(2, 25, 31, device="meta", requires_grad=True)
     with Recorder() as recorder:
         layer.inverse(layer(x)).sum().backward()
-    assert [name for name in recorder.names if "qdwt" in name] == 2 * (3 * ["qdwt::fold"] + 3 * ["qdwt::unfold"])
+    assert [name for name in recorder.names if "fold" in name] == 2 * (3 * ["qdwt::fold"] + 3 * ["qdwt::unfold"])
     monkeypatch.setenv(engines.VARIABLE, "portable")
     with Recorder() as recorder:
         layer.inverse(layer(x))
@@ -116,7 +118,7 @@ def test_off_the_cpu_nothing_makes_float64(layer, dtype):
     layer.to("meta")
     with Recorder() as recorder:
         layer.inverse(layer(x)).sum().backward()
-    assert torch.complex64 in recorder.dtypes
+    assert dtype in recorder.dtypes
     assert not recorder.dtypes & {torch.float64, torch.complex128}
 
 
