@@ -2,26 +2,57 @@
 
 import contextlib
 import importlib.metadata
+import itertools
 import os
 import platform
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from types import ModuleType
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 import qdwt
-from qdwt.cli.haar import haar
+from qdwt.cli.haar import haar, haar_by_slicing
 from qdwt.codec import native
+from qdwt.denoising import convolution as denoiser
 from qdwt.transform import engines
-from qdwt.transform.engines import cpu, gpu
+from qdwt.transform.engines import convolution_cpu, cpu, gpu
+from qdwt.transform.settings import Mode
 
+
+class _Family(NamedTuple):
+    """The wavelets that share their engines."""
+
+    name: str
+    choose: Callable[[torch.device], str]
+    reference: str  # the engine in plain torch
+    extension: ModuleType  # the engine in C++
+    checked: tuple[tuple[str, Mode], ...]  # a wavelet and a mode for each kind of kernel; the first wavelet is timed
+
+
+_FAMILIES = (
+    _Family(
+        "FFT wavelets",
+        engines.for_device,
+        "portable",
+        cpu,
+        (("frame", "periodic"), ("orthonormal", "periodic"), ("complex", "periodic")),
+    ),
+    _Family(
+        "compact wavelets",
+        engines.convolution_for_device,
+        "plain",
+        convolution_cpu,
+        (("compact", "periodic"), ("compact", "symmetric"), ("compact-complex", "symmetric")),
+    ),
+)
 _CPU = torch.device("cpu")
 _LEVELS = 3
-_WAVELETS = "frame", "orthonormal", "complex"  # one for each kind of kernel
 _CHECKED_SHAPE = 5, 3, 45, 77
-_TOLERANCES = {torch.float32: 1e-5, torch.float64: 1e-12}  # relative to the largest value
+_TOLERANCES = {torch.float16: 1e-2, torch.float32: 1e-5, torch.float64: 1e-12}  # relative to the largest value
 _TIMED_SHAPES = (16, 3, 256, 256), (8, 64, 56, 56)
 _TIMED_SECONDS = 0.3  # for each figure, after a call to warm up
 
@@ -43,8 +74,11 @@ def _print_versions() -> None:
     _line("torch", torch.__version__ + built_for)
     _line("Triton", importlib.metadata.version(tritons[0]) if tritons else "not installed")
     _line("NumPy", importlib.metadata.version("numpy"))
-    _line("CPU kernel", cpu.describe())
-    _line("codec kernel", native.instruction_set or "not built: the codec is slower, and needs constriction")
+    print("\nC++ extensions")
+    for family in _FAMILIES:
+        _line(f"  {family.name}", family.extension.describe())
+    _line("  denoiser", denoiser.extension.describe(denoiser.variant))
+    _line("  codec", native.instruction_set or "not built: the codec is slower, and needs constriction")
 
 
 def _devices() -> list[torch.device]:
@@ -53,22 +87,35 @@ def _devices() -> list[torch.device]:
 
 
 def _examine(device: torch.device) -> bool:
-    """Report on one device, and return whether all is well with it."""
-    chosen = engines.for_device(device)
-    names, has_passed = list(dict.fromkeys([chosen, "portable"])), True
+    """Report on one device, and return whether all is well with qdwt on it."""
+    chosen, has_passed = [family.choose(device) for family in _FAMILIES], True
+    if problem := _unusable(device):
+        print(f"\n{device}: skipped, since torch cannot use it: {problem}")
+        return True
     try:
         print(f"\n{device}: {_model(device)}")
-        _line("  engine", f"{chosen}: {_reason(device)}")
-        for name in names:
-            for dtype in _TOLERANCES if device.type != "mps" else [torch.float32]:
-                has_passed &= _check(name, device, dtype)
-        if gpu.has_failed(device):
-            _line("  FAILED", gpu.describe(device))
-        _print_times(names, device)
+        for family, name in zip(_FAMILIES, chosen, strict=True):
+            names = list(dict.fromkeys([name, family.reference]))
+            has_passed &= _check(family, names, device)
+            _line("  engine", f"{family.name}, {name}: {_reason(family, device)}")  # the checks may have changed it
+            _print_times(family, names, device)
     except Exception as error:  # the other devices are still worth a look
-        _line("  FAILED", f"{type(error).__name__}: {error}")
-        return False
+        if device == _CPU or "out of memory" not in str(error):
+            _line("  FAILED", f"{type(error).__name__}: {error}")
+            return False
+        _line("  skipped", f"the rest, since the device has too little free memory: {error}")
+    if gpu.has_failed(device):
+        _line("  FAILED", gpu.describe(device))
     return has_passed and not gpu.has_failed(device)
+
+
+def _unusable(device: torch.device) -> str:
+    """Why torch itself fails on `device`, or nothing. A virtual Mac may report MPS and have no memory for it."""
+    try:
+        torch.ones(1, device=device).sum().item()
+    except RuntimeError as error:
+        return str(error) or type(error).__name__
+    return ""
 
 
 def _model(device: torch.device) -> str:
@@ -80,53 +127,59 @@ def _model(device: torch.device) -> str:
     return name + (" ({}.{})".format(*torch.cuda.get_device_capability(device)) if device.type == "cuda" else "")
 
 
-def _reason(device: torch.device) -> str:
+def _reason(family: _Family, device: torch.device) -> str:
     if os.environ.get(engines.VARIABLE) == "portable":
         return f"{engines.VARIABLE} asks for it"
-    if device == _CPU:
-        return f"the C++ kernel ({cpu.describe()})" if cpu.available else f"the C++ kernel is {cpu.describe()}"
-    return f"torch's FFTs, and between them {gpu.describe(device)}"
+    if device != _CPU:
+        return gpu.describe(device)
+    return "the C++ extension" if family.extension.available else f"the C++ extension is {family.extension.describe()}"
 
 
-def _check(engine: str, device: torch.device, dtype: torch.dtype) -> bool:
-    """Compare an engine with the portable one on the CPU in float64, and print the largest relative error."""
-    if (engine, device, dtype) == ("portable", _CPU, torch.float64):
-        return True
+def _check(family: _Family, names: list[str], device: torch.device) -> bool:
+    """Compare these engines with plain torch on the CPU in float64, and print each one's largest relative error."""
     x = torch.randn(_CHECKED_SHAPE, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
-    with _using("portable"):
-        expected = _results(x)
-    with _using(engine):
-        results = _results(x.to(dtype).to(device))
-    errors = [(a.cpu() - b).abs().max() / b.abs().max() for a, b in zip(results, expected, strict=True)]
-    error = float(torch.stack(errors).max())
-    has_passed = error <= _TOLERANCES[dtype]
-    verdict = "ok" if has_passed else "FAILED"
-    _line("  check", f"{engine}, {str(dtype).removeprefix('torch.')}: error {error:.0e}, {verdict}")
+    with _using(kernels=False):
+        expected = _results(family, x)
+    dtypes = [torch.float16] * (device != _CPU) + [torch.float32] + [torch.float64] * (device.type != "mps")
+    has_passed = True
+    for name, dtype in itertools.product(names, dtypes):
+        if (name, device, dtype) != (family.reference, _CPU, torch.float64):
+            with _using(kernels=name != family.reference):
+                results = _results(family, x.to(dtype).to(device))
+            errors = [(a.cpu() - b).abs().max() / b.abs().max() for a, b in zip(results, expected, strict=True)]
+            error = float(torch.stack(errors).max())
+            verdict = "ok" if error <= _TOLERANCES[dtype] else "FAILED"
+            _line(
+                "  check", f"{family.name}, {name}, {str(dtype).removeprefix('torch.')}: error {error:.0e}, {verdict}"
+            )
+            has_passed &= verdict == "ok"
     return has_passed
 
 
-def _results(x: Tensor) -> list[Tensor]:
+def _results(family: _Family, x: Tensor) -> list[Tensor]:
     """For each wavelet: the coefficients of `x`, the image that the bands alone make, and a gradient."""
     x, results = x.detach().requires_grad_(), []
-    for wavelet in _WAVELETS:
-        layer = qdwt.QDWT(_LEVELS, wavelet)
+    for wavelet, mode in family.checked:
+        layer = qdwt.QDWT(_LEVELS, wavelet, mode=mode)
         coeffs = layer(x)
         detail = layer.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low)))
-        results += [coeffs.low, *coeffs.bands, detail, *torch.autograd.grad(detail.square().sum(), x)]
+        results += [coeffs.low, *coeffs.bands, detail, *torch.autograd.grad(detail, x, detail.detach())]
     return [result.detach() for result in results]
 
 
-def _print_times(names: list[str], device: torch.device) -> None:
-    layer = qdwt.QDWT(_LEVELS)
+def _print_times(family: _Family, names: list[str], device: torch.device) -> None:
+    """A round trip on each engine, beside the quicker of the two usual ways to compute Haar's."""
+    wavelet = family.checked[0][0]
+    layer = qdwt.QDWT(_LEVELS, wavelet)
     for shape in _TIMED_SHAPES:
         x = torch.zeros(shape, device=device)
-        yardstick = _milliseconds(haar(_LEVELS), x)
+        yardstick = min(_milliseconds(way(_LEVELS), x) for way in (haar, haar_by_slicing))
         figures = [f"Haar {yardstick:.2f} ms"]
         for name in names:
-            with _using(name):
+            with _using(kernels=name != family.reference):
                 taken = _milliseconds(lambda x: layer.inverse(layer(x)), x)
             figures.append(f"{name} {taken:.2f} ms ({taken / yardstick:.2f}× Haar's)")
-        _line("  round trip", f"{'×'.join(map(str, shape))}: {', '.join(figures)}")
+        _line("  round trip", f"{wavelet}, {'×'.join(map(str, shape))}: {', '.join(figures)}")
 
 
 def _milliseconds(task: Callable[[Tensor], Tensor], x: Tensor) -> float:
@@ -140,10 +193,10 @@ def _milliseconds(task: Callable[[Tensor], Tensor], x: Tensor) -> float:
 
 
 @contextlib.contextmanager
-def _using(engine: str) -> Iterator[None]:
-    """Have the layers use the portable engine, or else the one that they would choose."""
+def _using(*, kernels: bool) -> Iterator[None]:
+    """Have the layers use the engines that they would choose, or else those in plain torch."""
     before = os.environ.get(engines.VARIABLE)
-    os.environ[engines.VARIABLE] = "portable" if engine == "portable" else "auto"
+    os.environ[engines.VARIABLE] = "auto" if kernels else "portable"
     try:
         yield
     finally:
@@ -154,4 +207,4 @@ def _using(engine: str) -> Iterator[None]:
 
 
 def _line(label: str, text: str) -> None:
-    print(f"{label:<14}{text}", flush=True)
+    print(f"{label:<20}{text}", flush=True)

@@ -3,13 +3,16 @@ import re
 
 import pytest
 import torch
+from torch.overrides import TorchFunctionMode
 
 from qdwt.cli import doctor, main
 from qdwt.transform import engines
-from qdwt.transform.engines import cpu, gpu, portable
+from qdwt.transform.engines import convolution_cpu, cpu, portable
 from qdwt.transform.engines.gpu import guard
 
-needs_kernel = pytest.mark.skipif(not cpu.available, reason="the CPU kernel is not built")
+needs_kernel = pytest.mark.skipif(
+    not (cpu.available and convolution_cpu.available), reason="the extensions are not built"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -25,9 +28,12 @@ def test_a_sound_installation(capsys):
     assert main(["doctor"]) == 0
     out = capsys.readouterr().out
     assert torch.__version__ in out
-    assert f"cpu: the C++ kernel ({cpu.describe()})" in out
-    assert re.findall(r"check +(.*): error \S+, ok", out)[:3] == ["cpu, float32", "cpu, float64", "portable, float32"]
-    assert re.search(r"1×2×16×16: Haar [\d.]+ ms, cpu [\d.]+ ms .*, portable [\d.]+ ms", out)
+    assert re.search(f"compact wavelets +{convolution_cpu.describe()}", out)
+    for family, wavelet, plain in ("FFT wavelets", "frame", "portable"), ("compact wavelets", "compact", "plain"):
+        assert f"{family}, cpu: the C++ extension" in out
+        checks = re.findall(rf"check +{family}, (.*): error \S+, ok", out)
+        assert checks[:3] == ["cpu, float32", "cpu, float64", f"{plain}, float32"]
+        assert re.search(rf"{wavelet}, 1×2×16×16: Haar [\d.]+ ms, cpu [\d.]+ ms .*, {plain} [\d.]+ ms", out)
     assert "FAILED" not in out
     assert engines.VARIABLE not in os.environ
 
@@ -48,15 +54,15 @@ def test_a_wrong_variable(capsys, monkeypatch):
 
 def test_no_kernel_is_no_failure(capsys, monkeypatch):
     monkeypatch.setattr(cpu, "available", False)
-    monkeypatch.setattr(cpu, "_problem", "not built")
+    monkeypatch.setattr(cpu, "describe", lambda: "not built")
     assert main(["doctor"]) == 0
-    assert "portable: the C++ kernel is not built" in capsys.readouterr().out
+    assert "portable: the C++ extension is not built" in capsys.readouterr().out
 
 
 @needs_kernel
-@pytest.mark.parametrize("fault", [1.001, float("nan")])
-def test_a_mismatch_fails(fault, capsys, monkeypatch):
-    monkeypatch.setattr(cpu, "synthesise", lambda *args, right=cpu.synthesise: right(*args) * fault)
+@pytest.mark.parametrize(("engine", "fault"), [(cpu, 1.001), (convolution_cpu, float("nan"))])
+def test_a_mismatch_fails(engine, fault, capsys, monkeypatch):
+    monkeypatch.setattr(engine, "synthesise", lambda *args, right=engine.synthesise: right(*args) * fault)
     assert main(["doctor"]) == 1
     assert re.search(r"cpu, float32: error \S+, FAILED", capsys.readouterr().out)
 
@@ -68,13 +74,31 @@ def test_an_error_is_reported_and_the_next_device_examined(capsys, monkeypatch):
     assert len(re.findall("FAILED +ZeroDivisionError", capsys.readouterr().out)) == 2
 
 
-@pytest.mark.parametrize("failures", [{}, {torch.device("cpu"): "no C compiler"}])
-def test_kernels_that_stepped_aside_fail_although_the_results_are_right(failures, capsys, monkeypatch):
-    monkeypatch.setattr(cpu, "available", True)
-    monkeypatch.setattr(cpu, "describe", lambda: "the GPU engine in disguise")
-    monkeypatch.setitem(engines.ENGINES, "cpu", gpu)
-    monkeypatch.setattr(guard, "_failures", failures)
-    assert main(["doctor"]) == len(failures)
+@pytest.mark.parametrize("is_our_fault", [False, True])
+def test_kernels_that_stepped_aside_fail_unless_the_system_lacks_a_tool(is_our_fault, capsys, monkeypatch):
+    monkeypatch.setattr(guard, "_failures", {torch.device("cpu"): ("something happened", is_our_fault)})
+    assert main(["doctor"]) == is_our_fault
     out = capsys.readouterr().out
     assert not re.search("check.*FAILED", out)
-    assert ("Triton kernels failed: no C compiler" in out) == bool(failures)
+    assert bool(re.search("FAILED +plain torch, since something happened", out)) == is_our_fault
+
+
+@pytest.mark.parametrize("allocations", [0, 1])
+def test_a_mac_that_reports_mps_and_cannot_allocate_on_it(allocations, capsys, monkeypatch):
+    class VirtualMac(TorchFunctionMode):
+        left = allocations
+
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            kwargs = kwargs or {}
+            if any(isinstance(x, torch.device) and x.type == "mps" for x in (*args, *kwargs.values())):
+                if not self.left:
+                    raise RuntimeError("MPS backend out of memory (MPS allocated: 0 bytes)")
+                self.left, kwargs = self.left - 1, kwargs | {"device": "cpu"}
+            return function(*args, **kwargs)
+
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    with VirtualMac():
+        assert main(["doctor"]) == 0
+    assert re.search(
+        r"mps:0: (Apple GPU\s+)?skipped.*MPS backend out of memory.*\s+All is well", capsys.readouterr().out
+    )
