@@ -6,6 +6,8 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeVar, cast
 
+import torch
+
 from qdwt._torch.private import constant
 from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_cancellation
 from qdwt.banks.catalog import as_design
@@ -79,7 +81,12 @@ class Settings(NamedTuple):
 
     def grids(self, size: Shape) -> list[Grid]:
         """Where a decimated compact wavelet's taps fall at each level. Complex filters are their own mirror images."""
+        if not torch.compiler.is_compiling() and type(size[0]) is type(size[1]) is int:
+            return _remembered_grids((size[0], size[1]), self.taps(), self.paired(), self.mode)
         return make_grids(size, self.taps(), self.paired(), self.mode)
+
+
+_remembered_grids = functools.lru_cache(1024)(make_grids)  # for a small image they take longer than the transform
 
 
 def _check_levels(levels: int, size: Shape, always_allowed: int) -> None:
