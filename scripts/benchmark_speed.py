@@ -12,8 +12,8 @@ from pathlib import Path
 
 import torch
 
-from qdwt.transform.engines import cpu
-from scripts.speed import costs, counts, deployment, races
+from qdwt.transform.engines import convolution_cpu, cpu
+from scripts.speed import costs, counts, deployment, first_calls, overheads, races
 from scripts.speed.timing import pool_memory
 
 SECTIONS = {
@@ -23,7 +23,12 @@ SECTIONS = {
     "dual-tree": races.dual_tree,
     "other-shapes": races.other_shapes,
     "no-kernel": races.no_kernel,
-    "first-call": costs.first_call,
+    "new-sizes": first_calls.new_sizes,
+    "first-call": first_calls.first_call,
+    "training": first_calls.training,
+    "borders": overheads.borders,
+    "thresholds": overheads.thresholds,
+    "small": overheads.small,
     "memory": costs.memory,
     "scaling": costs.scaling,
     "counts": counts.counts,
@@ -52,7 +57,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     memory = "pooled" if not args.fresh_memory and pool_memory() else "fresh"
     print(f"torch {torch.__version__}, {args.device}, {torch.get_num_threads()} threads, {memory} memory")
-    print(f"C++ extension: {cpu.describe()}")
+    print(f"C++ extensions: for FFTs {cpu.describe()}; for convolutions {convolution_cpu.describe()}")
     for name in args.only:
         sections[name](args)
 

@@ -50,6 +50,16 @@ def haar_by_slicing(levels: int = LEVELS) -> RoundTrip:
     return round_trip
 
 
+def padded(task: RoundTrip) -> RoundTrip:
+    """For any size, of a round trip that needs its sides to be multiples of 2^LEVELS."""
+
+    def round_trip(x: Tensor) -> Tensor:
+        (height, width), unit = x.shape[-2:], 1 << LEVELS
+        return task(nn.functional.pad(x, (0, -width % unit, 0, -height % unit), "replicate"))[..., :height, :width]
+
+    return round_trip
+
+
 def pywavelets(mode: str = "symmetric") -> RoundTrip:
     """The 9/7 wavelet, by default with PyWavelets' own default border."""
     pywt = require("pywt", "benchmarks")

@@ -4,7 +4,7 @@ import itertools
 import os
 import statistics
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,21 +23,21 @@ SHAPES = [(16, 3, 256, 256), (32, 64, 32, 32), (1, 1, 512, 512), (1, 1, 2048, 20
 OTHER_SHAPES = [(8, 3, 224, 224), (1, 3, 321, 481), (5, 7, 100, 60), (1, 1, 1080, 1920)]
 FEATURE_MAPS = {(32, 384, 14, 14): 1, (32, 96, 56, 56): 2, (32, 64, 32, 32): 3}  # and their levels
 LAYOUTS = {"": torch.contiguous_format, ", channels last": torch.channels_last}
-REAL_WAVELETS = ["orthonormal", "frame"]
-FLOOR = "rfft2 + irfft2"
+REAL_WAVELETS = ["compact", "frame", "orthonormal"]
+COMPLEX_WAVELETS = ["compact-complex", "complex"]
+FLOOR, SEPARABLE, HAAR = "rfft2 + irfft2", "the fastest separable", "the fastest Haar"
 
 Contenders = Mapping[str, RoundTrip]
-Match = tuple[str, str, Sequence[str]]  # our wavelet, what to call its rivals, and their names
+Rivals = Mapping[str, Collection[str]]  # what to call each group of peers, and their names
 Work = Callable[[RoundTrip, Tensor], Any]
 
 
 def round_trip(args: Namespace) -> None:
-    separable = peers.separable(args.device)
-    results = _race_on(SHAPES, _ours(REAL_WAVELETS) | separable | {FLOOR: peers.floor}, _forward, args)
-    matches = _against_separable(separable) + [(wavelet, FLOOR, [FLOOR]) for wavelet in REAL_WAVELETS]
-    _report("round trip", results, matches)
+    wavelets, separable, haars = _ours(args), peers.separable(args.device), peers.haars()
+    results = _race_on(SHAPES, wavelets | separable | haars | {FLOOR: peers.floor}, _forward, args)
+    _report("round trip", results, wavelets, {SEPARABLE: separable, HAAR: haars, FLOOR: [FLOOR]})
     if args.chart:
-        _draw(results, list(separable), args.chart)
+        _draw(results, wavelets, {SEPARABLE + " 9/7": separable, HAAR: haars}, args.chart)
 
 
 def feature_maps(args: Namespace) -> None:
@@ -48,48 +48,44 @@ def feature_maps(args: Namespace) -> None:
             x = torch.rand(shape, device=args.device).contiguous(memory_format=layout)
             contenders = {wavelet: ours(wavelet, levels) for wavelet in wavelets} | peers.haars(levels)
             results[label(shape) + suffix] = _race(x, contenders, work, args)
-        _report(title, results, [(wavelet, "the fastest Haar", list(peers.haars())) for wavelet in wavelets])
+        _report(title, results, wavelets, {HAAR: peers.haars()})
 
 
 def backward(args: Namespace) -> None:
-    separable = peers.separable(args.device, gradients=True)
-    results = _race_on(SHAPES, _ours(REAL_WAVELETS) | separable, _forward_and_backward, args)
-    _report("forward and backward", results, _against_separable(separable))
+    _compare("forward and backward", SHAPES, peers.separable(args.device, gradients=True), _forward_and_backward, args)
 
 
 def dual_tree(args: Namespace) -> None:
-    trees = peers.dual_trees(args.device)
-    results = _race_on(SHAPES, _ours(["complex"]) | trees, _forward, args)
-    _report("complex round trip", results, [("complex", "the fastest dual tree", list(trees))])
+    wavelets, trees = _ours(args, COMPLEX_WAVELETS), peers.dual_trees(args.device)
+    results = _race_on(SHAPES, wavelets | trees, _forward, args)
+    _report("complex round trip", results, wavelets, {"the fastest dual tree": trees})
 
 
 def other_shapes(args: Namespace) -> None:
-    separable = peers.separable(args.device)
-    results = _race_on(OTHER_SHAPES, _ours(REAL_WAVELETS) | separable, _forward, args)
-    _report("round trip at other shapes", results, _against_separable(separable))
+    _compare("round trip at other shapes", OTHER_SHAPES, peers.separable(args.device), _forward, args)
 
 
 def no_kernel(args: Namespace) -> None:
-    separable = peers.separable(args.device)
     with mock.patch.dict(os.environ, {engines.VARIABLE: "portable"}):
-        results = _race_on(SHAPES, _ours(REAL_WAVELETS) | separable, _forward, args)
-    _report("round trip without the kernel", results, _against_separable(separable))
+        _compare("round trip without the extensions", SHAPES, peers.separable(args.device), _forward, args)
 
 
 def curvelets(args: Namespace) -> None:
     results: dict[str, Times] = {}
+    wavelets = _ours(args, ["frame"])
     for shape in SHAPES:
         peer = peers.curvelets(torch.empty(shape, device=args.device))
-        results |= _race_on([shape], _ours(["frame"]) | {"curvelets": peer}, _forward, args)
-    _report("round trip", results, [("frame", "curvelets", ["curvelets"])])
+        results |= _race_on([shape], wavelets | {"curvelets": peer}, _forward, args)
+    _report("round trip", results, wavelets, {"curvelets": ["curvelets"]})
 
 
-def _ours(wavelets: Sequence[str]) -> dict[str, RoundTrip]:
-    return {wavelet: ours(wavelet) for wavelet in wavelets}
+def _ours(args: Namespace, default: Sequence[str] = REAL_WAVELETS) -> dict[str, RoundTrip]:
+    return {wavelet: ours(wavelet) for wavelet in args.wavelets or default}
 
 
-def _against_separable(separable: Contenders) -> list[Match]:
-    return [(wavelet, "the fastest separable", list(separable)) for wavelet in REAL_WAVELETS]
+def _compare(title: str, shapes: Sequence[Sequence[int]], separable: Contenders, work: Work, args: Namespace) -> None:
+    wavelets = _ours(args)
+    _report(title, _race_on(shapes, {**wavelets, **separable}, work, args), wavelets, {SEPARABLE: separable})
 
 
 def _forward(task: RoundTrip, x: Tensor) -> Any:
@@ -109,24 +105,25 @@ def _race(x: Tensor, contenders: Contenders, work: Work, args: Namespace) -> Tim
     return race({name: partial(work, task, x) for name, task in contenders.items()}, args.rounds)
 
 
-def _report(title: str, results: Mapping[str, Times], matches: Sequence[Match]) -> None:
+def _report(title: str, results: Mapping[str, Times], wavelets: Collection[str], groups: Rivals) -> None:
     """Print the times, and how many times as fast each of our wavelets is as the fastest of its rivals."""
     columns, runs = list(results), list(results.values())
     table(f"{title}, ms", {name: [times[name] for times in runs] for name in runs[0]}, columns)
     rows = {}
-    for wavelet, group, rivals in matches:
+    for (group, rivals), wavelet in itertools.product(groups.items(), wavelets):
         ratios = [min(times[name] for name in rivals) / times[wavelet] for times in runs]
         rows[f"{wavelet} against {group}"] = [*ratios, statistics.geometric_mean(ratios)]
     table("times as fast", rows, [*columns, "geo. mean"])
 
 
-def _draw(results: Mapping[str, Times], separable: Sequence[str], path: Path) -> None:
+def _draw(results: Mapping[str, Times], wavelets: Collection[str], groups: Rivals, path: Path) -> None:
     plt = require("matplotlib.pyplot", "benchmarks")
-    bars = {f"qdwt {name}": [name] for name in REAL_WAVELETS} | {FLOOR: [FLOOR], "fastest separable 9/7": separable}
-    figure, panels = plt.subplots(1, len(results), figsize=(11, 2.1), sharey=True, layout="constrained")
+    bars = {**{f"qdwt {name}": [name] for name in wavelets}, **groups}
+    colours = len(wavelets) * ["#d1495b"] + len(groups) * ["#9aa5b1"]
+    figure, panels = plt.subplots(1, len(results), figsize=(11, 2.4), sharey=True, layout="constrained")
     for panel, (shape, times) in zip(panels, results.items(), strict=True):
         values = [min(times[name] for name in names) for names in bars.values()]
-        panel.bar_label(panel.barh(list(bars), values, color=2 * ["#d1495b"] + 2 * ["#9aa5b1"]), fmt=rounded, padding=2)
+        panel.bar_label(panel.barh(list(bars), values, color=colours), fmt=rounded, padding=2)
         panel.set(title=shape, xticks=[], xlim=(0, 1.3 * max(values)), frame_on=False)
     panels[0].invert_yaxis()
     figure.supxlabel("round trip in milliseconds, 3 levels, float32 (shorter is better)", fontsize="medium")
