@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qdwt.banks.compact_lattice import PARAMETERS, lattice_taps, stored
+from qdwt.banks.compact_lattice import PARAMETERS, lattice_taps
 from qdwt.banks.design import TightDesign
+from qdwt.banks.mirror_lattice import complex_lattice
 from qdwt.banks.orbits import Orbits
 
 #: Whether each filter of the complex frame's parity basis is even (1) or odd (-1) about its centre: (down, across).
@@ -129,4 +130,4 @@ class CompactComplex(CompactDesign):
 
 @cache
 def _complex_taps() -> np.ndarray:
-    return _read_only(stored("compact-complex.npz", "taps"))
+    return _read_only(np.tensordot(TO_PARITY_BASIS.T, complex_lattice().taps(), 1))

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qdwt.banks.archives import open_archive
 from qdwt.banks.projection import Array
 
 VERSION = 1
@@ -122,7 +123,7 @@ def named_anchor() -> Anchor:
 def stored(file: str, name: str) -> np.ndarray:
     """An array from one of the package's files that `scripts/design_compact.py` wrote."""
     path = Path(__file__).with_name(file)
-    with np.load(path, allow_pickle=False) as arrays:
+    with open_archive(path, "wavelet") as arrays:
         if arrays["version"] != VERSION:
-            raise ValueError(f"{path} has version {arrays['version']}, not {VERSION}; reinstall qdwt")
+            raise ValueError(f"its version is {arrays['version']}, not {VERSION}; reinstall qdwt")
         return arrays[name]
