@@ -46,6 +46,8 @@ def test_shrinking_keeps_proportions_and_brightness():
         ("frame", (24, 0), 1, 0),
         ("orthonormal", (0, 24), 4, 90),
         ("complex", (-24, 15), 2, 146.3),
+        ("compact-complex", (24, 15), 0, 33.7),
+        ("compact", (0, 26), 4, 90),
         (TWELVE, (10, 24), 10, 67.5),
     ],
 )
@@ -53,16 +55,19 @@ def test_a_grating_lights_its_own_band_in_its_own_hue(wavelet, frequency, band, 
     coeffs, hue = decompose(stripes(frequency), 1, wavelet), colorsys.hsv_to_rgb(angle / 180, 0.7, 1)
     bands = tiles(plot.coefficients(coeffs), 256, 256)[:-1].reshape(-1, 256, 256, 3)
     np.testing.assert_allclose(bands[band].max((0, 1)), hue, atol=0.01)
-    assert np.delete(bands, band, 0).max() < (0.55 if wavelet is TWELVE else 0.1)
+    assert np.delete(bands, band, 0).max() < (0.1 if wavelet in ("frame", "orthonormal", "complex") else 0.55)
     np.testing.assert_allclose(np.asarray(plot.directions(coeffs)).max((0, 1)) / 255, hue, atol=0.05)
 
 
-@pytest.mark.parametrize("options", [{"mode": "symmetric"}, {"decimate": False}, {}])
+@pytest.mark.parametrize("decimate", [True, False])
+@pytest.mark.parametrize("mode", ["periodic", "symmetric", "zero"])
 @pytest.mark.parametrize("level", [0, 2])
-def test_a_dot_is_drawn_where_it_is(options, level):
+@pytest.mark.parametrize("wavelet", ["complex", "compact-complex"])
+def test_a_dot_is_drawn_where_it_is(wavelet, level, mode, decimate):
     x = torch.zeros(3, 61, 90)
     x[1, 22, 51] = 1
-    picture = np.asarray(plot.directions(decompose(x, 3, "complex", **options).select(levels=level))).max(-1)
+    coeffs = decompose(x, 3, wavelet, mode=mode, decimate=decimate)
+    picture = np.asarray(plot.directions(coeffs.select(levels=level))).max(-1)
     assert picture.shape == (61, 90)
     np.testing.assert_allclose(np.argwhere(picture > 0.7 * picture.max()).mean(0), (22, 51), atol=0.6)
 
@@ -71,6 +76,16 @@ def test_the_lowpass_comes_last_without_its_padding():
     x = torch.linspace(0, 1, 256).expand(128, 256)
     lowpass = tiles(plot.coefficients(decompose(x, 2, mode="symmetric")), 128, 256)[2, 0]
     np.testing.assert_allclose(lowpass[..., 0], x, atol=0.01)
+
+
+@pytest.mark.parametrize("decimate", [True, False])
+@pytest.mark.parametrize("mode", ["periodic", "symmetric", "zero"])
+@pytest.mark.parametrize("wavelet", ["compact", "compact-complex", ["compact-complex", "compact"]], ids=str)
+def test_a_compact_lowpass_is_drawn_in_its_place(wavelet, mode, decimate):
+    rows, columns = torch.meshgrid(torch.arange(101), torch.arange(256), indexing="ij")
+    blob = torch.exp(-((rows - 41) ** 2 + (columns - 170) ** 2) / 200)
+    lowpass = tiles(plot.coefficients(decompose(blob, 2, wavelet, mode=mode, decimate=decimate)), 101, 256)[2, 0]
+    np.testing.assert_allclose(np.argwhere(lowpass[..., 0] > 0.5).mean(0), (41, 170), atol=0.2)
 
 
 def test_the_picture_depends_on_neither_scale_nor_kind_of_tensor():
@@ -131,7 +146,7 @@ def test_bad_arguments(call, error, message):
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 40), (3, 2)])
-def test_the_smallest_images_can_be_drawn(size, wavelet):
-    coeffs = decompose(torch.full(size, 0.5), 3, wavelet)
+def test_the_smallest_images_can_be_drawn(size, wavelet, mode):
+    coeffs = decompose(torch.full(size, 0.5), 3, wavelet, mode=mode)
     assert plot.directions(coeffs).size == size[::-1]
     assert np.asarray(plot.coefficients(coeffs))[-9, 8].tolist() == [255] * 3

@@ -46,18 +46,19 @@ def demo(*, image: Path | None, output: Path, max_pixels: int) -> int:
 
 
 def _transform(x: Tensor, folder: Path) -> None:
-    print("\nThree levels of the frame, six directions each")
-    layer = QDWT(3, "frame")
-    coeffs = layer(x)
-    print(f"  {'largest reconstruction error':<32}{(layer.inverse(coeffs) - x).abs().max():.1e}")
+    for wavelet, method in (("frame", "FFTs"), ("compact", "8x8 convolutions")):
+        print(f'\nThree levels of "{wavelet}", by {method}, six directions each')
+        layer = QDWT(3, wavelet)
+        coeffs = layer(x)
+        print(f"  {'largest reconstruction error':<32}{(layer.inverse(coeffs) - x).abs().max():.1e}")
     write_picture(folder / "bands.png", Picture(colour=np.asarray(plot.coefficients(coeffs))))
-    hues = np.asarray(plot.directions(decompose(x, 2, "complex", mode="symmetric")))
+    hues = np.asarray(plot.directions(decompose(x, 2, "compact-complex", mode="symmetric")))
     panels = [("original", to_integer(x.numpy())), ("direction as hue", hues)]
     write_picture(folder / "directions.png", Picture(colour=sheet([panels])))
 
 
 def _denoise(x: Tensor, folder: Path) -> None:
-    print("\nDenoising a copy with simulated camera noise, of which the denoiser is told nothing")
+    print("\nBlind denoising of a copy with simulated camera noise")
     noisy = with_camera_noise(x)
     with torch.no_grad():
         results = {

@@ -1,7 +1,8 @@
-"""Pictures of coefficients. A band's hue tells its direction, and its brightness the magnitude."""
+"""Pictures of coefficients. A subband's hue shows its direction, and its brightness the magnitude."""
 
 import colorsys
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -17,32 +18,41 @@ _BRIGHTEST = 0.99  # the quantile of a level's magnitudes that is drawn at full 
 _FAINTEST = 1e-4  # as a share of the lowpass. Rounding errors lie far below this, and stay dark
 
 
+class _Samples(NamedTuple):
+    """Where the samples of a level's planes lie on the image, in pixels."""
+
+    spacing: np.ndarray  # down and across
+    first: float  # the place of sample [0, 0] on either axis
+    beyond: Literal["wrap", "edge"]  # how a plane goes on, for `np.pad`
+
+    def picture(self, plane: np.ndarray, size: Shape, tile: Shape) -> np.ndarray:
+        """The part of a plane that covers an image of `size`, at the size `tile`, each sample over its own pixel."""
+        rim = 1 + math.ceil(max(self.first, 0) / self.spacing.min())
+        corners = (rim + 0.5 + (np.array(edge) - 0.5 - self.first) / self.spacing for edge in ((0, 0), size))
+        (top, left), (bottom, right) = corners
+        return resize(np.pad(plane, rim, self.beyond), tile, Image.Resampling.BILINEAR, (left, top, right, bottom))
+
+
 class _Magnitudes(NamedTuple):
     """What is drawn of one image's coefficients."""
 
     low: np.ndarray  # (h, w), with its sign if it is real
     bands: list[np.ndarray]  # (directions, h, w) for each level
     size: Shape
-    padded: Shape
-
-    def at(self, plane: np.ndarray, tile: Shape) -> np.ndarray:
-        """The part of a plane that covers the image, at the size `tile`, with each sample over its own pixel."""
-        spacing = np.divide(self.padded, plane.shape)
-        (top, left), (bottom, right) = (1.5 + (np.array(edge) - 0.5) / spacing for edge in ((0, 0), self.size))
-        return resize(np.pad(plane, 1, "wrap"), tile, Image.Resampling.BILINEAR, (left, top, right, bottom))
+    samples: list[_Samples]  # of each level's bands, and last of the lowpass
 
     def brightness(self, level: int, tile: Shape) -> np.ndarray:
         """One level's bands in [0, 1]. It is their energy that is resized, so that thin lines do not fade."""
-        magnitudes = np.sqrt([self.at(band**2, tile) for band in self.bands[level]])
+        magnitudes = np.sqrt([self.samples[level].picture(band**2, self.size, tile) for band in self.bands[level]])
         brightest = max(np.quantile(magnitudes, _BRIGHTEST), _FAINTEST * abs(self.low).max())
         return (magnitudes / (brightest or magnitudes.max() or 1)).clip(max=1)
 
 
 def coefficients(coeffs: "Coefficients") -> Image.Image:
-    """The magnitude of every band, real or complex, a level at a time from the finest, and last the lowpass.
+    """The magnitude of every subband, real or complex, a level at a time from the finest, and last the lowpass.
 
     `coeffs` are those of one image, (H, W) or (C, H, W), whose channels are drawn together. Each level has its own
-    brightness, and the padding is left out.
+    brightness, and any padding or margin is left out.
 
     >>> import torch
     >>> from qdwt import decompose
@@ -50,14 +60,14 @@ def coefficients(coeffs: "Coefficients") -> Image.Image:
     (1592, 464)
     """
     magnitudes = _magnitudes(coeffs)
-    low = magnitudes.at(magnitudes.low, scaled(magnitudes.size, _TILE))
+    low = magnitudes.samples[-1].picture(magnitudes.low, magnitudes.size, scaled(magnitudes.size, _TILE))
     black, white = min(low.min(), 0), max(low.max(), 0)
     lowpass = "lowpass", to_pixels((low - black) / (white - black or 1))
     return Image.fromarray(sheet([*_rows(magnitudes), [lowpass]]))
 
 
 def directions(coeffs: "Coefficients") -> Image.Image:
-    """All the bands in one picture of the image's size: the hue is the direction, and the brightness the magnitude.
+    """All subbands in one picture of the image's size: the hue is the direction, and the brightness the magnitude.
 
     It takes what `coefficients` takes. One or two levels give the sharpest picture.
 
@@ -114,4 +124,25 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
         raise ValueError("coeffs must be finite to be drawn, got NaN or infinity")
     low, *bands = (part.reshape(-1, *part.shape[len(leading) :]) / (largest or 1) for part in (low, *bands))
     bands = [np.sqrt((band**2).mean(0)) for band in bands]
-    return _Magnitudes(low.mean(0), bands, coeffs.size, coeffs._settings.padded(coeffs.size))
+    return _Magnitudes(low.mean(0), bands, coeffs.size, _samples(coeffs))
+
+
+def _samples(coeffs: "Coefficients") -> list[_Samples]:
+    """Those of each level's bands, and last of the lowpass."""
+    from qdwt.transform.engines.convolution.geometry import origins
+
+    settings = coeffs._settings
+    if not settings.is_compact():
+        padded = settings.padded(coeffs.size)
+        return [_Samples(np.divide(padded, part.shape[-2:]), 0, "wrap") for part in (*coeffs.bands, coeffs.low)]
+    # A complex filter is centred between two samples of the level before.
+    centres = np.cumsum([is_complex * 2**level / 2 for level, is_complex in enumerate(settings.paired())])
+    if settings.decimate:
+        beyond: Literal["wrap", "edge"] = "wrap" if settings.mode == "periodic" else "edge"
+        levels = [
+            _Samples(np.full(2, 2 << level), centres[level] - origin * (2 << level), beyond)
+            for level, origin in enumerate(origins(settings.grids(coeffs.size)))
+        ]
+    else:
+        levels = [_Samples(np.ones(2), centre, "wrap") for centre in centres]
+    return [*levels, levels[-1]]

@@ -35,7 +35,9 @@ def test_the_demo_reports_what_it_wrote(capsys):
     assert main(["demo", "a.png", "-o", "out"]) == 0
     printed = capsys.readouterr().out
     assert sorted(printed.splitlines()[-1].removeprefix("In out: ").split(", ")) == sorted(os.listdir("out"))
-    assert float(re.search(r"reconstruction error +(\S+)", printed)[1]) < 1e-5
+    errors = dict(re.findall(r'"(\w+)".*\n.*reconstruction error +(\S+)', printed))
+    assert list(errors) == ["frame", "compact"]
+    assert max(map(float, errors.values())) < 1e-5
     assert "simulated camera noise" in printed
     noisy, as_white, denoised, _, compressed = map(float, re.findall(r"(\S+) dB", printed))
     assert noisy < as_white < denoised - 2
