@@ -257,7 +257,7 @@ def _store_half(
 ) -> None:
     """The reverse of `_load_half`. An orbit writes its mirror image only where no other lane works that out."""
     address, is_mirrored = _in_half(half, plane, row, column, height, width)
-    _store(address, re, tl.where(is_mirrored, -im, im), mask & (has_mirror | ~is_mirrored))
+    _store(address, re, tl.where(is_mirrored, -im, im), mask & (has_mirror | (column <= width // 2)))
 
 
 @triton.jit

@@ -46,9 +46,14 @@ def interpreter(accelerator, monkeypatch):
     TRITON_INTERPRET=1 would do the first part, but for the whole process, and only if set before Triton is imported.
     """
     triton = pytest.importorskip("triton", minversion="3.2")
+    from triton.runtime import interpreter
     from triton.runtime.interpreter import InterpretedFunction, interpreter_builder
 
-    launches = []
+    launches, language = [], triton.language
+
+    def patch_tensor(tensor, *args, patch=interpreter._patch_lang_tensor):
+        patch(tensor, *args)
+        tensor.__index__ = lambda self: self.handle.data.item()  # before 3.8, Triton's own fails with NumPy 2.4
 
     def run(kernel, *args, **options):
         launches.append(Launch(kernel.__name__, [x for x in args if isinstance(x, torch.Tensor)]))
@@ -73,7 +78,11 @@ def interpreter(accelerator, monkeypatch):
     )
     monkeypatch.setattr(interpreter_builder, "create_masked_load", load)
     monkeypatch.setattr(interpreter_builder, "create_masked_store", store)
-    yield launches
+    monkeypatch.setattr(interpreter, "_patch_lang_tensor", patch_tensor)
+    with _restored(language, language.core, language.math, language.tensor, language.dtype):
+        if triton.__version__.startswith(("3.2.", "3.3.")):  # there a launch leaves unpatched what Triton's own functions call
+            interpreter._patch_lang(language.sum.fn)
+        yield launches
     assert launches
     assert not guard._failures  # or plain torch gave the results
 
@@ -130,6 +139,19 @@ class Launch:
     def wrote_each_output_once(self):
         expected = sorted(address for index in OUTPUTS[self.name] for address in self.spans[index])
         return np.array_equal(np.sort(np.concatenate(self.written)), expected)
+
+
+@contextlib.contextmanager
+def _restored(*owners):
+    """Older interpreters leave their patches in Triton's language, after which nothing compiles."""
+    before = [dict(vars(owner)) for owner in owners]
+    yield
+    for owner, attributes in zip(owners, before, strict=True):
+        for name, value in list(vars(owner).items()):
+            if name not in attributes:
+                delattr(owner, name)
+            elif value is not attributes[name]:
+                setattr(owner, name, attributes[name])
 
 
 def _extent(x):

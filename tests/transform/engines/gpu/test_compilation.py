@@ -29,6 +29,16 @@ CASES = [
 ]
 
 
+def _require_linker():
+    """Older versions of Triton take AMD's from ROCm."""
+    from triton.backends import backends
+
+    try:
+        getattr(backends["amd"].compiler, "path_to_rocm_lld", lambda: None)()
+    except Exception as error:
+        pytest.skip(str(error))
+
+
 @pytest.fixture
 def compiled(target, monkeypatch):
     """A launch goes all the way through Triton, for a GPU that is not there, but its binary is listed, not run."""
@@ -37,8 +47,11 @@ def compiled(target, monkeypatch):
         get_current_stream=lambda device: 0,
         get_current_target=lambda: triton.backends.compiler.GPUTarget(*TARGETS[target]),
     )
+    if TARGETS[target][0] == "hip":
+        _require_linker()
     binaries, run = [], triton.JITFunction.run
-    monkeypatch.setattr(type(triton.runtime.driver), "active", driver, raising=False)
+    choice = triton.runtime.driver  # its `active` is a property from 3.5
+    monkeypatch.setattr(type(choice) if hasattr(type(choice), "active") else choice, "active", driver)
     monkeypatch.setattr(runtime, "_warp_size", runtime._warp_size.__wrapped__)
     monkeypatch.setattr(triton.JITFunction, "run", lambda *a, **k: binaries.append(run(*a, **k | {"warmup": True})))
     return binaries

@@ -199,7 +199,7 @@ def _work(
 @triton.jit
 def _any(mask: tl.tensor) -> tl.tensor:
     """Whether the mask is set anywhere in this program."""
-    return tl.sum(tl.sum(tl.sum(mask.to(tl.int32), 2), 1), 0) > 0
+    return tl.sum(tl.sum(tl.sum(mask.to(tl.int32), LANE), 1), 0) > 0
 
 
 # The borders, on one axis
