@@ -30,9 +30,16 @@ class Areas(NamedTuple):
     def paint(self, pixels: np.ndarray) -> None:
         for rows in strips(*self.labels.shape):
             labels, strip = self.labels[rows], pixels[rows]
-            grey, flat = labels == _GREY, labels >= _FIRST_FLAT
-            strip[grey] = (strip[grey].sum(1, keepdims=True, dtype=np.int32) + strip.shape[2] // 2) // strip.shape[2]
-            strip[flat] = self.palette[labels[flat] - _FIRST_FLAT]
+            if not labels.any():
+                continue
+            planes = np.moveaxis(strip, 2, 0)
+            if (grey := labels == _GREY).any():
+                mean = (sum(plane.astype(np.int32) for plane in planes) + len(planes) // 2) // len(planes)
+                np.copyto(planes, mean.astype(pixels.dtype), where=grey)
+            if (flat := labels >= _FIRST_FLAT).any():
+                numbers = labels[flat] - _FIRST_FLAT
+                for plane, samples in zip(planes, self.palette.T, strict=True):
+                    plane[flat] = samples.take(numbers)
 
 
 def choose_areas(pixels: np.ndarray, visible: np.ndarray | None, budget: float, decoded: np.ndarray | None) -> bytes:
@@ -67,11 +74,13 @@ def unpack_areas(section: bytes, shape: tuple[int, ...], dtype: np.dtype) -> Are
     places = np.cumsum(gaps + 1) - 1
     if places.max(initial=0) >= height * width or changes.max(initial=0) >= _LABELS:
         raise DecodeError("the map of areas is damaged: a corner is out of range")
-    labels = np.zeros((height, width), np.uint8)
-    labels.put(places, changes)
+    rows, ranks = np.unique(places // width, return_inverse=True)  # a row without corners repeats the one above
+    labels = np.zeros((1 + len(rows), width), np.uint8)
+    labels[1 + ranks, places % width] = changes
     labels = labels.cumsum(0, dtype=np.uint8).cumsum(1, dtype=np.uint8)
     if labels.max() >= _FIRST_FLAT + colours:
         raise DecodeError(f"the map of areas is damaged: it has {colours} colours, and uses more")
+    labels = labels.repeat(np.diff(rows, prepend=0, append=height), 0)
     return Areas(labels, palette.reshape(colours, channels).astype(dtype))
 
 

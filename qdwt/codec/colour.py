@@ -62,7 +62,7 @@ class ColourSpace(NamedTuple):
         return np.reshape(self.axes, (3, 3))[:colours, :colours] / AXIS_ONE
 
     def from_pixels(self, pixels: np.ndarray) -> np.ndarray:
-        matrix, origin = self._affine(pixels.shape[2], pixels.dtype)
+        matrix, origin = self.affine(pixels.shape[2], pixels.dtype)
         inverse, planes = np.linalg.inv(matrix), pixels.transpose(2, 0, 1)
         colours = np.empty(planes.shape, np.float32)
         for rows in strips(*pixels.shape[:2]):
@@ -71,7 +71,7 @@ class ColourSpace(NamedTuple):
 
     def to_pixels(self, colours: np.ndarray, step: float, dtype: np.dtype, limits: tuple[int, int]) -> np.ndarray:
         """`colours` are in units of `step`, and the samples are clipped to `limits`."""
-        matrix, origin = self._affine(len(colours), dtype)
+        matrix, origin = self.affine(len(colours), dtype)
         pixels = np.empty((*colours.shape[1:], len(colours)), dtype)
         for rows in strips(*pixels.shape[:2]):
             planes = _mix(matrix, colours[:, rows] * np.float32(step))
@@ -80,7 +80,8 @@ class ColourSpace(NamedTuple):
                 pixels[rows, :, channel] = plane
         return pixels
 
-    def _affine(self, n: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+    def affine(self, n: int, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix and the origin that take `n` colours to samples of this dtype."""
         return _unit(dtype) * self.matrix(n), _unit(dtype) * np.array(self.origin[:n], np.float32)[:, None, None]
 
 

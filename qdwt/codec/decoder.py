@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qdwt.codec import native
 from qdwt.codec.areas import unpack_areas
 from qdwt.codec.cleanup import corrected, estimate_error
 from qdwt.codec.container import MAX_SIDE, Bytes, Contents, DecodeError, Rendering, unpack
@@ -10,7 +11,7 @@ from qdwt.codec.edges import add_edges
 from qdwt.codec.entropy import read_pyramid
 from qdwt.codec.exact import unpack_exactly
 from qdwt.codec.pyramid import Pyramid, synthesise, zeros
-from qdwt.codec.quantiser import Steps, dequantise
+from qdwt.codec.quantiser import Steps
 from qdwt.images import MAX_PIXELS
 
 
@@ -54,13 +55,15 @@ def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS)
 
 
 def reconstruct(symbols: Pyramid, steps: Steps, size: tuple[int, int], *, finest: int = 0) -> np.ndarray:
-    """The colours, in steps, before the clean-up."""
-    return synthesise(dequantise(symbols, steps, finest=finest))[:, : size[0], : size[1]]
+    """The colours, in steps, before the clean-up. `finest` is the number of the first level that `symbols` has."""
+    levels, colours = range(finest, finest + len(symbols.bands) + 1), range(len(symbols.low))
+    factors = np.array([[steps.factor(level, colour) for colour in colours] for level in levels], np.float32)
+    return synthesise(symbols, factors)[:, : size[0], : size[1]]
 
 
 def render(colours: np.ndarray, rendering: Rendering, dtype: np.dtype, areas: bytes = b"") -> np.ndarray:
     """Finished colours, in steps -> pixels (H, W, 1 or 3)."""
-    pixels = rendering.space.to_pixels(colours, rendering.steps.size, dtype, rendering.limits)
+    pixels = native.to_pixels(rendering.space, colours, rendering.steps.size, dtype, rendering.limits)
     if areas:
         unpack_areas(areas, pixels.shape, dtype).paint(pixels)
     return pixels

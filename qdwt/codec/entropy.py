@@ -52,7 +52,8 @@ def _code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], skip: in
     bands: list[np.ndarray] = []
     for level in levels(Pyramid(coarsest, source.bands), size, model.synthesis, skip):
         for colour, values in enumerate(source.bands[level.number]):
-            if coder.number(int(values.any()), 1):
+            distinct = values if any(values.strides) else values[:1, :1, :1]  # a reader's are all one zero
+            if coder.number(int(distinct.any()), 1):
                 _code_colour(coder, model, level, colour, values)
         _code_check(coder, level.values)
         bands.insert(0, level.values)

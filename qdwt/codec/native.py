@@ -3,31 +3,30 @@
 It writes and reads the same bytes as entropy.py, and its clean-up differs from cleanup.py's by float32's rounding.
 """
 
-import importlib
 import sys
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 import torch
 
+from qdwt._native import Extension
+from qdwt.codec.colour import ColourSpace
 from qdwt.codec.container import DecodeError
-from qdwt.codec.context import AFTER, AROUND, BEFORE, FINE, KERNEL_ONE, LevelContext
+from qdwt.codec.context import AFTER, AROUND, BEFORE, KERNEL_ONE, LevelContext
 from qdwt.codec.model import SUMMARY, WEIGHT_ONE, IntegerNetwork, Model
 from qdwt.codec.rangecoder import LOST, Coder, words
 
-try:
-    _kernel: Any = importlib.import_module("qdwt.codec._kernel")
-except ImportError:
-    _kernel = None
+extension = Extension("qdwt.codec._kernel")
+_kernel = extension.module
 
-INSTRUCTION_SETS: tuple[str, ...] = _kernel.list_instruction_sets() if _kernel and sys.byteorder == "little" else ()
-instruction_set = INSTRUCTION_SETS[-1] if INSTRUCTION_SETS else None  # the one in use; None for no kernel
+INSTRUCTION_SETS = tuple(extension.variants) if sys.byteorder == "little" else ()  # fastest first
+instruction_set = next(iter(INSTRUCTION_SETS), None)  # the one in use; None for no kernel
 
-_LANES, _PANEL = 8, 16  # outputs that an integer layer, and a convolution, make at a time
+_LANES = 8  # outputs that an integer layer makes at a time
+_CHANNELS = 16  # a convolution's outputs are padded to a multiple of this
 
-# Winograd's G for the points 0, ±1, ±2 and infinity. kernel/convolutions.h has the other two matrices.
+# Winograd's G for the points 0, ±1, ±2 and infinity. _native/winograd.h has the other two matrices.
 _WINOGRAD = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
 
@@ -37,14 +36,17 @@ class NativeCoder(Coder):
     def __init__(self, stream: bytes | None = None) -> None:
         self._writing = stream is None
         self._stream = _kernel.new_writer() if stream is None else _kernel.new_reader(words(stream))
-        self._memory = np.empty(_kernel.memory_size(), np.uint8)  # NumPy asks for huge pages, which are quicker to get
 
     def colour(self, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
         """Code the flags and the planes of one colour, and fill in `level`."""
         family = [_arrays(member) for member in (level, level.parent, level.parent and level.parent.parent)]
         source = np.ascontiguousarray(values, np.int32) if self._writing else None
-        job = _packed_model(model), tuple(family), colour, source, self._memory
+        job = _packed_model(model), tuple(family), colour, source
         _check(_kernel.code_colour(*_machine(), self._stream, *job))
+
+    def number(self, number: int, width: int) -> int:
+        """As for any coder, with fewer steps. `width` is at most 16."""
+        return int(self._bits(np.array([number], np.int32), np.array([width], np.int32))[0])
 
     def finish(self) -> bytes:
         return _kernel.finish(self._stream)
@@ -61,41 +63,53 @@ class NativeCoder(Coder):
 
 
 def finer_low(level: LevelContext, kernel: np.ndarray) -> np.ndarray:
-    """`level.finer_low(kernel)`. The kernel takes the levels whose numbers fit 16 bits, as most large ones do."""
-    largest = max(int(np.abs(level.low).max()), FINE * int(np.abs(level.values).max()))
-    if not instruction_set or largest > np.iinfo(np.int16).max:
-        return level.finer_low(kernel)
-    colours, (h, w), reach = len(level.low), level.grid, kernel.shape[1] // 2
-    low = level.low.astype(np.int16).reshape(colours, h, 2, w, 2).swapaxes(2, 3).reshape(colours, h, w, 4)
-    cells = np.concatenate([low, FINE * level.values.astype(np.int16).transpose(0, 2, 3, 1)], 3)
-    cells = np.ascontiguousarray(np.pad(cells, [(0, 0), (reach, reach), (reach, reach), (0, 0)], "wrap"))
-    layer = tuple(_packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2)))
-    image = np.empty((colours, 4 * h, 4 * w), np.int64)
-    _kernel.finer_low(*_machine(), layer, (colours, h, w), cells, image)
-    return image
+    """`level.finer_low`. The kernel takes the levels whose numbers fit 16 bits, as most large ones do."""
+    if instruction_set:
+        colours, (h, w) = len(level.low), level.grid
+        layer = tuple(_packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2)))
+        image = np.empty((colours, 4 * h, 4 * w), np.int64)
+        if _kernel.finer_low(*_machine(), layer, (colours, h, w), level.low, level.values, image):
+            return image
+    return level.finer_low(kernel)
+
+
+def to_pixels(
+    space: ColourSpace, colours: np.ndarray, step: float, dtype: np.dtype, limits: tuple[int, int]
+) -> np.ndarray:
+    """`space.to_pixels`."""
+    if not instruction_set:
+        return space.to_pixels(colours, step, dtype, limits)
+    matrix, origin = space.affine(len(colours), dtype)
+    arrays = (np.ascontiguousarray(array, np.float32) for array in (colours, step * matrix, origin))
+    pixels = np.empty((*colours.shape[1:], len(colours)), dtype)
+    _kernel.to_pixels(*_machine(), colours.shape, *arrays, limits, pixels.itemsize, pixels)
+    return pixels
 
 
 def estimate_error(colours: np.ndarray, layers: list[np.ndarray]) -> np.ndarray:
     """`cleanup.estimate_error`, with the result of `packed_cleanup`."""
     error = np.empty(colours.shape, np.float32)
-    _kernel.estimate_error(*_machine(), layers, colours.shape, np.ascontiguousarray(colours, np.float32), error)
+    if colours.dtype != np.float32 or colours.strides[2] != colours.itemsize:  # a crop of the canvas needs no copy
+        colours = np.ascontiguousarray(colours, np.float32)
+    steps = tuple(stride // colours.itemsize for stride in colours.strides[:2])
+    _kernel.estimate_error(*_machine(), layers, colours.shape, colours.ctypes.data, steps, error)
     return error
 
 
-def packed_cleanup(weights: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-    """Each layer's weights as (taps, outputs / 16, inputs, 16), and its biases, in the order in which they are used."""
-    layers = []
+def packed_cleanup(weights: Mapping[str, np.ndarray], variant: str) -> list[np.ndarray]:
+    """Each layer's weights as (panels, points, inputs, a panel's outputs), and its biases, in order of use."""
+    layers, panel = [], 2 * extension.variants[variant] // np.dtype(np.float32).itemsize
     for name in ("head", "down", "block0.0", "block0.1", "block1.0", "block1.1", "up", "merge", "tail"):
         weight, bias = weights[f"{name}.weight"].T.swapaxes(0, 1), weights[f"{name}.bias"]  # (y, x, inputs, outputs)
         if name == "up":  # its outputs are (channel, row, column), and the kernel makes one row at a time
             inputs, bias = weight.shape[2], bias.reshape(-1, 4).T
-            weight = weight.reshape(inputs, -1, 2, 2).transpose(2, 0, 3, 1).reshape(2, inputs, -1)
+            weight = weight.reshape(inputs, -1, 2, 2).transpose(0, 2, 3, 1).reshape(inputs, -1)
         elif name == "down":  # the kernel takes two pixels side by side as one
-            weight = weight.reshape(2, -1, weight.shape[3])
+            weight = weight.reshape(-1, weight.shape[3])
         else:
-            weight = np.einsum("ay,bx,yxio->abio", _WINOGRAD, _WINOGRAD, _padded(weight, _PANEL))
-            bias = _padded(bias, _PANEL)
-        weight = weight.reshape(*weight.shape[:-1], -1, _PANEL).swapaxes(-2, -3)
+            weight = np.einsum("ay,bx,yxio->abio", _WINOGRAD, _WINOGRAD, _padded(weight, _CHANNELS))
+            bias = _padded(bias, _CHANNELS)
+        weight = np.moveaxis(weight.reshape(*weight.shape[:-1], -1, panel), -2, 0)
         layers += [np.ascontiguousarray(weight, np.float32), np.ascontiguousarray(bias, np.float32)]
     return layers
 
@@ -134,6 +148,8 @@ def _neighbours_beside_sizes(inputs: int) -> np.ndarray:
 
 
 def _padded(array: np.ndarray, multiple: int) -> np.ndarray:
+    if array.shape[-1] % multiple == 0:
+        return array
     return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % multiple)])
 
 

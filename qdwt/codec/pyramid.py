@@ -59,11 +59,15 @@ def analyse(canvas: np.ndarray) -> Pyramid:
     return Pyramid(low, bands)
 
 
-def synthesise(pyramid: Pyramid) -> np.ndarray:
-    """The inverse of `analyse`, perhaps with up to three more rows and columns."""
-    low = pyramid.low
-    for cells in reversed(pyramid.bands):
-        low = synthesise_level(low[:, : 2 * cells.shape[2], : 2 * cells.shape[3]], cells)
+def synthesise(pyramid: Pyramid, factors: np.ndarray | None = None) -> np.ndarray:
+    """The inverse of `analyse`, perhaps with up to three more rows and columns.
+
+    The coefficients are first multiplied by any `factors`: (each level and then the lowpass, colours).
+    """
+    factors = np.ones((len(pyramid.bands) + 1, 1), np.float32) if factors is None else factors
+    low = np.multiply(pyramid.low, factors[-1, :, None, None], dtype=np.float32)
+    for cells, factor in zip(pyramid.bands[::-1], factors[-2::-1], strict=True):
+        low = synthesise_level(low[:, : 2 * cells.shape[2], : 2 * cells.shape[3]], cells, factor)
     return low
 
 
@@ -78,14 +82,22 @@ def analyse_level(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return low, cells.reshape(n, 12, h, w)
 
 
-def synthesise_level(low: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def synthesise_level(low: np.ndarray, cells: np.ndarray, factors: np.ndarray | float = 1) -> np.ndarray:
+    """The inverse of `analyse_level`. Each colour's cells are first multiplied by its factor."""
     n, _, h, w = cells.shape
+
+    def invert(window: _Window) -> np.ndarray:
+        coarse, planes = window.read(low, 2), window.read(cells, 1)
+        rows = planes.reshape(n, 6, 2, *planes.shape[2:]).swapaxes(2, 3)
+        bands = np.multiply(rows, np.reshape(factors, (-1, 1, 1, 1, 1)), dtype=np.float32, order="C")
+        parts = torch.from_numpy(coarse), [torch.from_numpy(bands).flatten(2, 3)]
+        return _layer().inverse(parts, size=(2 * coarse.shape[1], 2 * coarse.shape[2])).numpy()
+
+    if len(windows := list(_windows(h, w))) == 1:
+        return invert(windows[0])
     image = np.empty((n, 4 * h, 4 * w), np.float32)
-    for window in _windows(h, w):
-        coarse = torch.from_numpy(window.read(low, 2))
-        bands = torch.from_numpy(window.read(cells, 1)).unflatten(1, (6, 2)).transpose(2, 3).flatten(2, 3)
-        size = 2 * coarse.shape[1], 2 * coarse.shape[2]
-        window.write(image, _layer().inverse((coarse, [bands]), size=size).numpy(), 4)
+    for window in windows:
+        window.write(image, invert(window), 4)
     return image
 
 

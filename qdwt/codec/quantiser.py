@@ -1,4 +1,4 @@
-"""Coefficients to integers and back. The steps are part of the format; where to round is the encoder's choice."""
+"""Coefficients to integers. The steps are part of the format; where to round is the encoder's choice."""
 
 import itertools
 import math
@@ -75,12 +75,3 @@ def quantise(pyramid: Pyramid, steps: Steps, rounding: Callable[[np.ndarray], np
             target[colour, :, rows] = rounding(source[colour].take(with_halo(rows, 1, h), 1) / step)[:, 1:-1]
     low = [plane / (steps.size * steps.factor(len(bands), colour)) for colour, plane in enumerate(pyramid.low)]
     return Pyramid(np.rint(low).astype(np.int32), bands)
-
-
-def dequantise(symbols: Pyramid, steps: Steps, *, finest: int = 0) -> Pyramid:
-    """float32 coefficients in units of the main step. `finest` is the number of the first level that `symbols` has."""
-    arrays = []
-    for level, values in enumerate([*symbols.bands, symbols.low], finest):
-        factors = np.array([steps.factor(level, colour) for colour in range(len(values))], np.float32)
-        arrays.append(np.multiply(values, factors.reshape(-1, *[1] * (values.ndim - 1)), dtype=np.float32))
-    return Pyramid(arrays[-1], arrays[:-1])

@@ -10,6 +10,9 @@ import torch
 from codec import reference_decoder
 
 from qdwt.codec import cleanup, decode, encode, entropy, native, pyramid, read_header
+from qdwt.codec.colour import ColourSpace
+from qdwt.codec.context import LevelContext
+from qdwt.codec.model import load_model
 
 each_instruction_set = pytest.mark.parametrize("name", native.INSTRUCTION_SETS)
 
@@ -46,11 +49,37 @@ def test_the_kernel_writes_and_reads_the_plain_coder_s_bytes(name, colours, size
 
 
 @each_instruction_set
-@pytest.mark.parametrize("shape", [(3, 1, 1), (1, 7, 30), (3, 135, 26), (3, 10, 531), (1, 522, 9)])
+@pytest.mark.parametrize("shape", [(3, 1, 1), (1, 7, 30), (3, 135, 26), (3, 10, 531), (1, 522, 9), (1, 259, 5)])
 def test_the_kernel_s_clean_up_is_the_documented_one(name, shape, monkeypatch):
     monkeypatch.setattr(native, "instruction_set", name)
     colours = 2 * np.random.default_rng(0).standard_normal(shape, np.float32) ** 3
-    np.testing.assert_allclose(cleanup.estimate_error(colours), reference_decoder.clean_up(colours), atol=2e-5)
+    cropped = np.pad(colours, [(0, 0), (0, 2), (0, 3)], constant_values=np.nan)[:, :-2, :-3]
+    np.testing.assert_allclose(cleanup.estimate_error(cropped), reference_decoder.clean_up(colours), atol=2e-5)
+
+
+@each_instruction_set
+@pytest.mark.parametrize(("channels", "dtype"), [(1, np.uint8), (3, np.uint8), (1, np.uint16), (3, np.uint16)])
+def test_the_kernel_s_pixels_are_rounded_and_clipped(name, channels, dtype, monkeypatch):
+    monkeypatch.setattr(native, "instruction_set", name)
+    space, most = ColourSpace((73, 90, 52, 73, 0, -104, 73, -90, 52), (120, 90, 200)), np.iinfo(dtype).max - 9
+    colours = 50 * np.random.default_rng(0).standard_normal((channels, 9, 37), np.float32)
+    matrix, origin = space.affine(channels, dtype)
+    exact = (np.tensordot(matrix, 2.5 * colours.astype(float), 1) + origin).clip(7, most).transpose(1, 2, 0)
+    pixels = native.to_pixels(space, colours, 2.5, np.dtype(dtype), (7, most))
+    assert pixels.dtype == dtype
+    np.testing.assert_allclose(pixels, exact, atol=0.52, rtol=0)
+
+
+@each_instruction_set
+@pytest.mark.parametrize("grid", [(1, 1), (2, 7), (9, 3)])
+@pytest.mark.parametrize(("low", "value"), [(32767, -2047), (-32768, 0), (0, 2048), (1 << 32, 0)])
+def test_the_kernel_s_lowpass_is_exact_on_both_sides_of_its_limit(name, grid, low, value, monkeypatch):
+    monkeypatch.setattr(native, "instruction_set", name)
+    rng, kernel = np.random.default_rng(0), load_model().synthesis
+    level = LevelContext(0, grid, rng.integers(-999, 999, (2, 2 * grid[0], 2 * grid[1])), None)
+    level.values[:] = rng.integers(-99, 99, level.values.shape)
+    level.low[1, -1, -1], level.values[0, 11, 0, 0] = low, value
+    assert np.array_equal(native.finer_low(level, kernel), level.finer_low(kernel))
 
 
 @pytest.mark.skipif(not native.INSTRUCTION_SETS, reason="the kernel is not built")

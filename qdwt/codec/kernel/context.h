@@ -1,4 +1,10 @@
-// The features of context.py, for one cell at a time. Compiled once for each instruction set.
+// The features of context.py, for one cell at a time.
+#pragma once
+
+#include "networks.h"
+
+namespace qdwt {
+namespace {
 
 INLINE int compand(int64_t sixteenths) {
   const float shifted = float(int32_t(std::min<int64_t>(std::abs(sixteenths) + FINE, (1 << 24) - 1)));
@@ -8,23 +14,26 @@ INLINE int compand(int64_t sixteenths) {
   return sixteenths < 0 ? -size : size;
 }
 
-// The flat indices of a square of `Side` samples a side, from (top, left), wrapping around.
+// A square of `Side` samples a side, from (top, left), wrapping around.
 template <int Side>
 struct Square {
-  Index rows[Side], columns[Side];
+  Index top, left, height, width;
 
-  INLINE Square(Index top, Index left, Index height, Index width) {
-    UNROLL for (int i = 0; i < Side; i++) rows[i] = top + i, columns[i] = left + i;
-    if (top < 0 || top + Side > height)
-      for (Index& row : rows) row = (row + 2 * height) % height;
-    if (left < 0 || left + Side > width)
-      for (Index& column : columns) column = (column + 2 * width) % width;
-    UNROLL for (int i = 0; i < Side; i++) rows[i] *= width;
+  template <class From, class To>
+  INLINE void gather(const From* __restrict plane, To* __restrict out) const {
+    if (top < 0 || left < 0 || top + Side > height || left + Side > width) return gather_wrapped(plane, out);
+    plane += top * width + left;
+    UNROLL for (int i = 0; i < Side; i++) UNROLL for (int j = 0; j < Side; j++) *out++ = plane[i * width + j];
   }
 
   template <class From, class To>
-  INLINE void gather(const From* plane, To* out) const {
-    UNROLL for (int i = 0; i < Side; i++) UNROLL for (int j = 0; j < Side; j++) *out++ = plane[rows[i] + columns[j]];
+  NOINLINE void gather_wrapped(const From* plane, To* out) const {
+    Index columns[Side];
+    for (int j = 0; j < Side; j++) columns[j] = (left + j + 2 * width) % width;
+    for (int i = 0; i < Side; i++) {
+      const From* row = plane + (top + i + 2 * height) % height * width;
+      for (Index column : columns) *out++ = row[column];
+    }
   }
 };
 
@@ -39,7 +48,7 @@ struct FlagFeatures {
 
 struct SummaryFeatures {
   FlagFeatures flag;
-  int16_t earlier_sizes[2][PLANES], earlier_values[2][PLANES], patch[PATCH];
+  int16_t earlier_sizes[2][PLANES], earlier_values[2][PLANES], patch[PATCH_SAMPLES];
 };
 
 static_assert(sizeof(FlagFeatures) == 2 * FLAG_FEATURES && sizeof(SummaryFeatures) == 2 * SUMMARY_FEATURES);
@@ -48,7 +57,7 @@ static_assert(sizeof(FlagFeatures) == 2 * FLAG_FEATURES && sizeof(SummaryFeature
 inline void find_flag_features(const ColourJob& job, Index y, Index x, FlagFeatures& out) {
   const LevelContext &level = job.level, &parent = job.parent, &grandparent = job.grandparent;
   const int colour = job.colour;
-  Square<5>(y - 2, x - 2, level.rows, level.columns).gather(level.flags + colour * level.area(), out.flags);
+  Square<5>{y - 2, x - 2, level.rows, level.columns}.gather(level.flags + colour * level.area(), out.flags);
   for (int earlier = 0; earlier < colour; earlier++)
     around(level, y, x).gather(level.energy + earlier * level.area(), out.earlier_energy[earlier]);
   if (parent.rows) {
@@ -74,27 +83,31 @@ struct Regression {
   static constexpr int64_t MAX_SAMPLE = 1 << 15, MAX_VALUE = 2048, VALUE_WEIGHT = 2048, PRIOR = 1024;
   int64_t cross, power;
 
-  static INLINE int64_t clip(int64_t x, int64_t limit) { return std::max(-limit, std::min(x, limit)); }
+  template <class T>
+  static INLINE T clip(T x, T limit) {
+    return std::max(-limit, std::min(x, limit));
+  }
 
   INLINE void start(const int64_t* own_patch, const int64_t* other_patch) {
     cross = 0, power = PRIOR;
-    for (int i = 0; i < PATCH; i++) {
+    for (int i = 0; i < PATCH_SAMPLES; i++) {
       const int64_t other = clip(other_patch[i], MAX_SAMPLE);
       cross += other * clip(own_patch[i], MAX_SAMPLE), power += other * other;
     }
   }
 
   INLINE void update(const int32_t* own_values, const int32_t* other_values) {
-    int64_t more_cross = 0, more_power = 0;
-    UNROLL for (int i = 0; i < AROUND; i++) {
-      const int64_t other = clip(other_values[i], MAX_VALUE);
-      more_cross += other * clip(own_values[i], MAX_VALUE), more_power += other * other;
+    int32_t more_cross = 0, more_power = 0;
+    for (int i = 0; i < AROUND; i++) {
+      const int32_t other = clip<int32_t>(other_values[i], MAX_VALUE);
+      more_cross += other * clip<int32_t>(own_values[i], MAX_VALUE), more_power += other * other;
     }
     cross += VALUE_WEIGHT * more_cross, power += VALUE_WEIGHT * more_power;
   }
 
   INLINE int predict(int32_t other_value) const {
-    const int64_t product = FINE * clip(other_value, MAX_VALUE) * cross;
+    if (other_value == 0) return 0;
+    const int64_t product = FINE * clip<int64_t>(other_value, MAX_VALUE) * cross;
     return compand(product / power - (product % power < 0));
   }
 };
@@ -105,19 +118,19 @@ struct Cell {
 };
 
 inline void find_patch(const LevelContext& level, int colour, const Cell& cell, int64_t* patch) {
-  const Square<6> square(2 * cell.y - 2, 2 * cell.x - 2, 2 * level.rows, 2 * level.columns);
+  const Square<6> square{2 * cell.y - 2, 2 * cell.x - 2, 2 * level.rows, 2 * level.columns};
   square.gather(level.low + 4 * colour * level.area(), patch);
   const int64_t middle = (patch[2 * 6 + 2] + patch[2 * 6 + 3] + patch[3 * 6 + 2] + patch[3 * 6 + 3]) >> 2;
-  for (int i = 0; i < PATCH; i++) patch[i] -= middle;
+  for (int i = 0; i < PATCH_SAMPLES; i++) patch[i] -= middle;
 }
 
 // Also starts the cell's regressions. `out` starts as zeros.
 inline void find_summary_features(const ColourJob& job, Cell& cell, SummaryFeatures& out) {
   const LevelContext& level = job.level;
-  int64_t own[PATCH], other[PATCH];
+  int64_t own[PATCH_SAMPLES], other[PATCH_SAMPLES];
   find_flag_features(job, cell.y, cell.x, out.flag);
   find_patch(level, job.colour, cell, own);
-  for (int i = 0; i < PATCH; i++) out.patch[i] = int16_t(compand(own[i]));
+  for (int i = 0; i < PATCH_SAMPLES; i++) out.patch[i] = int16_t(compand(own[i]));
   for (int earlier = 0; earlier < job.colour; earlier++) {
     const int16_t* values = level.companded + earlier * PLANES * level.area() + cell.y * level.columns + cell.x;
     for (int plane = 0; plane < PLANES; plane++) {
@@ -156,3 +169,6 @@ INLINE void append_plane_features(const ColourJob& job, int plane, Cell& cell, S
   appender.add(pair_of(predictions[0], predictions[1]));
   appender.close();
 }
+
+}  // namespace
+}  // namespace qdwt

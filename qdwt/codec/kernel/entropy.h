@@ -1,13 +1,19 @@
-// One colour of one level, in the order of entropy.py. Compiled once for each instruction set.
+// One colour of one level, in the order of entropy.py.
 //
 // The probabilities of a phase or a plane do not depend on each other, so threads share them. One follows with
 // the range coder.
+#pragma once
+
+#include "context.h"
+
+namespace qdwt {
+namespace {
 
 class ColourCoder {
  public:
-  ColourCoder(const ColourJob& job, RangeCoder& coder)
+  ColourCoder(const ColourJob& job, RangeCoder& coder, SparseInputs* inputs, Pipeline& pipeline)
       : job_(job), level_(job.level), networks_(job.model->networks[job.colour > 0]), coder_(coder),
-        flags_(level_.flags + job.colour * level_.area()), team_(team_size(job.threads, level_.area())) {}
+        flags_(level_.flags + job.colour * level_.area()), inputs_(inputs), pipeline_(pipeline) {}
 
   void code() {
     for (int phase = 0; phase < PHASES && !coder_.lost(); phase++) code_flags(phase);
@@ -16,7 +22,7 @@ class ColourCoder {
   }
 
  private:
-  static constexpr Index PART = 8 * GROUP;  // cells that a thread takes at a time
+  static constexpr Index PART = 8 * BATCH;  // cells that a thread takes at a time
 
   struct Forecast {
     uint32_t edges[HEADS + 1];
@@ -35,6 +41,9 @@ class ColourCoder {
   };
 
   Index at(const Cell& cell) const { return cell.y * level_.columns + cell.x; }
+  Index at(const Phase& phase, Index row, Index column) const {
+    return (phase.top + 2 * row) * level_.columns + phase.left + 2 * column;
+  }
   Index plane_start(int plane) const { return (job_.colour * PLANES + plane) * level_.area(); }
   int32_t to_write(int plane, Index at) const { return job_.source ? job_.source[plane * level_.area() + at] : 0; }
 
@@ -42,31 +51,37 @@ class ColourCoder {
     const Index top = number == 1 || number == 3, left = number == 1 || number == 2;
     const Phase phase{number, top, left, (level_.rows - top + 1) / 2, (level_.columns - left + 1) / 2};
     std::vector<uint32_t> splits(phase.rows * phase.columns);
-    team_.run(phase.rows, [&](Index row) { forecast_flags(phase, row, splits.data()); });
-    const uint32_t* split = splits.data();
-    for (Index y = top; y < level_.rows; y += 2)
-      for (Index x = left; x < level_.columns; x += 2) {
-        const uint32_t edges[] = {0, *split++, TOTAL};
+    std::vector<int16_t> coded(splits.size());  // kept aside, since a phase must not see its own flags
+    const auto code_row = [&](Index row) {
+      for (Index column = 0, i = row * phase.columns; column < phase.columns; column++, i++) {
+        const uint32_t edges[] = {0, splits[i], TOTAL};
         int32_t any = 0;
-        if (job_.source)
-          for (int plane = 0; plane < PLANES; plane++) any |= to_write(plane, y * level_.columns + x);
-        flags_[y * level_.columns + x] = coder_.symbol(any != 0, edges, 2) ? ONE : -ONE;
+        for (int plane = 0; job_.source && plane < PLANES; plane++) any |= to_write(plane, at(phase, row, column));
+        coded[i] = coder_.symbol(any != 0, edges, 2) ? ONE : -ONE;
       }
+    };
+    pipeline_.run(phase.rows, [&](Index row) { forecast_flags(phase, row, splits.data()); }, code_row);
+    for (Index row = 0, i = 0; row < phase.rows; row++)
+      for (Index column = 0; column < phase.columns; column++) flags_[at(phase, row, column)] = coded[i++];
   }
 
   void forecast_flags(const Phase& phase, Index row, uint32_t* splits) const {
-    std::vector<FlagFeatures> features(phase.columns);
-    for (Index i = 0; i < phase.columns; i++)
-      find_flag_features(job_, phase.top + 2 * row, phase.left + 2 * i, features[i]);
-    uint32_t edges[3] = {};
-    for (Index i = 0; i < phase.columns; i++) {
-      if (i == 0 || std::memcmp(&features[i], &features[i - 1], sizeof(FlagFeatures))) {  // quiet cells are all alike
-        int32_t pairs[FLAG_FEATURES / 2], logits[8];
-        std::memcpy(pairs, &features[i], sizeof pairs);
-        run_flag_network(networks_.flags[phase.number], pairs, logits);
-        softmax_edges<2>(*job_.model, logits, edges);
+    for (Index start = 0; start < phase.columns; start += PART) {
+      const Index count = std::min(PART, phase.columns - start);
+      FlagFeatures features[PART];
+      std::memset(features, 0, count * sizeof(FlagFeatures));
+      for (Index i = 0; i < count; i++)
+        find_flag_features(job_, phase.top + 2 * row, phase.left + 2 * (start + i), features[i]);
+      uint32_t edges[3] = {};
+      for (Index i = 0; i < count; i++) {
+        if (i == 0 || std::memcmp(&features[i], &features[i - 1], sizeof(FlagFeatures))) {  // quiet cells are alike
+          int32_t pairs[FLAG_FEATURES / 2], logits[8];
+          std::memcpy(pairs, &features[i], sizeof pairs);
+          run_flag_network(networks_.flags[phase.number], pairs, logits);
+          softmax_edges<2>(*job_.model, logits, edges);
+        }
+        splits[row * phase.columns + start + i] = edges[1];
       }
-      splits[row * phase.columns + i] = edges[1];
     }
   }
 
@@ -81,8 +96,8 @@ class ColourCoder {
     tails_.reserve(count);
     for (int plane = 0; plane < PLANES; plane++) {
       tails_.clear();
-      team_.run(parts, [&](Index part) { forecast(plane, part * PART, end(part)); },
-                [&](Index part) { code_heads(plane, part * PART, end(part)); });
+      pipeline_.run(parts, [&](Index part) { forecast(plane, part * PART, end(part)); },
+                    [&](Index part) { code_heads(plane, part * PART, end(part)); });
       code_tails(plane);
     }
     for (const Cell& cell : cells_) {
@@ -96,7 +111,7 @@ class ColourCoder {
     for (Index i = first; i < last; i++) {
       SummaryFeatures features{};
       int32_t pairs[SUMMARY_FEATURES / 2], summary[SUMMARY / 2];
-      SparseInputs& inputs = job_.inputs->cells[i];
+      SparseInputs& inputs = inputs_[i];
       find_summary_features(job_, cells_[i], features);
       std::memcpy(pairs, &features, sizeof pairs);
       start_inputs(inputs, pairs);
@@ -114,14 +129,14 @@ class ColourCoder {
 
   void forecast(int plane, Index first, Index last) {
     if (plane == 0) summarise(first, last);
-    for (Index start = first; start < last; start += GROUP) {
-      const int count = int(std::min<Index>(GROUP, last - start));
-      SparseInputs* inputs = &job_.inputs->cells[start];
-      int32_t outputs[GROUP][16];
+    for (Index start = first; start < last; start += BATCH) {
+      const int count = int(std::min<Index>(BATCH, last - start));
+      SparseInputs* inputs = &inputs_[start];
+      int32_t outputs[BATCH][16];
       for (int i = 0; i < count; i++) append_plane_features(job_, plane, cells_[start + i], inputs[i]);
       run_plane_network(networks_.planes[plane], inputs, count, outputs);
       for (int i = 0; i < count; i++) {
-        prefetch(inputs[GROUP + i], inputs[i].count);
+        prefetch(inputs[BATCH + i], inputs[i].count);
         softmax_edges<HEADS>(*job_.model, outputs[i], forecasts_[start + i].edges);
         forecasts_[start + i].tail_scale = std::clamp(outputs[i][HEADS] >> 3, 0, TAIL_SCALES - 1);
       }
@@ -178,10 +193,18 @@ class ColourCoder {
   const ContextModel::Networks& networks_;
   RangeCoder& coder_;
   int16_t* flags_;
-  Team team_;
+  SparseInputs* inputs_;  // of each flagged cell
+  Pipeline& pipeline_;
   std::vector<Cell> cells_;  // the flagged cells of the block
   std::vector<Forecast> forecasts_;
   std::vector<Tail> tails_;
 };
 
-void code_colour(const ColourJob& job, RangeCoder& coder) { ColourCoder(job, coder).code(); }
+void code_colour(const ColourJob& job, RangeCoder& coder, Scratch& scratch) {
+  auto* inputs = static_cast<SparseInputs*>(scratch.reserve((BLOCK * BLOCK + BATCH) * sizeof(SparseInputs)));
+  Pipeline::with_team(team_size(job.threads, job.level.area()),
+                      [&](Pipeline& pipeline) { ColourCoder(job, coder, inputs, pipeline).code(); });
+}
+
+}  // namespace
+}  // namespace qdwt

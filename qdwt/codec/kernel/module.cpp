@@ -1,115 +1,27 @@
 // The codec's inner loops: the context model with its range coder, and the clean-up. They are optional, and give what
 // entropy.py and cleanup.py give. native.py is the only caller, and passes arrays of the right types and shapes.
 
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
+#include "_native/binding.h"
+#include "jobs.h"
 
-#include "shared.h"
-
-// Plain C++ has no registers to keep sums in, and unrolling it would only slow the compiler.
-#define INLINE inline
-#define UNROLL
-namespace {
-namespace plain {
-#include "vectors_plain.h"
-#include "routines.h"
-}  // namespace plain
-}  // namespace
-#undef INLINE
-#undef UNROLL
-#define INLINE ALWAYS_INLINE
-#define UNROLL ALWAYS_UNROLL
-
-#if defined(__x86_64__) || defined(_M_X64)
-#define HAS_AVX2
-#include <immintrin.h>
-#ifdef _MSC_VER
-#include <intrin.h>
-#else
-#include <cpuid.h>
-#endif
-#if defined(__clang__)
-#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
-#elif defined(__GNUC__)
-#pragma GCC push_options
-#pragma GCC target("avx2,fma")
-#endif
-namespace {
-namespace avx2 {
-#include "vectors_avx2.h"
-#include "routines.h"
-}  // namespace avx2
-}  // namespace
-#if defined(__clang__)
-#pragma clang attribute pop
-#elif defined(__GNUC__)
-#pragma GCC pop_options
-#endif
-
-#elif defined(__aarch64__) || defined(_M_ARM64)
-#define HAS_NEON
-#include <arm_neon.h>
-namespace {
-namespace neon {
-#include "vectors_neon.h"
-#include "routines.h"
-}  // namespace neon
-}  // namespace
-#endif
-
+namespace qdwt {
 namespace {
 
-struct InstructionSet {
-  const char* name;
-  void (*code_colour)(const ColourJob&, RangeCoder&);
-  void (*finer_low)(const LowpassJob&);
-  void (*estimate_error)(const CleanupJob&);
-};
+const Variant* const VARIANTS[] = {
+#ifdef QDWT_X86
+    &avx2,
+#endif
+    &baseline};
 
-#ifdef HAS_AVX2
-bool processor_has_avx2() {
-  constexpr unsigned FMA = 1u << 12, OSXSAVE = 1u << 27, AVX2 = 1u << 5, WIDE_REGISTERS_SAVED = 0b110;
-#ifdef _MSC_VER
-  int highest[4], basic[4], extended[4];
-  __cpuid(highest, 0), __cpuid(basic, 1), __cpuidex(extended, 7, 0);
-  if (highest[0] < 7) return false;
-#else
-  unsigned basic[4], extended[4];
-  if (!__get_cpuid(1, basic, basic + 1, basic + 2, basic + 3)) return false;
-  if (!__get_cpuid_count(7, 0, extended, extended + 1, extended + 2, extended + 3)) return false;
-#endif
-  if (!(basic[2] & FMA) || !(basic[2] & OSXSAVE) || !(extended[1] & AVX2)) return false;
-#if defined(_MSC_VER) && !defined(__clang__)
-  const unsigned saved = unsigned(_xgetbv(0));
-#else
-  unsigned saved, high;
-  __asm__ volatile("xgetbv" : "=a"(saved), "=d"(high) : "c"(0));
-#endif
-  return (saved & WIDE_REGISTERS_SAVED) == WIDE_REGISTERS_SAVED;
-}
-#endif
-
-// Those that this processor runs, the fastest last.
-const std::vector<InstructionSet>& instruction_sets() {
-  static const std::vector<InstructionSet> sets = [] {
-    std::vector<InstructionSet> found{{"plain", plain::code_colour, plain::finer_low, plain::estimate_error}};
-#if defined(HAS_AVX2)
-    if (processor_has_avx2()) found.push_back({"avx2", avx2::code_colour, avx2::finer_low, avx2::estimate_error});
-#elif defined(HAS_NEON)
-    found.push_back({"neon", neon::code_colour, neon::finer_low, neon::estimate_error});
-#endif
-    return found;
-  }();
-  return sets;
-}
+Shelf<Scratch> shelf;
 
 struct PythonError {};  // one is set already
 
-const InstructionSet& instruction_set(const char* name) {
-  for (const InstructionSet& set : instruction_sets())
-    if (!std::strcmp(set.name, name)) return set;
-  PyErr_Format(PyExc_ValueError, "this processor has no instruction set named %s", name);
-  throw PythonError();
+// Call work(variant, scratch) without the interpreter's lock.
+template <class Work>
+void with_variant(const char* name, const Work& work) {
+  const Variant* variant = find_variant(VARIANTS, name);
+  if (!variant || !with_workspace(shelf, [&](Scratch& scratch) { work(*variant, scratch); })) throw PythonError();
 }
 
 template <class... Targets>
@@ -131,13 +43,6 @@ struct Array {
   }
 };
 
-class WithoutGil {
-  PyThreadState* state_ = PyEval_SaveThread();
-
- public:
-  ~WithoutGil() { PyEval_RestoreThread(state_); }
-};
-
 template <class T>
 PyObject* wrap(std::unique_ptr<T> object) {
   const auto destroy = [](PyObject* capsule) { delete static_cast<T*>(PyCapsule_GetPointer(capsule, nullptr)); };
@@ -156,19 +61,8 @@ T& unwrap(PyObject* capsule) {
 template <class T>
 Aligned<T> aligned_copy(PyObject* object) {
   const Array<T> array(object);
-  Aligned<T> copy(array.size);
-  std::copy_n(array.data, array.size, copy.data());
-  return copy;
+  return {array.data, array.size};
 }
-
-// () -> the names
-PyObject* list_instruction_sets(PyObject*) {
-  const std::vector<InstructionSet>& sets = instruction_sets();
-  return Py_BuildValue(sets.size() == 1 ? "(s)" : "(ss)", sets.front().name, sets.back().name);
-}
-
-// () -> the bytes of working memory that code_colour needs
-PyObject* memory_size(PyObject*) { return PyLong_FromSize_t(sizeof(BlockInputs)); }
 
 // (a list of each layer's weights and biases, powers, tails) -> a model
 PyObject* new_model(PyObject* args) {
@@ -250,62 +144,65 @@ LevelContext parse_level(PyObject* tuple) {
   return level;
 }
 
-// (instruction set, threads, stream, model, (level, parent, grandparent), colour, values to write, memory) -> likewise
+// (variant, threads, stream, model, (level, parent, grandparent), colour, values to write) -> likewise
 PyObject* code_colour(PyObject* args) {
   const char* name;
-  PyObject *stream, *model, *level, *parent, *grandparent, *source, *memory;
+  PyObject *stream, *model, *level, *parent, *grandparent, *source;
   ColourJob job{};
-  parse(args, "siOO(OOO)iOO", &name, &job.threads, &stream, &model, &level, &parent, &grandparent, &job.colour,
-        &source, &memory);
-  const InstructionSet& set = instruction_set(name);
+  parse(args, "siOO(OOO)iO", &name, &job.threads, &stream, &model, &level, &parent, &grandparent, &job.colour,
+        &source);
   RangeCoder& coder = unwrap<RangeCoder>(stream);
   job.model = &unwrap<ContextModel>(model);
   job.level = parse_level(level), job.parent = parse_level(parent), job.grandparent = parse_level(grandparent);
   job.source = coder.writing() ? Array<int32_t>(source).data : nullptr;
-  job.inputs = Array<BlockInputs>(memory).data;
-  {
-    WithoutGil released;
-    set.code_colour(job, coder);
-  }
+  with_variant(name, [&](const Variant& variant, Scratch& scratch) { variant.code_colour(job, coder, scratch); });
   return PyBool_FromLong(!coder.lost());
 }
 
-// (instruction set, threads, (weights, biases), shape, cells, image)
+// (variant, threads, (weights, biases), shape, low, values, image) -> whether they fit 16 bits
 PyObject* finer_low(PyObject* args) {
   const char* name;
-  PyObject *weights, *biases, *cells, *image;
+  PyObject *weights, *biases, *low, *values, *image;
   LowpassJob job{};
-  parse(args, "si(OO)(nnn)OO", &name, &job.threads, &weights, &biases, &job.colours, &job.rows, &job.columns,
-        &cells, &image);
-  const InstructionSet& set = instruction_set(name);
+  parse(args, "si(OO)(nnn)OOO", &name, &job.threads, &weights, &biases, &job.colours, &job.rows, &job.columns,
+        &low, &values, &image);
   job.kernel = {aligned_copy<int16_t>(weights), aligned_copy<int32_t>(biases)};
-  job.pairs = Array<int32_t>(cells).data, job.image = Array<int64_t>(image).data;
-  {
-    WithoutGil released;
-    set.finer_low(job);
-  }
-  return Py_BuildValue("");
+  job.low = Array<int64_t>(low).data, job.values = Array<int32_t>(values).data, job.image = Array<int64_t>(image).data;
+  bool fits = false;
+  with_variant(name, [&](const Variant& variant, Scratch& scratch) { fits = variant.finer_low(job, scratch); });
+  return PyBool_FromLong(fits);
 }
 
-// (instruction set, threads, a list of each layer's weights and biases, shape, colours, error)
+// (variant, threads, a list of each layer's weights and biases, shape, the colours' address and steps, error)
 PyObject* estimate_error(PyObject* args) {
   const char* name;
-  PyObject *layers, *colours, *error;
+  PyObject *layers, *error;
   CleanupJob job{};
-  parse(args, "siO(nnn)OO", &name, &job.threads, &layers, &job.count, &job.height, &job.width, &colours, &error);
-  const InstructionSet& set = instruction_set(name);
+  parse(args, "siO(nnn)O&(nn)O", &name, &job.threads, &layers, &job.count, &job.height, &job.width, address,
+        &job.colours, &job.colour_step, &job.row_step, &error);
   Index next = 0;
   for (Convolution* layer : {&job.head, &job.down, job.blocks, job.blocks + 1, job.blocks + 2, job.blocks + 3, &job.up,
                              &job.merge, &job.tail}) {
     layer->weights = Array<float>(PyList_GetItem(layers, next++)).data;
     layer->biases = Array<float>(PyList_GetItem(layers, next++)).data;
   }
-  job.colours = Array<float>(colours).data, job.error = Array<float>(error).data;
-  {
-    WithoutGil released;
-    set.estimate_error(job);
-  }
-  return Py_BuildValue("");
+  job.error = Array<float>(error).data;
+  with_variant(name, [&](const Variant& variant, Scratch& scratch) { variant.estimate_error(job, scratch); });
+  return none();
+}
+
+// (variant, threads, shape, colours, matrix, origin, limits, the bytes of a sample, pixels)
+PyObject* to_pixels(PyObject* args) {
+  const char* name;
+  PyObject *colours, *matrix, *origin, *pixels;
+  PixelJob job{};
+  parse(args, "si(nnn)OOO(ff)nO", &name, &job.threads, &job.channels, &job.height, &job.width, &colours, &matrix,
+        &origin, &job.least, &job.most, &job.sample_bytes, &pixels);
+  job.colours = Array<float>(colours).data, job.pixels = Array<char>(pixels).data;
+  std::copy_n(Array<float>(matrix).data, job.channels * job.channels, job.matrix);
+  std::copy_n(Array<float>(origin).data, job.channels, job.origin);
+  with_variant(name, [&](const Variant& variant, Scratch&) { variant.to_pixels(job); });
+  return none();
 }
 
 template <PyObject* (*function)(PyObject*)>
@@ -320,18 +217,14 @@ PyObject* guarded(PyObject*, PyObject* args) {
 }
 
 #define METHOD(name) {#name, guarded<name>, METH_VARARGS, nullptr}
-PyMethodDef methods[] = {METHOD(list_instruction_sets), METHOD(memory_size), METHOD(new_model), METHOD(new_writer),
-                         METHOD(new_reader), METHOD(finish), METHOD(code_symbols), METHOD(code_bits),
-                         METHOD(code_colour), METHOD(finer_low), METHOD(estimate_error), {}};
-
-PyModuleDef_Slot slots[] = {
-#ifdef Py_GIL_DISABLED
-    {Py_mod_gil, Py_MOD_GIL_NOT_USED},
-#endif
-    {}};
-
-PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernel", nullptr, 0, methods, slots, nullptr, nullptr, nullptr};
+PyMethodDef methods[] = {
+    METHOD(new_model), METHOD(new_writer), METHOD(new_reader), METHOD(finish), METHOD(code_symbols), METHOD(code_bits),
+    METHOD(code_colour), METHOD(finer_low), METHOD(estimate_error), METHOD(to_pixels),
+    EXTENSION_METHODS(VARIANTS, shelf), {}};
+PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, "_kernel", "The codec's inner loops.", -1, methods, nullptr, nullptr, nullptr, nullptr};
 
 }  // namespace
+}  // namespace qdwt
 
-PyMODINIT_FUNC PyInit__kernel() { return PyModuleDef_Init(&definition); }
+PyMODINIT_FUNC PyInit__kernel() { return qdwt::create_module(qdwt::definition); }

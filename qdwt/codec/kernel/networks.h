@@ -1,4 +1,8 @@
-// The integer networks of model.py, for one cell at a time. Compiled once for each instruction set.
+// The integer networks of model.py, for one cell at a time.
+#pragma once
+
+namespace qdwt {
+namespace {
 
 INLINE int32_t pair_of(int first, int second) { return int32_t(uint32_t(uint16_t(first)) | uint32_t(second) << 16); }
 
@@ -38,7 +42,8 @@ struct Accumulator {
 
   template <int Pairs>
   INLINE Accumulator& of(const int32_t (&pairs)[Pairs]) {
-    for (int k = 0; k < Pairs; k++) add(k, pairs[k]);
+    static_assert(Pairs % 4 == 0);
+    for (int k = 0; k < Pairs; k += 4) UNROLL for (int i = k; i < k + 4; i++) add(i, pairs[i]);
     return *this;
   }
 
@@ -68,8 +73,8 @@ inline void run_summary_network(const IntegerNetwork& network, const SparseInput
 }
 
 inline void run_plane_network(const IntegerNetwork& network, const SparseInputs* inputs, int count,
-                              int32_t (&outputs)[GROUP][16]) {
-  int32_t first[GROUP][64 / 2], second[GROUP][32 / 2];
+                              int32_t (&outputs)[BATCH][16]) {
+  int32_t first[BATCH][64 / 2], second[BATCH][32 / 2];
   for (int i = 0; i < count; i++) Accumulator<64>(network[0]).of(inputs[i]).activate(first[i]);
   for (int i = 0; i < count; i++) Accumulator<32>(network[1]).of(first[i]).activate(second[i]);
   for (int i = 0; i < count; i++) Accumulator<16>(network[2]).of(second[i]).output(outputs[i]);
@@ -83,3 +88,6 @@ INLINE void softmax_edges(const ContextModel& model, const int32_t* logits, uint
   UNROLL for (int i = 0; i < Alphabet; i++) weights[i] = model.powers[std::min(top - logits[i], POWERS - 1)];
   weights_to_edges<Alphabet>(weights, edges);
 }
+
+}  // namespace
+}  // namespace qdwt

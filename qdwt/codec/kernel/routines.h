@@ -1,9 +1,17 @@
-// All that is compiled once for each instruction set, in a namespace that has its vectors.
+// All that is compiled once for each instruction set, which has defined `Floats` and `Sums`.
+#pragma once
 
-#include "networks.h"
-#include "context.h"
+#include "cleanup.h"
 #include "entropy.h"
 #include "lowpass.h"
+#include "pixels.h"
 
-#include "convolutions.h"
-#include "cleanup.h"
+namespace qdwt {
+namespace {
+
+constexpr Variant variant(const char* name) {
+  return {name, sizeof(Floats), code_colour, finer_low, estimate_error, to_pixels};
+}
+
+}  // namespace
+}  // namespace qdwt

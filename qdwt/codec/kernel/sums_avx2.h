@@ -1,15 +1,10 @@
-// Eight numbers at a time with AVX2 and FMA. vectors_plain.h says what each function does.
+// Eight integer sums at a time with AVX2. sums_plain.h says what each function does.
+#pragma once
 
-using Floats = __m256;
+namespace qdwt {
+namespace {
+
 using Sums = __m256i;
-
-INLINE Floats load(const float* from) { return _mm256_loadu_ps(from); }
-INLINE void store(float* to, Floats x) { _mm256_storeu_ps(to, x); }
-INLINE Floats repeat(float x) { return _mm256_set1_ps(x); }
-INLINE Floats add(Floats a, Floats b) { return _mm256_add_ps(a, b); }
-INLINE Floats subtract(Floats a, Floats b) { return _mm256_sub_ps(a, b); }
-INLINE Floats larger(Floats a, Floats b) { return _mm256_max_ps(a, b); }
-INLINE Floats add_product(Floats sum, Floats a, Floats b) { return _mm256_fmadd_ps(a, b, sum); }
 
 INLINE Sums load(const int32_t* from) { return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(from)); }
 
@@ -27,3 +22,6 @@ INLINE void store_activations(int32_t* pairs, Sums first, Sums second) {
   packed = _mm256_permute4x64_epi64(packed, 0b11'01'10'00);  // packing interleaves the halves
   _mm256_storeu_si256(reinterpret_cast<__m256i*>(pairs), _mm256_min_epu16(packed, _mm256_set1_epi16(MAX_ACTIVATION)));
 }
+
+}  // namespace
+}  // namespace qdwt

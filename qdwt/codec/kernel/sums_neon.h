@@ -1,23 +1,14 @@
-// Eight numbers at a time with NEON. vectors_plain.h says what each function does.
+// Eight integer sums at a time with NEON. sums_plain.h says what each function does.
+#pragma once
 
-struct Floats {
-  float32x4_t low, high;
-};
+#include <arm_neon.h>
+
+namespace qdwt {
+namespace {
 
 struct Sums {
   int32x4_t low, high;
 };
-
-INLINE Floats load(const float* from) { return {vld1q_f32(from), vld1q_f32(from + 4)}; }
-INLINE void store(float* to, Floats x) { vst1q_f32(to, x.low), vst1q_f32(to + 4, x.high); }
-INLINE Floats repeat(float x) { return {vdupq_n_f32(x), vdupq_n_f32(x)}; }
-INLINE Floats add(Floats a, Floats b) { return {vaddq_f32(a.low, b.low), vaddq_f32(a.high, b.high)}; }
-INLINE Floats subtract(Floats a, Floats b) { return {vsubq_f32(a.low, b.low), vsubq_f32(a.high, b.high)}; }
-INLINE Floats larger(Floats a, Floats b) { return {vmaxq_f32(a.low, b.low), vmaxq_f32(a.high, b.high)}; }
-
-INLINE Floats add_product(Floats sum, Floats a, Floats b) {
-  return {vfmaq_f32(sum.low, a.low, b.low), vfmaq_f32(sum.high, a.high, b.high)};
-}
 
 INLINE Sums load(const int32_t* from) { return {vld1q_s32(from), vld1q_s32(from + 4)}; }
 
@@ -42,3 +33,6 @@ INLINE void store_activations(int32_t* pairs, Sums first, Sums second) {
   vst1q_s32(pairs, activate(first));
   vst1q_s32(pairs + 4, activate(second));
 }
+
+}  // namespace
+}  // namespace qdwt
