@@ -57,7 +57,7 @@ def lattice_taps(parameters: Array, xp: Any = np, anchor: Anchor | None = None) 
     """
     if anchor is None:
         anchor = named_anchor() if xp is np else Anchor(*map(parameters.new_tensor, named_anchor()))  # type: ignore[attr-defined]
-    vectors = _turned(parameters, anchor)
+    vectors = turned(parameters, anchor)
     projectors = vectors.swapaxes(1, 2) @ vectors
     taps = anchor.low + vectors[0].T @ anchor.bands
     for stage, (axis, dimension) in enumerate(zip(AXES, DELAYED, strict=True), 1):
@@ -69,7 +69,7 @@ def lattice_taps(parameters: Array, xp: Any = np, anchor: Anchor | None = None) 
 
 def lattice_stages(parameters: np.ndarray) -> tuple[np.ndarray, tuple[Stage, ...]]:
     """The same filters as factors: the isometry (7, 4) of a block's pixels, taken row by row, and the six stages."""
-    first, *others = _turned(parameters, named_anchor())
+    first, *others = turned(parameters, named_anchor())
     stages = []
     for axis, dimension, vectors in zip(AXES, DELAYED, others, strict=True):
         three, four = vectors.T, np.linalg.qr(vectors.T, "complete")[0][:, len(vectors) :]
@@ -87,7 +87,7 @@ def haar_taps(side: int) -> np.ndarray:
     return np.pad(HAAR.reshape(4, 2, 2), ((0, 0), (0, side - 2), (0, side - 2))).reshape(4, -1)
 
 
-def _turned(parameters: Array, anchor: Anchor) -> Array:
+def turned(parameters: Array, anchor: Anchor) -> Array:
     """Each factor's vectors (7, 3, 7) after three Householder reflections, which at zero only change their signs.
 
     A reflection's normal is one vector plus a step at right angles to it, so it is never shorter than 1.

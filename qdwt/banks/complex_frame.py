@@ -24,11 +24,11 @@ _ROUNDING = 1e-16
 
 @dataclass(frozen=True, kw_only=True)
 class ComplexFrame(TightDesign):
-    """The shift-stable tight frame with a real lowpass and complex bands: `wavelet="complex"`.
+    """The nearly shift-invariant tight frame with a real lowpass and complex subbands: `wavelet="complex"`.
 
     Each band's filter is real, and covers a wedge on the side of the origin to which its angle points. So its wavelet
     is centred on its sample, with an even real and an odd imaginary part, and a coefficient's magnitude is an envelope.
-    On each orbit, the windows are replaced by the nearest tight frame.
+    Where subsampling makes frequencies alias, the windows are replaced by the nearest tight frame.
 
     Args:
         directions: 6, in the order of the other wavelets, or 12: then bands 2j and 2j + 1 are the halves of band j.

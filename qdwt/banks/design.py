@@ -22,7 +22,7 @@ class _UsualAngles:
 
 
 class Design(ABC):
-    """A recipe for a bank. Make a subclass a frozen dataclass: layers with equal designs share their plans.
+    """A recipe for a bank. Make a subclass a frozen dataclass: layers with equal designs share their filters.
 
     Attributes:
         directions: the number of bands of the banks that it builds.

@@ -18,11 +18,11 @@ FRAME_PHASES = ((0, 0), (0, 0), (1, 1), (0, 1), (0, 0), (1, 1), (1, 0))
 class Frame(TightDesign):
     """The tight frame whose bands are sampled on the dyadic lattice: `wavelet="frame"`.
 
-    Smooth windows whose squares sum to 1 are replaced, on each orbit, by the nearest tight frame. Each width is half
-    that of a transition.
+    Smooth windows whose squares sum to 1 are replaced by the nearest tight frame, on each set of frequencies that
+    alias onto each other. Each width is half that of a transition band.
 
     Args:
-        ring: the width across the edge of C_0, in radians.
+        ring: the width across the edge of the lowpass square, in radians.
         inward: how far that edge moves inwards beside the four oblique bands, which cannot cancel its alias.
         slope: the width across the rays of slope ±1/3 and ±3, as a ratio of the two frequencies.
         diagonal: the width across the diagonals, as such a ratio.

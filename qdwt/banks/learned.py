@@ -30,7 +30,11 @@ class Blank(TightDesign):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Learned(TightDesign):
-    """What `QDWT.freeze` returns: a `base` design plus real `kernels` (7, 17, 17). It is exact at every size.
+    """A trained FFT wavelet, as `QDWT.freeze` returns it. It reconstructs perfectly at every size.
+
+    Args:
+        base: the design that the training started from.
+        kernels: real filter taps (7, 17, 17). They are added to its filters, and the sum is made tight again.
 
     >>> from qdwt.banks import Frame, shift_cancellation
     >>> kernels = np.random.default_rng(0).normal(0, 0.01, (7, 17, 17))

@@ -16,11 +16,11 @@ from qdwt.banks.windows import split_phases, step, wedges
 class Orthonormal(TightDesign):
     """The basis that is smooth wherever the paper's theorem allows: `wavelet="orthonormal"`.
 
-    The lowpass is fixed first. On each orbit, smooth wedges are then made orthogonal to it and replaced by the nearest
-    orthonormal ones. Each parameter is half the width of a transition.
+    The lowpass is fixed first. On each set of frequencies that alias onto each other, smooth wedges are then made
+    orthogonal to it and replaced by the nearest orthonormal ones. Each parameter is half a transition band's width.
 
     Args:
-        ring: across the edges that C_0 shares with C_2 and C_5, in radians.
+        ring: across the lowpass square's edges with the horizontal and the vertical subband, in radians.
         slope: across the rays of slope ±1/3 and ±3, as a ratio of the two frequencies.
         diagonal: across the diagonals, as such a ratio.
         outer: across the edge of the frequency square, in radians.

@@ -30,10 +30,10 @@ _ORIGIN = np.array(
 
 @dataclass(frozen=True)
 class Shannon(TightDesign):
-    """The orthonormal basis with perfectly sharp regions, and so the longest tails: `wavelet="shannon"`.
+    """The orthonormal basis of ideal filters, whose wavelets decay most slowly: `wavelet="shannon"`.
 
-    A grid point on a boundary goes to one side and its opposite to the same band, which keeps the wavelets real. In
-    the four orbits that hold both ω and -ω, two bands share such a pair.
+    A grid point on a boundary goes to one side and its opposite to the same band, which keeps the wavelets real. Where
+    ω aliases onto -ω, two bands share such a pair.
 
     >>> float(abs(Shannon().build((32, 32)).analysis[2, 12, 1]).round(12))
     1.0

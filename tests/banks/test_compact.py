@@ -6,11 +6,13 @@ import pytest
 import reference
 import torch
 from scipy.signal import correlate2d
+from skimage import data
 
 import qdwt
 from qdwt.banks import Compact, CompactComplex
 from qdwt.banks.compact import PARITIES, TO_PARITY_BASIS
 from qdwt.banks.compact_lattice import DELAYED, PARAMETERS, Anchor, lattice_stages, lattice_taps, named_anchor
+from qdwt.banks.mirror_lattice import complex_lattice
 
 TURNED = Compact(np.random.default_rng(0).normal(0, 0.5, PARAMETERS))
 DESIGNS = [Compact(), TURNED, CompactComplex()]
@@ -84,6 +86,23 @@ def test_the_complex_filters_are_even_or_odd_in_the_parity_basis():
     for f, (down, across) in zip(np.tensordot(TO_PARITY_BASIS, CompactComplex().taps, 1), PARITIES, strict=True):
         np.testing.assert_allclose(f[::-1], down * f, atol=1e-15)
         np.testing.assert_allclose(f[:, ::-1], across * f, atol=1e-15)
+
+
+def test_the_real_taps_still_invert_themselves_in_int8():
+    step, x = abs(Compact().taps).max() / 127, data.camera()[100:164, 200:264] / 255
+    weight = torch.tensor(np.round(Compact().taps / step) * step)[:, None]
+    back = torch.conv_transpose2d(torch.conv2d(torch.tensor(x)[None], weight, stride=2), weight, stride=2)[0].numpy()
+    assert -10 * np.log10(np.mean((back - x)[6:-6, 6:-6] ** 2)) > 48
+
+
+def test_the_complex_stages_are_the_factors_of_the_taps():
+    x, (entry, differences, sums) = np.random.default_rng(0).normal(size=(16, 18)), complex_lattice()
+    channels = np.roll(x, (6, 6), (0, 1)).reshape(8, 2, 9, 2).swapaxes(1, 2).reshape(8, 9, 4) @ entry.T
+    for stage, (d, s) in enumerate(zip(differences, sums, strict=True)):
+        for late in (d @ d.T / 2, np.eye(13) - s @ s.T / 2):
+            channels = channels + (np.roll(channels, -1, stage % 2) - channels) @ late
+    expected = convolved(x, CompactComplex().taps)
+    np.testing.assert_allclose((channels @ TO_PARITY_BASIS).transpose(2, 0, 1), expected, atol=1e-13)
 
 
 def test_torch_gives_the_same_taps_and_a_gradient_for_every_parameter():

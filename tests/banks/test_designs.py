@@ -34,6 +34,14 @@ def test_frame_takes_any_even_size(shape):
     assert residual(qdwt.filter_bank("frame", shape)) < 1e-12
 
 
+@pytest.mark.parametrize("name", ["compact", "compact-complex"])
+def test_the_compact_frames_take_any_even_size(name):
+    for shape in [(2, 2), (2, 6), *(2 * np.random.default_rng(0).integers(1, 40, (6, 2)))]:
+        bank = qdwt.filter_bank(name, shape)
+        assert residual(bank) < 1e-12
+        assert banks.frame_bounds(bank) == pytest.approx((1, 1), abs=1e-12)
+
+
 def dense(filters, lattice):
     """One level of real wavelets as a matrix, coefficients × pixels."""
     atoms = [reference.atoms(m, lattice if j else "dyadic").real for j, m in enumerate(filters)]
@@ -58,7 +66,8 @@ def test_each_condition_sees_its_own_fault():
 
 
 @pytest.mark.parametrize(
-    ("name", "tail", "alias"), [("frame", 2e-5, 1e-3), ("orthonormal", 2e-2, 1e-2), ("shannon", 6e-2, 1e-12)]
+    ("name", "tail", "alias"),
+    [("frame", 2e-5, 1e-3), ("orthonormal", 2e-2, 1e-2), ("shannon", 6e-2, 1e-12), ("compact", 1e-25, 0.035)],
 )
 def test_localisation(name, tail, alias):
     m, (w1, w2) = qdwt.filter_bank(name, (256, 256)).analysis, grid((256, 256))
@@ -123,7 +132,7 @@ def test_widths_at_their_least_give_an_exact_bank(design):
 
 
 def test_named_wavelets_keep_their_values(wavelet):
-    if wavelet.startswith("compact"):
+    if wavelet == "compact-complex":
         pytest.skip("the taps are provisional")
     (sample,) = SAMPLES.glob(f"{wavelet}-v?.npz")
     stored, bank = qdwt.FilterBank.load(sample), qdwt.filter_bank(wavelet, (16, 24))

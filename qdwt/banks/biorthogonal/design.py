@@ -19,8 +19,8 @@ from qdwt.banks.windows import phase_factors, step
 class Biorthogonal(OrbitDesign):
     """The paper's biorthogonal basis: `wavelet="biorthogonal"`.
 
-    The dual filters are designed: shearlet-style wedges that vanish on C_0, and a wide separable lowpass. The primal
-    filters are solved for, and are less directional. Each width is half that of a transition.
+    The dual filters are designed: shearlet-style wedges that vanish on the lowpass square C_0, and a wide separable
+    lowpass. The primal filters are solved for, and are less directional. Each width is half that of a transition band.
 
     Args:
         ring: the width of the dual lowpass across the edge of C_0, in radians.
