@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 import torch
 
-from qdwt._torch.private import pytree
+from qdwt._torch.private import is_undisturbed, pytree
 from qdwt._torch.threads import in_thread
+from qdwt._torch.tracing import is_recording
 
 MAX_BYTES = 1 << 30  # on each device; the newest plan is kept whatever its size
 _OVERHEAD = 4096  # bytes counted for a tensor beyond its values, so that tiny plans cannot pile up without end
@@ -76,7 +77,7 @@ def cached(key: Hashable, device: torch.device, build: Callable[[], T]) -> T:
                 f"qdwt has no filters for this size yet, and cannot make them while a {device.type.upper()} graph is "
                 "captured; call the layer once on an input of the same size before the capture"
             )
-        entry = shelf.add(key, _Entry(_undisturbed(build)))
+        entry = shelf.add(key, _Entry(_make(build, device)))
     if capturing:
         _captured[device, key] = entry
     elif shelf.backend:
@@ -97,9 +98,11 @@ def _record_stream(entry: _Entry, stream: Any) -> None:
         entry.streams.add(stream)
 
 
-def _undisturbed(build: Callable[[], T]) -> T:
-    """Call `build` in a fresh thread, where it makes ordinary tensors that any later call can use.
+def _make(build: Callable[[], T], device: torch.device) -> T:
+    """Call `build` where it makes ordinary tensors that any later call can use.
 
-    Inference mode, fake tensors, torch.func and the tracers all belong to the calling thread.
+    Fake tensors, torch.func, the tracers and a GPU's stream all belong to the calling thread, so a fresh one is free of
+    them. But it gets a second team of OpenMP threads, which fights the first for the cores and doubles the time.
     """
-    return in_thread(torch.inference_mode(False)(build)).result()
+    build = torch.inference_mode(False)(build)
+    return build() if device.type == "cpu" and not is_recording() and is_undisturbed() else in_thread(build).result()

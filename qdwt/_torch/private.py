@@ -1,5 +1,6 @@
 """Every use of a private part of torch, each with its reason. The tests notice when one of them changes."""
 
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
@@ -22,6 +23,7 @@ __all__ = [
     "is_fx_recording",
     "is_lazy_zero",
     "is_transformed",
+    "is_undisturbed",
     "is_watched",
     "must_stay_free",
     "pytree",
@@ -66,6 +68,13 @@ def is_fx_recording() -> bool:
 def is_transformed() -> bool:
     """Whether `torch.func` or forward-mode differentiation is at work. Both need rules that some operations lack."""
     return torch._C._are_functorch_transforms_active() or forward_ad._current_level >= 0
+
+
+def is_undisturbed() -> bool:
+    """Whether code in this thread runs as it is written: under no mode, transform, autocast or compiler's hook."""
+    hook = getattr(torch._C._dynamo.eval_frame, "get_eval_frame_callback", lambda: "torch._dynamo" in sys.modules)
+    has_mode = torch._C._len_torch_function_stack() > 0 or is_watched() or torch._C._is_any_autocast_enabled()
+    return not (has_mode or is_transformed() or hook())
 
 
 def has_plain_memory(tensor: Tensor) -> bool:

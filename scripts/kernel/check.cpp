@@ -195,7 +195,8 @@ double try_random_design() {
     for (Index j = 0; j < count; j++) energy += std::norm(plain[j * members * orbits + at]);
     if (at % orbits) energies.push_back(T(energy));  // Python supplies the origin's orbit of a basis
   }
-  const double worst = distance(energies, std::vector<double>(energies.size(), 1));
+  const double slack = shifts.empty() ? 100 : 1;  // random taps are badly conditioned
+  const double worst = distance(energies, std::vector<double>(energies.size(), 1)) / slack;
   if (is_basis && !shifts.empty()) return worst;
 
   std::vector<T> image(height * width), low(image.size() / 4), bands((count - 1) * image.size() / members);
@@ -204,7 +205,7 @@ double try_random_design() {
   const Level level{prepared.data(), bands.data(), count - 1, recipe.parts(), false};
   const Job job{image.data(), low.data(), 1, height, width, height, width, false, members, {level}, 1};
   for (Direction direction : {FORWARD, INVERSE}) VARIANT.transforms[sizeof(T) == 8][direction](job, workspace);
-  return std::max(worst, distance(image, before) / (is_basis ? 100 : 1));  // random taps are badly conditioned
+  return std::max(worst, distance(image, before) / slack);
 }
 
 template <class T>

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 import torch
+from torch._subclasses import FakeTensorMode
 from torch.testing import assert_close
 
 import qdwt
@@ -58,6 +59,20 @@ def test_other_defaults_do_not_leak_into_plans(layer):
     assert_close(y, x)
 
 
+def test_only_a_disturbed_caller_builds_in_another_thread():
+    def builds_here():
+        threads = []
+        plan = cache.cached(object(), CPU, lambda: threads.append(threading.current_thread()) or torch.ones(1))
+        assert not plan.is_inference()
+        return threads == [threading.current_thread()]
+
+    with torch.inference_mode():
+        assert builds_here() or not hasattr(torch._C._dynamo.eval_frame, "get_eval_frame_callback")
+    for mode in torch.device("meta"), torch.autocast("cpu"), FakeTensorMode(), torch.autograd.forward_ad.dual_level():
+        with mode:
+            assert not builds_here()
+
+
 def test_a_first_call_after_the_main_thread_has_ended():
     program = """
 import atexit, threading, torch, qdwt
@@ -80,7 +95,7 @@ def test_a_plan_is_built_where_no_thread_can_start(monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", refuse)
     qdwt.clear_cache()
-    with torch.inference_mode():
+    with torch.inference_mode(), torch.device("cpu"):  # a mode, which asks for a thread
         assert_close(qdwt.reconstruct(qdwt.decompose(x := torch.rand(8, 8))), x)
     assert not any(tensor.is_inference() for entry in cache._shelves[CPU].entries.values() for tensor in entry.tensors)
 
