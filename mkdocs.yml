@@ -21,6 +21,7 @@ nav:
       - GPUs: gpu.md
   - Pictures:
       - Denoising: denoising.md
+      - Inverse problems: inverse-problems.md
       - Compression: compression.md
       - The command line: cli.md
       - Image files: files.md

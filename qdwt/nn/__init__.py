@@ -2,8 +2,9 @@
 
 from qdwt.nn.convolution import WaveletConv2d
 from qdwt.nn.loss import WaveletLoss
+from qdwt.nn.magnitude_loss import MagnitudeLoss
 from qdwt.nn.pooling import WaveletPool2d
 from qdwt.nn.resampling import Downsample, Upsample
 from qdwt.nn.scattering import Scattering
 
-__all__ = ["Downsample", "Scattering", "Upsample", "WaveletConv2d", "WaveletLoss", "WaveletPool2d"]
+__all__ = ["Downsample", "MagnitudeLoss", "Scattering", "Upsample", "WaveletConv2d", "WaveletLoss", "WaveletPool2d"]

@@ -1,6 +1,5 @@
-"""A loss on detail."""
+"""A loss on the coefficients of a difference, and what all losses share."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
@@ -11,17 +10,48 @@ from torch.nn import functional as F
 from qdwt._torch.fx import fx_leaf
 from qdwt.nn.block import Block, check_tensor, widened
 from qdwt.nn.modulus import modulus
+from qdwt.nn.options import changed_options, checked_weight, checked_weights
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
 
 Reduction = Literal["mean", "sum", "none"]
 
 
-class WaveletLoss(Block):
-    """The weighted sum of the magnitudes of the coefficients of `prediction - target`, divided by the number of pixels.
+class Loss(Block):
+    """A loss between two batches of images. A subclass gives each image's sum."""
+
+    def __init__(self, transform: QDWT, reduction: Reduction) -> None:
+        super().__init__()
+        if reduction not in ("mean", "sum", "none"):
+            raise ValueError(f"reduction must be 'mean', 'sum' or 'none', got {reduction!r}")
+        self.transform, self.reduction = transform, reduction
+
+    @fx_leaf
+    def forward(self, prediction: Tensor, target: Tensor) -> Tensor:
+        """The loss between two batches of images (..., H, W) of one shape."""
+        check_tensor(prediction, "prediction")
+        check_tensor(target, "target")
+        if prediction.shape != target.shape:
+            raise ValueError(
+                f"prediction and target must have one shape, got {tuple(prediction.shape)} and {tuple(target.shape)}"
+            )
+        per_image = self._per_image(widened(prediction), widened(target))
+        if self.reduction == "sum":
+            loss = per_image.sum()
+        else:
+            per_pixel = per_image / (target.shape[-2] * target.shape[-1])
+            loss = per_pixel.mean() if self.reduction == "mean" else per_pixel
+        return loss.to(_loss_type(prediction, target))
+
+    def _per_image(self, prediction: Tensor, target: Tensor) -> Tensor:
+        raise NotImplementedError
+
+
+class WaveletLoss(Loss):
+    """A weighted L1 loss on the wavelet coefficients of `prediction - target`, divided by the number of pixels.
 
     It is 0 for equal images, and so is its gradient. Each level has a quarter as many coefficients as the one before,
-    so with equal weights fine detail counts most.
+    so with equal weights fine detail counts most. For images that are not aligned, use `MagnitudeLoss`.
 
     Args:
         levels: how many levels are compared.
@@ -50,41 +80,23 @@ class WaveletLoss(Block):
         mode: Mode = "periodic",
         reduction: Reduction = "mean",
     ) -> None:
-        super().__init__()
-        if reduction not in ("mean", "sum", "none"):
-            raise ValueError(f"reduction must be 'mean', 'sum' or 'none', got {reduction!r}")
-        self.transform, self.reduction = QDWT(levels, wavelet, mode=mode), reduction
-        self.level_weights = _checked_weights(level_weights, "level_weights", {self.transform.levels})
+        super().__init__(QDWT(levels, wavelet, mode=mode), reduction)
+        self.level_weights = checked_weights(level_weights, "level_weights", {self.transform.levels})
         directions = set(self.transform.directions)
-        self.direction_weights = _checked_weights(direction_weights, "direction_weights", directions)
-        self.low_weight = _checked_weight(low_weight, "low_weight")
+        self.direction_weights = checked_weights(direction_weights, "direction_weights", directions)
+        self.low_weight = checked_weight(low_weight, "low_weight")
 
-    @fx_leaf
-    def forward(self, prediction: Tensor, target: Tensor) -> Tensor:
-        """The loss between two batches of images (..., H, W) of one shape."""
-        check_tensor(prediction, "prediction")
-        check_tensor(target, "target")
-        if prediction.shape != target.shape:
-            raise ValueError(
-                f"prediction and target must have one shape, got {tuple(prediction.shape)} and {tuple(target.shape)}"
-            )
-        low, bands = self.transform.real_bands(widened(prediction) - widened(target))
+    def _per_image(self, prediction: Tensor, target: Tensor) -> Tensor:
+        low, bands = self.transform.real_bands(prediction - target)
         per_level = [
             _weighted_sum((modulus(band) if paired else band.abs()).sum((-2, -1)).unbind(-1), self.direction_weights)
             for band, paired in zip(bands, self.transform.is_complex, strict=True)
         ]
-        per_image = _weighted_sum(per_level, self.level_weights) + self.low_weight * low.abs().sum((-2, -1))
-        if self.reduction == "sum":
-            loss = per_image.sum()
-        else:
-            per_pixel = per_image / (target.shape[-2] * target.shape[-1])
-            loss = per_pixel.mean() if self.reduction == "mean" else per_pixel
-        return loss.to(_loss_type(prediction, target))
+        return _weighted_sum(per_level, self.level_weights) + self.low_weight * low.abs().sum((-2, -1))
 
     def extra_repr(self) -> str:
         defaults = {"level_weights": None, "direction_weights": None, "low_weight": 1, "reduction": "mean"}
-        changed = [f"{name}={getattr(self, name)!r}" for name in defaults if getattr(self, name) != defaults[name]]
-        return ", ".join([super().extra_repr(), *changed])
+        return super().extra_repr() + changed_options(self, defaults)
 
 
 def _loss_type(prediction: Tensor, target: Tensor) -> torch.dtype:
@@ -97,25 +109,3 @@ def _weighted_sum(terms: Sequence[Tensor], weights: Sequence[float] | None) -> T
     if weights is not None:
         terms = [weight * term for weight, term in zip(weights, terms, strict=True)]
     return torch.stack(list(terms)).sum(0)
-
-
-def _checked_weights(weights: Iterable[float] | None, name: str, counts: set[int]) -> tuple[float, ...] | None:
-    if weights is None:
-        return None
-    if len(counts) > 1:
-        raise ValueError(f"{name} needs levels with equally many directions, got levels with {sorted(counts)}")
-    if not isinstance(weights, Iterable):
-        raise TypeError(f"{name} must be a list of {min(counts)} numbers, got {weights!r}")
-    checked = tuple(_checked_weight(weight, f"each of {name}") for weight in weights)
-    if len(checked) not in counts:
-        raise ValueError(f"{name} must have {min(counts)} entries, got {len(checked)}")
-    return checked
-
-
-def _checked_weight(weight: float, name: str) -> float:
-    is_number = hasattr(weight, "__float__") and getattr(weight, "ndim", 0) == 0
-    if not is_number or (isinstance(weight, Tensor) and weight.requires_grad):
-        raise TypeError(f"{name} must be a fixed number, got {weight!r}")
-    if not 0 <= weight < math.inf:
-        raise ValueError(f"{name} must be finite and zero or more, got {weight}")
-    return float(weight)

@@ -11,7 +11,7 @@ from torch import nn
 from torch.testing import assert_close
 
 import qdwt
-from qdwt.nn import Downsample, Scattering, Upsample, WaveletConv2d, WaveletLoss, WaveletPool2d
+from qdwt.nn import Downsample, MagnitudeLoss, Scattering, Upsample, WaveletConv2d, WaveletLoss, WaveletPool2d
 
 CHANNELS = 7
 
@@ -19,6 +19,11 @@ CHANNELS = 7
 class AgainstAFlip(WaveletLoss):
     """A loss with one input, like the other blocks."""
 
+    def forward(self, x):
+        return super().forward(x, x.flip(-1) / 2)
+
+
+class MagnitudesAgainstAFlip(MagnitudeLoss):
     def forward(self, x):
         return super().forward(x, x.flip(-1) / 2)
 
@@ -40,6 +45,8 @@ MAPS = {
 BLOCKS = {name: make for name, (make, *_) in MAPS.items()} | {
     "loss": lambda: AgainstAFlip(2, direction_weights=range(6)),
     "complex-loss": lambda: AgainstAFlip(2, "complex", level_weights=[1, 2]),
+    "magnitude-loss": lambda: MagnitudesAgainstAFlip(misalignment=1),
+    "compact-magnitude-loss": lambda: MagnitudesAgainstAFlip("compact-complex", misalignment=0.5),
 }
 
 

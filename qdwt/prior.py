@@ -1,0 +1,257 @@
+"""A sparsity prior for inverse problems: its penalty, and its shrinkage step."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from qdwt._torch.arrays import Images, from_array, like_input
+from qdwt._torch.cache import cached
+from qdwt._torch.fx import fx_leaf
+from qdwt._torch.private import constant, static
+from qdwt.banks import FilterBank
+from qdwt.banks.geometry import Shape, period
+from qdwt.nn.block import Block, check_tensor, widened
+from qdwt.nn.modulus import root_
+from qdwt.nn.options import changed_options, checked_weight, checked_weights
+from qdwt.transform import QDWT
+from qdwt.transform.borders import padded_length
+from qdwt.transform.depth import DepthFrame, depth_frame
+from qdwt.transform.settings import Mode, Wavelet
+from qdwt.transform.shrinkage import shrink
+from qdwt.transform.tight_padding import pad_detail, pad_detail_adjoint
+
+Gamma = float | Tensor | np.ndarray | Sequence[float]
+
+LEVEL_RATIO = 0.5  # between the default weights of a level and the next finer one; `scripts.tune_prior` chose it
+MAX_LEVELS = 8
+
+
+class WaveletPrior(Block):
+    """An L1 penalty on the magnitudes of the wavelet subbands, and its shrinkage step, for iterative solvers.
+
+    It regularises inverse problems such as compressed sensing MRI, deblurring, inpainting and CT. The penalty is the
+    sum of every subband coefficient's magnitude, times its level's weight and its subband's `QDWT.noise_gains`. The
+    lowpass is free. The real and imaginary parts of a complex image share one magnitude; channels do not.
+
+    Images are real or complex, (H, W) or (B, ..., H, W), of any size, on any device. A NumPy array gives a NumPy array.
+    The module has no state, and deepinv's optimisers take it as their `prior`.
+
+    Args:
+        levels: how many levels are penalised, at most 8.
+        wavelet: as for `QDWT`.
+        mode: as for `QDWT`. With "periodic" or "zero", `prox` is non-expansive for every wavelet but "biorthogonal".
+            "symmetric" is often better at the borders, but lacks that guarantee.
+        level_weights: a weight for each level, finest first. By default they are 1, 1/2, 1/4, and so on.
+        sharpness: `prox` multiplies a coefficient c by 1 - (threshold / |c|) ** sharpness, or by 0 if that is negative.
+            1 is soft thresholding, 2 the non-negative garrote and `math.inf` hard thresholding. Above 1, strong edges
+            keep more contrast, but the step is not convex, and no longer belongs to the penalty.
+        across: a dimension of depth or time, which is transformed too. It is taken out of the shape first, so with
+            `across=0` the shape (Z, H, W) is one volume.
+
+    >>> prior, x = WaveletPrior(), torch.rand(2, 3, 45, 60)
+    >>> prior(prior.prox(x, gamma=0.1)) < prior(x)
+    tensor([True, True])
+    >>> WaveletPrior(across=0).prox(np.ones((5, 20, 30), "complex64"), gamma=0.1).dtype
+    dtype('complex64')
+    """
+
+    explicit_prior = True  # tells deepinv that it can compute the objective
+
+    def __init__(
+        self,
+        levels: int = 4,
+        wavelet: Wavelet | Sequence[Wavelet] = "complex",
+        *,
+        mode: Mode = "periodic",
+        level_weights: Iterable[float] | None = None,
+        sharpness: float = 1.0,
+        across: int | None = None,
+    ) -> None:
+        super().__init__()
+        self.transform = QDWT(levels, wavelet, mode=mode)
+        levels = self.transform.levels
+        if levels > MAX_LEVELS:
+            raise ValueError(f"levels must be at most {MAX_LEVELS}, got {levels}")
+        if not isinstance(sharpness, Real):
+            raise TypeError(f"sharpness must be a number such as 1.2, got {sharpness!r}")
+        if not float(sharpness) >= 1:
+            raise ValueError(f"sharpness must be from 1 (soft thresholding) to math.inf (hard), got {sharpness}")
+        if across is not None and (isinstance(across, bool) or not hasattr(across, "__index__")):
+            raise TypeError(f"across must be None or one dimension, such as -3, got {across!r}")
+        self.level_weights = checked_weights(level_weights, "level_weights", {levels}) or _default_weights(levels)
+        self.sharpness, self.across = float(sharpness), None if across is None else operator.index(across)
+        self._noise_gains = _noise_gains(levels, wavelet)
+
+    @fx_leaf
+    def forward(self, x: Images, g_param: None = None) -> Images:
+        """The penalty (B,) of each image or volume, summed over its channels. A single one gives a scalar.
+
+        `g_param` is here and in the other methods because deepinv passes it. It must be None.
+        """
+        images = self._checked(x, g_param)
+        parts = self._to_parts(images)
+        padded = self._padded(parts)
+        bands = self.transform(parts if padded is None else pad_detail(parts, padded, self.transform.levels)).bands
+        frame, terms = self._depth_frame(parts), []
+        for band, weights in zip(bands, self._band_weights(parts), strict=True):
+            band = band if frame is None else frame.to_spectra(band)
+            squares = band.real.square() + band.imag.square() if band.is_complex() else band.square()
+            terms.append((root_(squares.sum(0)).sum((-2, -1)) * weights).sum(-1))
+        penalty = torch.stack(terms).sum(0)
+        if frame is not None:
+            penalty = (penalty.sum(1).movedim(0, -1) * frame.noise_gains).sum(-1)
+        return like_input(penalty.flatten(1).sum(1) if penalty.ndim > 1 else penalty, x)
+
+    @fx_leaf
+    def prox(self, x: Images, g_param: None = None, *, gamma: Gamma) -> Images:
+        """The shrinkage step: transform `x`, shrink the subbands, and transform back. It is differentiable.
+
+        For an orthonormal basis this is the proximal map of `gamma` times the penalty. For a redundant tight frame,
+        such as the default, it is the exact proximal map of a slightly smaller convex function, so solvers converge.
+
+        Args:
+            x: the images.
+            g_param: None.
+            gamma: the step size times the regularisation weight, in the units of `x`. It is a number, one for each
+                image (B,), or has as many dimensions as `x`, as (B, C, 1, 1) does. In a tensor, a negative entry
+                counts as 0.
+        """
+        images = self._checked(x, g_param)
+        parts = self._to_parts(images)
+        strength, padded = self._strength(gamma, images, parts), self._padded(parts)
+        if padded is None:
+            parts = self._shrunk(parts, strength)
+        else:
+            detail = pad_detail(parts, padded, self.transform.levels)
+            change = self._shrunk(detail, strength) - detail
+            parts = parts + pad_detail_adjoint(change, _size(parts), self.transform.levels)
+        result = torch.complex(parts[0], parts[1]) if images.is_complex() else parts.squeeze(0)
+        result = result if self.across is None else result.movedim(0, self.across)
+        return like_input(result.to(images.dtype).contiguous(), x)
+
+    def fn(self, x: Images, g_param: None = None) -> Images:
+        """The penalty, under deepinv's name."""
+        return self(x, g_param)
+
+    def grad(self, x: Images, g_param: None = None) -> Images:
+        """A subgradient of the penalty, for gradient descent."""
+        return like_input(torch.func.grad(lambda images: self(images).sum())(self._checked(x, g_param)), x)
+
+    def prox_conjugate(self, x: Tensor, g_param: None = None, *, gamma: float, lamb: float = 1.0) -> Tensor:
+        """The step for the convex conjugate of `lamb` times the penalty, which primal-dual solvers take."""
+        return x - gamma * self.prox(x / gamma, g_param, gamma=lamb / gamma)
+
+    def bregman_prox(self, x: Tensor, potential: Any, g_param: None = None, *, gamma: Gamma) -> Tensor:
+        """`prox`, for deepinv's proximal mirror descent. Only its default potential has a closed form."""
+        if type(potential).__name__ != "BregmanL2":
+            raise ValueError(f"the potential must be BregmanL2, got {potential!r}; g_first=True works with any")
+        return self.prox(x, g_param, gamma=gamma)
+
+    def extra_repr(self) -> str:
+        defaults = {"level_weights": _default_weights(self.transform.levels), "sharpness": 1, "across": None}
+        return super().extra_repr() + changed_options(self, defaults)
+
+    def _checked(self, x: Images, g_param: None) -> Tensor:
+        if g_param is not None:
+            raise TypeError(
+                f"WaveletPrior has no use for a second positional argument, got {g_param!r}; give the strength as "
+                "prox(x, gamma=...), or in deepinv as lambda_reg with g_param=None"
+            )
+        images = from_array(x)
+        check_tensor(images, "x")
+        shape, least = tuple(images.shape), 2 if self.across is None else 3
+        if len(shape) < least or not -len(shape) <= (self.across or 0) < len(shape):
+            depth = "" if self.across is None else f" besides its dimension across={self.across}"
+            raise ValueError(f"x must have shape (..., H, W){depth}, got {shape}")
+        return images
+
+    def _to_parts(self, images: Tensor) -> Tensor:
+        """Real (parts, depth, ..., H, W), with the depth only for `across`. A complex image has two parts."""
+        x = widened(images if self.across is None else images.movedim(self.across, 0))
+        if 0 in x.shape[-2:] or (self.across is not None and x.shape[0] == 0):
+            raise ValueError(f"the height, width and any depth of x must be at least 1, got {tuple(images.shape)}")
+        return torch.stack([x.real, x.imag]) if x.is_complex() else x[None]
+
+    def _padded(self, parts: Tensor) -> Shape | None:
+        """The size at which a periodic transform is tight, unless the images have it."""
+        if self.transform.mode != "periodic":
+            return None
+        (height, width), unit = _size(parts), period(self.transform.lattice) << (self.transform.levels - 1)
+        if height % unit == 0 and width % unit == 0:
+            return None
+        return padded_length(height, unit, 0), padded_length(width, unit, 0)
+
+    def _strength(self, gamma: Gamma, images: Tensor, parts: Tensor) -> float | Tensor:
+        """`gamma` as a number, or as a tensor that broadcasts against the leading dimensions and the directions."""
+        if isinstance(gamma, (list, tuple, np.ndarray)):
+            values = [checked_weight(value, "each gamma") for value in np.ravel(gamma)]
+            gamma = parts.new_tensor(values).view(np.shape(gamma))
+        if not isinstance(gamma, Tensor):
+            return checked_weight(gamma, "gamma")
+        if gamma.is_complex():
+            raise TypeError(f"gamma must be real, got {gamma.dtype}; take its .abs()")
+        leading, given = parts.shape[1 if self.across is None else 2 : -2], tuple(gamma.shape)
+        gamma = gamma.to(parts.device, parts.dtype).clamp_min(0)
+        if gamma.numel() == 1:
+            return gamma.reshape(())
+        if gamma.ndim == 1 and len(leading) > 0 and given[0] == leading[0]:
+            return gamma.reshape(given[0], *[1] * len(leading))
+        if gamma.ndim == images.ndim:
+            gamma = gamma if self.across is None else gamma.movedim(self.across, 0).squeeze(0)
+            fits = zip(gamma.shape, (*leading, 1, 1), strict=False)
+            if gamma.ndim == len(leading) + 2 and all(n == 1 or n == length for n, length in fits):
+                return gamma.squeeze(-1)
+        each = f", or one for each image, of shape ({leading[0]},)" if leading else ""
+        raise ValueError(f"for x of shape {tuple(images.shape)}, gamma must be one number{each}; got shape {given}")
+
+    def _shrunk(self, parts: Tensor, strength: float | Tensor) -> Tensor:
+        coeffs, frame, bands = self.transform(parts), self._depth_frame(parts), []
+        rule: dict[str, Any] = {"power": self.sharpness, "joint": parts.shape[0] == 2, "overwrite": True}
+        for band, weights in zip(coeffs.bands, self._band_weights(parts), strict=True):
+            threshold = (strength * weights)[..., None, None]
+            if frame is None:
+                bands.append(shrink(band, threshold, **rule))
+            else:
+                threshold = threshold * frame.noise_gains.view(-1, *[1] * (band.ndim - 1))
+                bands.append(frame.from_spectra(shrink(frame.to_spectra(band), threshold, **rule), band))
+        return self.transform.inverse((coeffs.low, bands), size=_size(parts))
+
+    def _band_weights(self, like: Tensor) -> list[Tensor]:
+        """Each level's weights (directions,)."""
+        gains = _as_tensors(self._noise_gains, like.dtype, like.device)
+        return [weight * level for weight, level in zip(self.level_weights, gains, strict=True)]
+
+    def _depth_frame(self, parts: Tensor) -> DepthFrame | None:
+        if self.across is None:
+            return None
+        return DepthFrame(*depth_frame(operator.index(parts.shape[1]), parts.dtype, parts.device))
+
+
+def _default_weights(levels: int) -> tuple[float, ...]:
+    return tuple(LEVEL_RATIO**level for level in range(levels))
+
+
+def _noise_gains(levels: int, wavelet: Wavelet | Sequence[Wavelet]) -> tuple[tuple[float, ...], ...]:
+    """They hardly depend on the size, so a small one stands for all."""
+    finest = wavelet[0] if isinstance(wavelet, (list, tuple)) else wavelet
+    size = finest.shape if isinstance(finest, FilterBank) else (max(64, 4 << levels),) * 2
+    return tuple(tuple(level.tolist()) for level in QDWT(levels, wavelet).noise_gains(size))
+
+
+@constant
+def _as_tensors(rows: tuple[tuple[float, ...], ...], dtype: torch.dtype, device: torch.device) -> tuple[Tensor, ...]:
+    """Kept in the cache, so that the module has no buffer to move or cast."""
+
+    def build() -> tuple[Tensor, ...]:
+        return tuple(static(torch.tensor(row, dtype=dtype, device=device)) for row in rows)
+
+    return cached(("rows", rows, dtype), device, build)
+
+
+def _size(x: Tensor) -> Shape:
+    return operator.index(x.shape[-2]), operator.index(x.shape[-1])
