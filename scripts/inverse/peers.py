@@ -1,0 +1,70 @@
+"""What the prior is compared with, beyond what sigpy and deepinv ship."""
+
+import contextlib
+from collections.abc import Callable
+from types import ModuleType
+
+import numpy as np
+import scipy.fft
+import torch
+
+from qdwt import WaveletPrior
+from qdwt._extras import require
+
+#: An image and a threshold give the shrunk image.
+Step = Callable[[np.ndarray, float], np.ndarray]
+
+
+def import_deepinv() -> ModuleType:
+    """deepinv imports torchvision, whose PyPI build fails beside a CPU build of torch unless two operators exist."""
+    try:
+        return require("deepinv", "benchmarks")
+    except RuntimeError:
+        for name in ("nms", "qnms"):
+            with contextlib.suppress(RuntimeError):
+                torch.library.define(f"torchvision::{name}", "(Tensor dets, Tensor scores, float threshold) -> Tensor")
+        return require("deepinv", "benchmarks")
+
+
+def undecimated(shape: tuple[int, int], name: str, sharpness: float = 1, levels: int = 4) -> Step:
+    """A periodic stationary wavelet transform of complex images, with thresholds in proportion to each band's noise."""
+    taps = np.array(require("pywt", "benchmarks").Wavelet(name).filter_bank[:2]) / np.sqrt(2)
+    low, bands = np.ones(shape), []
+    for level in range(levels):
+        delays = 2**level * np.arange(taps.shape[1])
+        rows, columns = (taps @ np.exp(-2j * np.pi * np.outer(delays, np.fft.fftfreq(n))) for n in shape)
+        low, *details = (low * np.outer(a, b) for a in rows for b in columns)
+        bands += details
+    filters = np.array(bands, np.complex64)
+    gains, low_power = np.sqrt(np.mean(abs(filters) ** 2, (1, 2), keepdims=True)), abs(low) ** 2
+
+    def step(x: np.ndarray, threshold: float) -> np.ndarray:
+        spectrum = scipy.fft.fft2(x)
+        coeffs, limit = scipy.fft.ifft2(filters * spectrum), float(threshold) * gains
+        coeffs *= 1 - (limit / np.maximum(abs(coeffs), limit)) ** sharpness
+        return scipy.fft.ifft2(low_power * spectrum + (filters.conj() * scipy.fft.fft2(coeffs)).sum(0)).astype(x.dtype)
+
+    return step
+
+
+def curvelets(shape: tuple[int, ...], scales: int) -> Step:
+    """Hard thresholding of a 2-D or 3-D uniform discrete curvelet transform, in proportion to each wedge's noise."""
+    udct = require("curvelets.numpy", "benchmarks").UDCT(shape, num_scales=scales)
+
+    def wedges(coeffs: list) -> list[np.ndarray]:
+        return [wedge for scale in coeffs[1:] for direction in scale for wedge in direction]
+
+    noise = np.random.default_rng(1).standard_normal(shape, np.float32)
+    gains = [wedge.std() for wedge in wedges(udct.forward(noise))]
+
+    def step(x: np.ndarray, threshold: float) -> np.ndarray:
+        coeffs = udct.forward(x)
+        for wedge, gain in zip(wedges(coeffs), gains, strict=True):
+            wedge *= abs(wedge) > threshold * gain
+        return udct.backward(coeffs)
+
+    return step
+
+
+def ours(prior: WaveletPrior) -> Step:
+    return lambda x, threshold: prior.prox(x, gamma=threshold)
