@@ -34,6 +34,7 @@ SECTIONS = {
     "counts": counts.counts,
     "compile": deployment.compiler,
     "onnx": deployment.onnx,
+    "quantised": deployment.quantised,
     "variants": deployment.variants,
 }
 ON_REQUEST = {

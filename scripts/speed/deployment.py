@@ -1,19 +1,25 @@
 """The layers where models take them: under the compiler, in ONNX Runtime, learnable and undecimated."""
 
 import argparse
+import tempfile
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 import torch
+from scipy.linalg import hadamard
+from skimage import data
 from torch import Tensor, nn
 
 import qdwt
 from qdwt._extras import require
-from qdwt.cli.haar import haar
 from scripts.speed import peers
 from scripts.speed.timing import label, race, table
 
-WAVELETS = "frame", "orthonormal", "complex"
+WAVELETS = "compact", "frame", "orthonormal", "complex"
+_ALL_FREE = {0: "batch", 1: "channels", 2: "height", 3: "width"}
 
 
 def compiler(args: argparse.Namespace) -> None:
@@ -28,31 +34,56 @@ def compiler(args: argparse.Namespace) -> None:
 
 
 def onnx(args: argparse.Namespace) -> None:
-    rows = {}
+    """The compact wavelet's one graph is exported at a size that it is not run at. The frame needs one for each."""
+    compact, frame, rows = _there_and_back(qdwt.QDWT(1, "compact")), _there_and_back(qdwt.QDWT(1, "frame")), {}
+    any_size = _session(_exported(compact, torch.rand(2, 3, 32, 48), _ALL_FREE))
     for shape in (8, 64, 56, 56), (1, 3, 480, 640):
         x = torch.rand(shape)
-        for wavelet in WAVELETS[:2]:
-            model = _there_and_back(qdwt.QDWT(1, wavelet))
-            run = _in_onnx_runtime(model, x)
-            times = race({"onnx": run, "haar": partial(haar(1), x)}, 2 * args.rounds)
-            error = float((run() - model(x)).abs().max())
-            rows[f"{label(shape)}, {wavelet}"] = [*times.values(), times["onnx"] / times["haar"], error]
-    table("round trip, one level", rows, ["ONNX Runtime, ms", "Haar in torch, ms", "ratio", "error"])
+        tasks = {"compact": partial(any_size, x), "frame": partial(_session(_exported(frame, x)), x)}
+        times = race(tasks, 2 * args.rounds)
+        error = float((any_size(x) - compact(x)).abs().max())
+        rows[label(shape)] = [*times.values(), times["frame"] / times["compact"], error]
+    table("ONNX Runtime, one level and back", rows, ["compact, ms", "frame, ms", "ratio", "compact's error"])
+
+
+def quantised(args: argparse.Namespace) -> None:
+    """The PSNR of a photo after one level and its inverse, once ONNX Runtime's tools have lowered the precision."""
+    tools, float16 = (require(f"onnxruntime.{name}", "benchmarks") for name in ("quantization", "transformers.float16"))
+    x = torch.from_numpy(data.astronaut()).permute(2, 0, 1)[None].float().div(255).contiguous()
+    haar = nn.Conv2d(3, 12, 2, 2, groups=3, bias=False), nn.ConvTranspose2d(12, 3, 2, 2, groups=3, bias=False)
+    for layer in haar:
+        layer.weight.data = torch.tensor(hadamard(4) / 2).float().reshape(4, 1, 2, 2).repeat(3, 1, 1, 1)
+    models = {name: (qdwt.nn.Downsample(name), qdwt.nn.Upsample(name)) for name in ("compact", "frame")}
+    rows = {}
+    for name, layers in (models | {"Haar by convolutions": haar}).items():
+        graph = _exported(nn.Sequential(*layers).eval(), x)
+        with tempfile.TemporaryDirectory() as folder:
+            source, dynamic, static = (f"{folder}/{kind}.onnx" for kind in ("float", "dynamic", "static"))
+            Path(source).write_bytes(graph.SerializeToString())
+            tools.quantize_dynamic(source, dynamic)
+            batches = iter([{"x": x.numpy()}])
+            tools.quantize_static(source, static, SimpleNamespace(get_next=partial(next, batches, None)))
+            results = [_session(dynamic)(x), _session(static)(x)]
+        results.append(_session(float16.convert_float_to_float16(graph))(x.half()))
+        rows[name] = [-10 * float((y - x).square().mean().log10()) for y in results]
+    table("PSNR of one level and back, dB", rows, ["int8, dynamic", "int8, static", "float16"])
 
 
 def variants(args: argparse.Namespace) -> None:
-    x, rows = torch.rand(16, 3, 256, 256, device=args.device), {}
-    for wavelet in WAVELETS[:2]:
-        plain = _there_and_back(qdwt.QDWT(peers.LEVELS, wavelet))
-        for name, run, layer in [
-            ("learnable, with backward", _train, qdwt.QDWT(peers.LEVELS, wavelet, learnable=True, device=args.device)),
-            ("undecimated", _infer, qdwt.QDWT(peers.LEVELS, wavelet, decimate=False)),
-            ("symmetric", _infer, qdwt.QDWT(peers.LEVELS, wavelet, mode="symmetric")),
-        ]:
-            tasks = {"variant": partial(run, _there_and_back(layer), x), "plain": partial(run, plain, x)}
-            times = race(tasks, args.rounds)
-            rows[f"{wavelet}, {name}"] = [*times.values(), times["variant"] / times["plain"]]
-    table(f"round trip of {label(x.shape)}", rows, ["ms", "the plain layer, ms", "ratio"])
+    x, wavelets = torch.rand(16, 3, 256, 256, device=args.device), ("compact", "frame", "orthonormal")
+    options: dict[str, tuple[Callable, dict[str, Any]]] = {
+        "the plain layer": (_infer, {}),
+        "symmetric": (_infer, {"mode": "symmetric"}),
+        "zero": (_infer, {"mode": "zero"}),
+        "undecimated": (_infer, {"decimate": False}),
+        "with backward": (_train, {}),
+        "learnable, with backward": (_train, {"learnable": True, "device": args.device}),
+    }
+    rows = {}
+    for name, (run, option) in options.items():
+        tasks = {w: partial(run, _there_and_back(qdwt.QDWT(peers.LEVELS, w, **option)), x) for w in wavelets}
+        rows[name] = list(race(tasks, args.rounds).values())
+    table(f"round trip of {label(x.shape)}, ms", rows, wavelets)
 
 
 def _there_and_back(layer: qdwt.QDWT) -> nn.Module:
@@ -67,12 +98,17 @@ def _train(model: Callable[[Tensor], Tensor], x: Tensor) -> None:
     model(x.detach().requires_grad_()).backward(x)
 
 
-def _in_onnx_runtime(model: nn.Module, x: Tensor) -> Callable[[], Tensor]:
+def _exported(model: nn.Module, x: Tensor, free: dict[int, str] | None = None) -> Any:
+    program = torch.onnx.export(model, (x,), dynamo=True, input_names=["x"], dynamic_shapes=(free,), verbose=False)
+    assert program is not None
+    return program.model_proto
+
+
+def _session(graph: Any) -> Callable[[Tensor], Tensor]:
+    """A graph, or the name of its file, as a function."""
     runtime = require("onnxruntime", "benchmarks")
     options = runtime.SessionOptions()
     options.intra_op_num_threads = torch.get_num_threads()
     options.add_session_config_entry("session.force_spinning_stop", "1")  # or its idle threads would slow the peer
-    program = torch.onnx.export(model, (x,), dynamo=True, verbose=False)
-    assert program is not None
-    session = runtime.InferenceSession(program.model_proto.SerializeToString(), options)
-    return lambda: torch.from_numpy(session.run(None, {session.get_inputs()[0].name: x.numpy()})[0])
+    session = runtime.InferenceSession(graph if isinstance(graph, str) else graph.SerializeToString(), options)
+    return lambda x: torch.from_numpy(session.run(None, {"x": x.numpy()})[0])

@@ -157,7 +157,9 @@ def test_free_sides_of_an_fft_wavelet_are_refused(dynamo):
 
 def test_an_fft_wavelet_may_follow_a_resize():
     model = nn.Sequential(nn.Upsample((8, 12)), DownAndUp("frame"))
-    check(export(model, torch.rand(2, 3, 16, 24), SIDES, dynamo=False), model, torch.rand(1, 3, 8, 6))
+    with pytest.warns(UserWarning, match="unless the model resizes"):
+        graph = export(model, torch.rand(2, 3, 16, 24), SIDES, dynamo=False)
+    check(graph, model, torch.rand(1, 3, 8, 6))
 
 
 COMPACT = {

@@ -1,5 +1,6 @@
 """Refusing free heights and widths for an FFT wavelet, where the TorchScript exporter would write a wrong graph."""
 
+import warnings
 from typing import Any
 
 import torch
@@ -11,6 +12,7 @@ FIXED_SIDES = (
     "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
     "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
 )
+_MAY_FIX_SIDES = ("onnx::Resize", "onnx::Slice", "onnx::GridSample", "onnx::RoiAlign")
 
 
 def with_fixed_sides(x: Tensor) -> Tensor:
@@ -29,5 +31,7 @@ class _Check(torch.autograd.Function):
         shapes = [value.type().varyingSizes() for value in context.graph.inputs()]
         is_free = any(shape and len(shape) > 2 and None in shape[-2:] for shape in shapes)
         if is_free and None in (x.type().varyingSizes() or [None])[-2:]:
-            raise ValueError(FIXED_SIDES)
+            if not any(node.kind() in _MAY_FIX_SIDES for node in context.graph.nodes()):
+                raise ValueError(FIXED_SIDES)
+            warnings.warn(f"unless the model resizes or crops its input to one size: {FIXED_SIDES}", stacklevel=1)
         return context.op("Identity", x)
