@@ -103,7 +103,8 @@ class WaveletConv2d(Block, VersionedModule):
                 f"this WaveletConv2d takes (B, {self.channels}, H, W) or ({self.channels}, H, W), got {tuple(x.shape)}"
             )
         with self._for_any_size(x):
-            far = self._in_subbands(x)[..., :: self.stride[0], :: self.stride[1]]
+            far = self._in_subbands(x)
+            far = far if self.stride == (1, 1) else far[..., :: self.stride[0], :: self.stride[1]]
             return laid_out_like(_depthwise(x, self.weight, self.bias, self.stride) + far, x)
 
     def _in_subbands(self, x: Tensor) -> Tensor:
