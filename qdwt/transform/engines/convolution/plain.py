@@ -36,9 +36,9 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequen
     x = parts[-1]
     for bands, taps, grid in zip(parts[-2::-1], filters[::-1], grids[::-1], strict=True):
         y, start = _extended_coefficients(as_planes(torch.cat([x.unsqueeze(2), unpair(bands)], 2)), taps, grid)
-        phases = exact_conv2d(y, _phases(taps.to(x.dtype)).transpose(0, 1).flip(2, 3))
-        x = _as_maps(_shuffled(phases), x.shape[:2])[:, :, 0]
-        x = _trimmed(_trimmed(x, 2, start, grid.rows, grid), 3, start, grid.columns, grid)
+        planes, spare = _transposed_convolution(y, taps.to(x.dtype))
+        x = planes.reshape(*x.shape[:2], *planes.shape[2:])
+        x = _trimmed(_trimmed(x, 2, start + spare, grid.rows, grid), 3, start, grid.columns, grid)
     return x
 
 
@@ -77,13 +77,23 @@ def _unshuffled(x: Tensor) -> Tensor:
     return F.pixel_unshuffle(x, 2) if x.shape[0] else x.reshape(0, 4, x.shape[2] // 2, x.shape[3] // 2)
 
 
-def _shuffled(x: Tensor) -> Tensor:
-    """The reverse of `_unshuffled`. ONNX Runtime does these two transpositions six times as fast as a DepthToSpace."""
-    count, _, height, width = x.shape
-    if not is_onnx_export() and fixed([count]) != [0]:
-        return F.pixel_shuffle(x, 2)
-    blocks = x.permute(0, 2, 3, 1).reshape(count * height, width, 2, 2)
-    return blocks.transpose(1, 2).reshape(count, 1, 2 * height, 2 * width)
+def _transposed_convolution(y: Tensor, taps: Tensor) -> tuple[Tensor, int]:
+    """The planes (N, 1, H, W) that coefficients (N, 1 + J, h, w) make, and the number of spare rows at their top.
+
+    Each pixel of a 2×2 block is a channel of an ordinary convolution. ONNX Runtime computes eight channels for the
+    price of four, so it gets blocks of 4×2. It also interleaves them six times as fast without a DepthToSpace.
+    """
+    weight = _phases(taps).transpose(0, 1).flip(2, 3)
+    if is_onnx_export():
+        weight = torch.cat([F.pad(weight, (0, 0, 0, 1)), F.pad(weight, (0, 0, 1, 0))])
+        blocks, rows = F.conv2d(y, weight, stride=(2, 1), padding=(1, 0)), 4
+    else:
+        blocks, rows = exact_conv2d(y, weight), 2
+        if fixed(y.shape)[0] != 0:
+            return F.pixel_shuffle(blocks, 2), 0
+    count, _, height, width = blocks.shape
+    blocks = blocks.permute(0, 2, 3, 1).reshape(count * height, width, rows, 2)
+    return blocks.transpose(1, 2).reshape(count, 1, rows * height, 2 * width), rows - 2
 
 
 def _extended(x: Tensor, grid: Grid) -> Tensor:
