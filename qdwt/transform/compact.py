@@ -11,21 +11,19 @@ from qdwt.transform.filters.taps import Taps
 from qdwt.transform.settings import Settings, Side
 
 
-def analyse(
+def to_parts(
     x: Tensor, size: Shape, settings: Settings, side: Side, rotations: Tensor | None, paired: Sequence[bool]
 ) -> list[Tensor]:
     """Each level's bands and then the lowpass, for images (..., H, W)."""
     taps, leading = Taps(settings, size, side, rotations), x.shape[:-2]
-    parts = routes.for_taps(x, taps).analyse(_as_maps(x, 2), taps, paired)
+    parts = routes.for_taps(x, taps).apply(_as_maps(x, 2), taps, paired)
     return parts if len(leading) == 2 else [part.reshape(*leading, *part.shape[2:]) for part in parts]
 
 
-def synthesise(
-    parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, rotations: Tensor | None
-) -> Tensor:
-    """The inverse of `analyse` on the side "synthesis", and its adjoint on the side "analysis"."""
+def to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, rotations: Tensor | None) -> Tensor:
+    """The inverse of `to_parts` on the side "synthesis", and its adjoint on the side "analysis"."""
     taps, (*levels, low) = Taps(settings, size, side, rotations), parts
-    x = routes.for_taps(low, taps).synthesise([*(_as_maps(bands, 3) for bands in levels), _as_maps(low, 2)], taps)
+    x = routes.for_taps(low, taps).apply_adjoint([*(_as_maps(bands, 3) for bands in levels), _as_maps(low, 2)], taps)
     return x if low.ndim == 4 else x.reshape(*low.shape[:-2], *size)
 
 

@@ -14,7 +14,7 @@ from qdwt.transform.filters import Filters
 from qdwt.transform.settings import Settings, Side
 
 
-def analyse(
+def to_parts(
     x: Tensor, size: Shape, settings: Settings, side: Side, kernels: Tensor | None, paired: Sequence[bool]
 ) -> list[Tensor]:
     """Each level's bands and then the lowpass, for images (..., H, W)."""
@@ -22,16 +22,16 @@ def analyse(
     if routes.goes_straight([x], filters):
         return cpu.analyse(x, filters.for_engine("cpu", x), paired, filters.padding)
     (images,) = _as_batches([x], leading, dtype)
-    return _from_batches(routes.for_filters(images, filters).analyse(images, filters, paired), leading, dtype)
+    return _from_batches(routes.for_filters(images, filters).apply(images, filters, paired), leading, dtype)
 
 
-def synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, kernels: Tensor | None) -> Tensor:
-    """The inverse of `analyse` on the side "synthesis", and its adjoint on the side "analysis"."""
+def to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, kernels: Tensor | None) -> Tensor:
+    """The inverse of `to_parts` on the side "synthesis", and its adjoint on the side "analysis"."""
     filters, leading, dtype = Filters(settings, size, side, kernels), tuple(parts[-1].shape)[:-2], parts[-1].dtype
     if routes.goes_straight(parts, filters):
         return cpu.synthesise(parts, filters.for_engine("cpu", parts[-1]), filters.padding)
     batches = _as_batches(parts, leading, dtype)
-    return _from_batches([routes.for_filters(batches[-1], filters).synthesise(batches, filters)], leading, dtype)[0]
+    return _from_batches([routes.for_filters(batches[-1], filters).apply_adjoint(batches, filters)], leading, dtype)[0]
 
 
 # For a small image each operator costs as much as the transform, so these two skip whatever would change nothing.

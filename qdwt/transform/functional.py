@@ -33,7 +33,7 @@ def decompose(
     >>> decompose(torch.rand(32, 32), levels=2)
     Coefficients(low=(8, 8), bands=[(6, 16, 16), (6, 8, 8)], size=(32, 32))
     """
-    return analyse(x, make_settings(levels, wavelet, mode, decimate, learnable=False), None)
+    return forward(x, make_settings(levels, wavelet, mode, decimate, learnable=False), None)
 
 
 @fx_leaf
@@ -51,45 +51,45 @@ def reconstruct(coeffs: Coefficients) -> Tensor:
         )
     if coeffs._settings.learnable:
         raise ValueError("these coefficients come from a learnable layer, which holds the filters; use layer.inverse")
-    return invert(coeffs, None, coeffs._settings, None)
+    return inverse(coeffs, None, coeffs._settings, None)
 
 
-def analyse(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficients:
+def forward(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficients:
     """`QDWT.forward`. `weights` is a learnable layer's parameter."""
     size, paired = check_image(x, settings), settings.paired()
     if any(paired) and is_portable_graph():  # ONNX has no complex type, so make one as late as possible
         low, bands = real_bands(x, settings, weights)
         bands = [pair(band) if is_paired else band for band, is_paired in zip(bands, paired, strict=True)]
     else:
-        *bands, low = _analyse(_widened(x, settings), size, settings, "analysis", weights, paired)
+        *bands, low = _to_parts(_widened(x, settings), size, settings, "analysis", weights, paired)
     return make_coefficients((low, bands), size, settings)
 
 
 def real_bands(x: Tensor, settings: Settings, weights: Tensor | None) -> tuple[Tensor, list[Tensor]]:
     """`QDWT.real_bands`."""
     size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
-    *bands, low = _analyse(_widened(x, settings), size, settings, "analysis", weights, unpaired)
+    *bands, low = _to_parts(_widened(x, settings), size, settings, "analysis", weights, unpaired)
     return low, bands
 
 
 def lowpass(x: Tensor, settings: Settings, weights: Tensor | None) -> Tensor:
     """`QDWT.lowpass`."""
     size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
-    return _analyse(_widened(x, settings), size, settings, "lowpass", weights, unpaired)[-1]
+    return _to_parts(_widened(x, settings), size, settings, "lowpass", weights, unpaired)[-1]
 
 
-def invert(
+def inverse(
     coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, weights: Tensor | None
 ) -> Tensor:
     """`QDWT.inverse`."""
-    return _synthesise(*check_coefficients(coeffs, size, settings), settings, "synthesis", weights)
+    return _to_images(*check_coefficients(coeffs, size, settings), settings, "synthesis", weights)
 
 
-def transpose(
+def adjoint(
     coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings, weights: Tensor | None
 ) -> Tensor:
     """`QDWT.adjoint`."""
-    return _synthesise(*check_coefficients(coeffs, size, settings), settings, "analysis", weights)
+    return _to_images(*check_coefficients(coeffs, size, settings), settings, "analysis", weights)
 
 
 def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Settings) -> Tensor:
@@ -112,30 +112,30 @@ def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Setting
         return part.narrow(-2, start, height).narrow(-1, start, width)
 
 
-def _analyse(
+def _to_parts(
     x: Tensor, size: Shape, settings: Settings, side: Side, weights: Tensor | None, paired: Sequence[bool]
 ) -> list[Tensor]:
     if x.is_complex():
-        parts = _analyse(_split(x), size, settings, side, weights, paired)
+        parts = _to_parts(_split(x), size, settings, side, weights, paired)
         return [torch.complex(part[0], part[1]) for part in parts]
     if settings.is_compact():
-        return compact.analyse(x, size, settings, side, weights, paired)
-    return fourier.analyse(with_fixed_sides(x), size, settings, side, weights, paired)
+        return compact.to_parts(x, size, settings, side, weights, paired)
+    return fourier.to_parts(with_fixed_sides(x), size, settings, side, weights, paired)
 
 
-def _synthesise(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
+def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
     paired, dtypes = settings.paired(), {part.dtype for part in parts}
     if not any(paired) and not dtypes.isdisjoint(REAL):  # complex images
-        images = _synthesise([_split(part) for part in parts], size, settings, side, weights)
+        images = _to_images([_split(part) for part in parts], size, settings, side, weights)
         return torch.complex(images[0], images[1])
     family = compact if settings.is_compact() else fourier
     if len(dtypes) == 1 and not any(paired):
-        return family.synthesise(parts, size, settings, side, weights)
+        return family.to_images(parts, size, settings, side, weights)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
     parts = [
         _converted(part, is_paired, working(dtype)) for part, is_paired in zip(parts, (*paired, False), strict=True)
     ]
-    return family.synthesise(parts, size, settings, side, weights).to(dtype)
+    return family.to_images(parts, size, settings, side, weights).to(dtype)
 
 
 def _converted(part: Tensor, is_paired: bool, dtype: torch.dtype) -> Tensor:

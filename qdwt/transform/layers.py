@@ -154,17 +154,17 @@ class QDWT(VersionedModule):
     @fx_leaf
     def forward(self, x: Tensor) -> Coefficients:
         """The coefficients of images `x` (..., H, W)."""
-        return functional.analyse(x, self._settings, self._weights())
+        return functional.forward(x, self._settings, self._weights())
 
     @fx_leaf
     def inverse(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
         """The images that `coeffs` stand for. A bare pair `(low, bands)` needs their `size`, (H, W)."""
-        return functional.invert(coeffs, size, self._settings, self._weights())
+        return functional.inverse(coeffs, size, self._settings, self._weights())
 
     @fx_leaf
     def adjoint(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
         """The transpose of `forward`. It is `inverse` except with mirrored padding, "biorthogonal" or no decimation."""
-        return functional.transpose(coeffs, size, self._settings, self._weights())
+        return functional.adjoint(coeffs, size, self._settings, self._weights())
 
     @fx_leaf
     def lowpass(self, x: Tensor) -> Tensor:

@@ -20,7 +20,7 @@ from qdwt.transform.engines.convolution import gpu as convolution_gpu
 from qdwt.transform.engines.onnx import undecimated as onnx_undecimated
 from qdwt.transform.engines.portable import undecimated
 
-VARIABLE = "QDWT_ENGINE"  # "portable" turns both kernels off
+VARIABLE = "QDWT_ENGINE"  # "portable" turns the C++ and Triton kernels off
 
 
 class Engine(Protocol):

@@ -1,6 +1,6 @@
 """How a call reaches an engine. That depends on who is watching: autograd, `torch.func`, a compiler or an exporter.
 
-Each route is a module with `analyse` and its adjoint `synthesise`, which have all their derivatives. Those here serve
+Each route is a module with `apply` and `apply_adjoint`, which have all their derivatives. Those here serve
 the FFT wavelets, and those of the same names in `compact/` the compact ones.
 """
 

@@ -16,7 +16,7 @@ from qdwt.transform.filters import Filters
 from qdwt.transform.routes import chunks
 
 
-def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
     engine, (low, bands) = _engine(x, filters), filters.settings.shapes(filters.size)
     layout = []
     for (count, *shape), is_complex, is_paired in zip(bands, filters.settings.paired(), paired, strict=True):
@@ -25,7 +25,7 @@ def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]
     return _analysis_operator(engine, x, prepared, [*size, *padded], is_mirrored, list(paired), [*layout, *low])
 
 
-def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], filters: Filters) -> Tensor:
     engine, (size, padded, is_mirrored) = _engine(parts[-1], filters), filters.padding
     prepared = filters.for_engine(engine, parts[-1])
     return _synthesis_operator(engine, list(parts), prepared, [*size, *padded], is_mirrored)

@@ -10,11 +10,11 @@ from qdwt.transform.routes import chunks
 from qdwt.transform.routes.linear import LinearMap
 
 
-def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
     return list(_analysis(filters, paired)(x))
 
 
-def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], filters: Filters) -> Tensor:
     return _analysis(filters, [band.is_complex() for band in parts[:-1]]).adjoint()(*parts)[0]
 
 

@@ -1,7 +1,7 @@
 """The decimated transform with filters that need a gradient, on the fastest engine for its tensors.
 
-The number ⟨parts, analyse(x, filters)⟩ is linear in x, in the parts and in each level's filters. Its three derivatives
-are `synthesise`, `analyse` and `_filter_gradients`, and each backward pass is two of them.
+The number ⟨parts, apply(x, filters)⟩ is linear in x, in the parts and in each level's filters. Its three derivatives
+are `apply_adjoint`, `apply` and `_filter_gradients`, and each backward pass is two of them.
 """
 
 import math
@@ -18,11 +18,11 @@ from qdwt.transform.filters import Filters
 from qdwt.transform.routes import chunks
 
 
-def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
     return list(_LearnableAnalysis.apply(filters, x, *filters.learnt(x)))
 
 
-def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], filters: Filters) -> Tensor:
     return _LearnableSynthesis.apply(filters, *parts, *filters.learnt(parts[-1]))
 
 

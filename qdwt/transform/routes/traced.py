@@ -9,11 +9,11 @@ from qdwt.transform.borders import pad, unpad
 from qdwt.transform.filters import Filters
 
 
-def analyse(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
     engine = engines.for_graph(filters.settings.decimate)
     return engines.ENGINES[engine].analyse(pad(x, filters.padding), filters.for_engine(engine, x), paired)
 
 
-def synthesise(parts: Sequence[Tensor], filters: Filters) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], filters: Filters) -> Tensor:
     engine = engines.for_graph(filters.settings.decimate)
     return unpad(engines.ENGINES[engine].synthesise(parts, filters.for_engine(engine, parts[-1])), filters.padding)

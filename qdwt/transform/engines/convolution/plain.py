@@ -85,7 +85,9 @@ def _transposed_convolution(y: Tensor, taps: Tensor) -> tuple[Tensor, int]:
     """
     weight = _phases(taps).transpose(0, 1).flip(2, 3)
     if is_onnx_export():
-        weight = torch.cat([F.pad(weight, (0, 0, 0, 1)), F.pad(weight, (0, 0, 1, 0))])
+        zeros = torch.zeros_like(weight[:, :, :1])
+        weight = torch.cat([torch.cat([weight, zeros], 2), torch.cat([zeros, weight], 2)])
+        weight = weight.reshape(fixed(weight.shape))  # or the TorchScript exporter loses the shape of learnt taps
         blocks, rows = F.conv2d(y, weight, stride=(2, 1), padding=(1, 0)), 4
     else:
         blocks, rows = exact_conv2d(y, weight), 2

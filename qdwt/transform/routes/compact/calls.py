@@ -10,7 +10,7 @@ from qdwt.transform.engines import CONVOLUTIONS
 from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last, laid_out
 
 
-def analyse(
+def run_analysis(
     engine: str, x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]
 ) -> list[Tensor]:
     """`ConvolutionEngine.analyse`."""
@@ -18,7 +18,7 @@ def analyse(
     return [_like(engine, part, x) for part in parts]
 
 
-def synthesise(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
+def run_synthesis(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
     """`ConvolutionEngine.synthesise`."""
     x = CONVOLUTIONS[engine].synthesise([_readable(engine, part) for part in parts], filters, grids)
     return _like(engine, x, parts[-1])

@@ -16,14 +16,14 @@ from qdwt.transform.filters.taps import Taps
 from qdwt.transform.routes.compact import calls
 
 
-def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     levels = zip(taps.settings.directions(), taps.settings.paired(), paired, strict=True)
     counts = [0 if taps.side == "lowpass" else 2 * n if is_complex and not p else n for n, is_complex, p in levels]
-    return _analyse(x, *_arguments(taps, x), counts, list(paired))
+    return _convolve(x, *_arguments(taps, x), counts, list(paired))
 
 
-def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
-    return _synthesise(list(parts), *_arguments(taps, parts[-1]), list(taps.size))
+def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
+    return _convolve_adjoint(list(parts), *_arguments(taps, parts[-1]), list(taps.size))
 
 
 def _arguments(taps: Taps, like: Tensor) -> tuple:
@@ -39,19 +39,21 @@ _SHARED = "Tensor[] filters, str engine, bool channels_last, int[] taps, bool[] 
 @torch.library.custom_op(
     "qdwt::convolve", mutates_args=(), schema=f"(Tensor x, {_SHARED}, int[] counts, bool[] paired) -> Tensor[]"
 )
-def _analyse(x: Tensor, filters: list[Tensor], engine: str, channels_last: bool, *rest: Any) -> list[Tensor]:
+def _convolve(x: Tensor, filters: list[Tensor], engine: str, channels_last: bool, *rest: Any) -> list[Tensor]:
     """`counts` has the number of bands that each level gives."""
     *geometry, _, paired = rest
-    parts = calls.analyse(engine, x, filters, _grids(x.shape[2:], *geometry), paired)
+    parts = calls.run_analysis(engine, x, filters, _grids(x.shape[2:], *geometry), paired)
     return [laid_out(part, channels_last) for part in parts]
 
 
 @torch.library.custom_op(
     "qdwt::convolve_adjoint", mutates_args=(), schema=f"(Tensor[] parts, {_SHARED}, SymInt[] size) -> Tensor"
 )
-def _synthesise(parts: list[Tensor], filters: list[Tensor], engine: str, channels_last: bool, *rest: Any) -> Tensor:
+def _convolve_adjoint(
+    parts: list[Tensor], filters: list[Tensor], engine: str, channels_last: bool, *rest: Any
+) -> Tensor:
     *geometry, size = rest
-    return laid_out(calls.synthesise(engine, parts, filters, _grids(size, *geometry)), channels_last)
+    return laid_out(calls.run_synthesis(engine, parts, filters, _grids(size, *geometry)), channels_last)
 
 
 def _grids(size: Sequence[int], taps: list[int], mirrors: list[bool], mode: str, for_inverse: bool) -> list[Grid]:
@@ -59,7 +61,7 @@ def _grids(size: Sequence[int], taps: list[int], mirrors: list[bool], mode: str,
     return [grid.for_inverse() for grid in grids] if for_inverse else grids
 
 
-@_analyse.register_fake
+@_convolve.register_fake
 def _(x: Tensor, filters: list[Tensor], engine: str, channels_last: bool, *rest: Any) -> list[Tensor]:
     *geometry, counts, paired = rest
     sides = [(grid.rows.outputs, grid.columns.outputs) for grid in _grids(x.shape[2:], *geometry)]
@@ -70,7 +72,7 @@ def _(x: Tensor, filters: list[Tensor], engine: str, channels_last: bool, *rest:
     return [*bands, empty((*x.shape[:2], *sides[-1]), x, x.dtype, channels_last)]
 
 
-@_synthesise.register_fake
+@_convolve_adjoint.register_fake
 def _(parts: list[Tensor], filters: list[Tensor], engine: str, channels_last: bool, *rest: Any) -> Tensor:
     return empty((*parts[-1].shape[:2], *rest[-1]), parts[-1], parts[-1].dtype, channels_last)
 
@@ -87,16 +89,20 @@ def _remember_parts(ctx: Any, inputs: tuple, output: Any) -> None:
     ctx.save_for_backward(*filters)
 
 
-def _analyse_backward(ctx: Any, parts: list[Tensor]) -> tuple:
+def _convolve_backward(ctx: Any, parts: list[Tensor]) -> tuple:
     filters = list(ctx.saved_tensors)
-    return _synthesise(parts, filters, *ctx.shared, ctx.size), [None] * len(filters), *[None] * (len(ctx.shared) + 2)
+    return (
+        _convolve_adjoint(parts, filters, *ctx.shared, ctx.size),
+        [None] * len(filters),
+        *[None] * (len(ctx.shared) + 2),
+    )
 
 
-def _synthesise_backward(ctx: Any, x: Tensor) -> tuple:
+def _convolve_adjoint_backward(ctx: Any, x: Tensor) -> tuple:
     filters = list(ctx.saved_tensors)
-    parts = _analyse(x, filters, *ctx.shared, ctx.counts, ctx.paired)
+    parts = _convolve(x, filters, *ctx.shared, ctx.counts, ctx.paired)
     return parts, [None] * len(filters), *[None] * (len(ctx.shared) + 1)
 
 
-_analyse.register_autograd(_analyse_backward, setup_context=_remember_image)
-_synthesise.register_autograd(_synthesise_backward, setup_context=_remember_parts)
+_convolve.register_autograd(_convolve_backward, setup_context=_remember_image)
+_convolve_adjoint.register_autograd(_convolve_adjoint_backward, setup_context=_remember_parts)

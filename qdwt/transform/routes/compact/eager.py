@@ -10,11 +10,11 @@ from qdwt.transform.routes.compact import calls
 from qdwt.transform.routes.linear import LinearMap
 
 
-def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     return list(_analysis(taps, paired)(x))
 
 
-def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
     return _analysis(taps, [band.is_complex() for band in parts[:-1]]).adjoint()(*parts)[0]
 
 
@@ -23,10 +23,10 @@ def _analysis(taps: Taps, paired: Sequence[bool]) -> LinearMap:
 
     def compute(images: Sequence[Tensor]) -> list[Tensor]:
         engine = engines.convolution_for_tensors(images)
-        return calls.analyse(engine, images[0], taps.for_engine(engine, images[0]), grids, paired)
+        return calls.run_analysis(engine, images[0], taps.for_engine(engine, images[0]), grids, paired)
 
     def compute_adjoint(parts: Sequence[Tensor]) -> list[Tensor]:
         engine = engines.convolution_for_tensors(parts)
-        return [calls.synthesise(engine, parts, taps.for_engine(engine, parts[-1]), grids)]
+        return [calls.run_synthesis(engine, parts, taps.for_engine(engine, parts[-1]), grids)]
 
     return LinearMap(compute, compute_adjoint)

@@ -17,7 +17,7 @@ from qdwt.transform.filters.taps import Taps
 from qdwt.transform.routes.compact import calls
 
 
-def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     learnt, low, parts = taps.learnt(x), x.to(working(x.dtype)), []
     for grid in taps.grids():
         bands, low = _Split.apply(grid, learnt, low)
@@ -25,7 +25,7 @@ def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     return [part.to(x.dtype) for part in (*parts, low)]
 
 
-def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
     *levels, x = (part.to(working(part.dtype)) for part in parts)
     learnt = taps.learnt(x)
     for grid, bands in zip(taps.grids()[::-1], levels[::-1], strict=True):
@@ -64,12 +64,12 @@ class _Merge(torch.autograd.Function):
 
 def _split(grid: Grid, taps: Tensor, x: Tensor) -> list[Tensor]:
     engine = engines.convolution_for_tensors([x])
-    return calls.analyse(engine, x, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid], [False])
+    return calls.run_analysis(engine, x, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid], [False])
 
 
 def _merge(grid: Grid, taps: Tensor, *parts: Tensor) -> Tensor:
     engine = engines.convolution_for_tensors(parts)
-    return calls.synthesise(engine, parts, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid])
+    return calls.run_synthesis(engine, parts, [engines.CONVOLUTIONS[engine].prepare(taps.detach(), None)], [grid])
 
 
 def _tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:

@@ -12,7 +12,7 @@ from qdwt.transform.engines.convolution import plain, undecimated
 from qdwt.transform.filters.taps import Taps
 
 
-def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
+def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     filters, settings = taps.for_engine("plain", x), taps.settings
     with for_any_size(x.shape):
         if settings.decimate:
@@ -22,7 +22,7 @@ def analyse(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
         return [_finished(part, x) for part in parts]
 
 
-def synthesise(parts: Sequence[Tensor], taps: Taps) -> Tensor:
+def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
     filters, settings, wide = taps.for_engine("plain", parts[-1]), taps.settings, [_widened(part) for part in parts]
     with for_any_size(parts[-1].shape):
         if settings.decimate:
