@@ -10,9 +10,10 @@ nav:
       - Tutorial: tutorial.md
       - Gallery: gallery.md
       - Moving over: migration.md
-      - New in 0.2: upgrading.md
+      - Upgrading: upgrading.md
   - The transform:
       - Which wavelet: wavelets.md
+      - Compact wavelets: compact.md
       - Coefficients: coefficients.md
       - Layers: layers.md
       - Blocks for networks: nn.md

@@ -59,4 +59,4 @@ def test_the_gallery_has_every_example_under_its_question():
 
 def test_the_version_is_the_same_everywhere():
     assert f"\nversion: {qdwt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
-    assert read("upgrading.md").startswith(f"# New in {qdwt.__version__.rpartition('.')[0]}\n")
+    assert read("upgrading.md").startswith(f"# Upgrading to {qdwt.__version__.rpartition('.')[0]}\n")
