@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 import qdwt
 from qdwt._extras import require
-from qdwt.cli.haar import haar
+from qdwt.cli.haar import haar, haar_by_slicing
 
 LEVELS = 3
 RoundTrip = Callable[[Tensor], Any]
@@ -22,32 +22,6 @@ def ours(wavelet: str, levels: int = LEVELS, **options: Any) -> RoundTrip:
 def haars(levels: int = LEVELS) -> dict[str, RoundTrip]:
     """The two ways in which networks compute Haar's wavelet. Which is the quicker depends on the shape."""
     return {"Haar by convolutions": haar(levels), "Haar by slicing": haar_by_slicing(levels)}
-
-
-def haar_by_slicing(levels: int = LEVELS) -> RoundTrip:
-    """Sums and differences of the four samples in each 2×2 block, and `stack` to weave them back."""
-
-    def butterflies(a: Tensor, b: Tensor, c: Tensor, d: Tensor) -> tuple[Tensor, ...]:  # their own inverse
-        top_sum, top_difference, bottom_sum, bottom_difference = a + b, a - b, c + d, c - d
-        return (
-            (top_sum + bottom_sum) * 0.5,
-            (top_difference + bottom_difference) * 0.5,
-            (top_sum - bottom_sum) * 0.5,
-            (top_difference - bottom_difference) * 0.5,
-        )
-
-    def round_trip(x: Tensor) -> Tensor:
-        details = []
-        for _ in range(levels):
-            x, *bands = butterflies(x[..., 0::2, 0::2], x[..., 0::2, 1::2], x[..., 1::2, 0::2], x[..., 1::2, 1::2])
-            details.append(bands)
-        for bands in reversed(details):
-            a, b, c, d = butterflies(x, *bands)
-            top, bottom = torch.stack([a, b], -1).flatten(-2), torch.stack([c, d], -1).flatten(-2)
-            x = torch.stack([top, bottom], -2).flatten(-3, -2)
-        return x
-
-    return round_trip
 
 
 def padded(task: RoundTrip) -> RoundTrip:

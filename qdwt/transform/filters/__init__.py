@@ -18,9 +18,9 @@ from qdwt.transform.settings import Settings, Side, Wavelet
 
 
 def clear_cache() -> None:
-    """Free the filters that the layers have worked out for the image sizes seen so far, and the kernel's scratch.
+    """Free the filters that the layers have computed for the image sizes seen so far, and the C++ scratch memory.
 
-    Filters that a captured CUDA graph reads are kept.
+    Filters that a captured CUDA or XPU graph reads are kept.
 
     >>> clear_cache()
     """
@@ -90,4 +90,4 @@ def _start(shape: Shape, dtype: torch.dtype, device: torch.device, wavelet: Wave
 
 def _identity(wavelet: Wavelet) -> Hashable:
     """A design that cannot be hashed may change, so it is known by what it prints."""
-    return wavelet if type(wavelet).__hash__ else (type(wavelet), repr(wavelet))
+    return wavelet if type(wavelet).__hash__ is not None else (type(wavelet), repr(wavelet))
