@@ -3,9 +3,10 @@
 The kernel takes addresses on trust, so every tensor's shape and dtype is checked here. It follows any strides.
 """
 
+import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from qdwt.banks import Design
 from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last
 from qdwt.transform.engines.convolution.programs import compile_taps, dense
 
-_extension = Extension("qdwt.transform._compact")
+_extension = Extension("qdwt.transform._compact", newest="correlate")
 _kernel, variants = _extension.module, _extension.variants
 release, last_scratch = _extension.release, _extension.last_scratch
 
@@ -44,70 +45,93 @@ def prepare(taps: Tensor, design: Design | None) -> Tensor:
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
-    last = is_channels_last(x)
-    parts = [_empty(*layout, last) for layout in _part_layouts(x, filters, grids, paired)]
-    _run(_kernel.analyse, x, parts, filters, grids)
+    job, last = _job(x.shape, x.dtype, _shapes(filters), tuple(grids), tuple(paired)), is_channels_last(x)
+    parts = [_empty(shape, dtype, last) for shape, dtype in job.parts]
+    _run(_kernel.analyse, job, x, parts, filters)
     return parts
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
-    low, finest = parts[-1], grids[0]
-    x = _empty((*low.shape[:2], finest.rows.length, finest.columns.length), low.dtype, is_channels_last(low))
-    _check_parts(x, parts, filters, grids)
-    _run(_kernel.synthesise, x, parts, filters, grids)
+    *levels, low = parts
+    shape, paired = (
+        (*low.shape[:2], grids[0].rows.length, grids[0].columns.length),
+        tuple(map(torch.is_complex, levels)),
+    )
+    job = _job(shape, low.dtype, _shapes(filters), tuple(grids), paired)
+    x = _empty(shape, low.dtype, is_channels_last(low))
+    _run(_kernel.synthesise, job, x, _checked(parts, job), filters)
     return x
 
 
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
     shape = 1 + bands.shape[2], grid.taps, grid.taps
-    filters = [prepare(x.new_zeros(shape), None)]
-    _check_parts(x, [bands, low], filters, [grid])
-    of_weights, (_, order) = x.new_empty(math.prod(shape)), dense.templates(shape)[0]
-    _run(_kernel.weight_gradient, x, [bands, low], filters, [grid], of_weights.data_ptr())
-    return of_weights[torch.as_tensor(order.argsort(), device="cpu")].view(shape)
+    filters, order = _for_gradient(shape, x.dtype)
+    job, of_weights = _job(x.shape, x.dtype, (filters.shape,), (grid,), (False,)), x.new_empty(math.prod(shape))
+    _run(_kernel.correlate, job, x, _checked([bands, low], job), [filters], of_weights.data_ptr())
+    return of_weights[order].view(shape)
+
+
+@functools.cache
+def _for_gradient(shape: tuple[int, int, int], dtype: torch.dtype) -> tuple[Tensor, np.ndarray]:
+    """The dense programs for taps of this shape, and where each tap is among the weights of the analysis."""
+    _, taps_of_weights = dense.templates(shape)[0]
+    return prepare(torch.zeros(shape, dtype=dtype, device="cpu"), None), taps_of_weights.argsort()
+
+
+class _Job(NamedTuple):
+    parts: list[tuple[tuple[int, ...], torch.dtype]]  # the shape and dtype of each level's bands, then of the lowpass
+    levels: list[tuple]  # all that the kernel asks about a level, apart from its tensors
+
+
+@functools.lru_cache(256)
+def _job(
+    shape: tuple[int, ...],
+    dtype: torch.dtype,
+    filter_shapes: tuple[torch.Size, ...],
+    grids: tuple[Grid, ...],
+    paired: tuple[bool, ...],
+) -> _Job:
+    """The transform of such images, if the filters and the grids suit them."""
+    (batch, channels, *size), job = shape, _Job([], [])
+    if dtype not in COMPLEX or 0 in shape:
+        raise RuntimeError(f"the CPU kernel cannot take {dtype} images of shape {tuple(shape)}")
+    for (count, side, _), grid, is_paired in zip(filter_shapes, grids, paired, strict=True):
+        rows, columns, taps, edges, adds_mirrored = grid
+        if side != taps or (is_paired and count % 2 == 0):
+            raise RuntimeError(f"{count} filters of {side}×{side} taps were not prepared for this level")
+        if size != [rows.length, columns.length]:
+            raise RuntimeError(f"a level of size {tuple(size)} was given the grid of {(rows.length, columns.length)}")
+        size = [rows.outputs, columns.outputs]
+        bands, band_dtype = (count // 2, COMPLEX[dtype]) if is_paired else (count - 1, dtype)
+        job.parts.append(((batch, channels, bands, *size), band_dtype))
+        job.levels.append((count, is_paired, rows, columns, taps, _EDGES[edges], adds_mirrored))
+    job.parts.append(((batch, channels, *size), dtype))
+    return job
+
+
+def _shapes(filters: Sequence[Tensor]) -> tuple[torch.Size, ...]:
+    return tuple([level.shape for level in filters])
 
 
 def _empty(shape: Sequence[int], dtype: torch.dtype, channels_last: bool) -> Tensor:
     return _extension.empty(shape, dtype, _CHANNELS_LAST[len(shape)] if channels_last else torch.contiguous_format)
 
 
-def _part_layouts(
-    x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]
-) -> list[tuple[tuple[int, ...], torch.dtype]]:
-    """The shape and dtype of each part of the transform of `x`, if the filters and the grids suit it."""
-    (batch, channels, *size), dtype, layouts = x.shape, x.dtype, []
-    if dtype not in COMPLEX or not x.is_cpu or 0 in x.shape:
-        raise RuntimeError(f"the CPU kernel cannot take {dtype} images of shape {tuple(x.shape)} on {x.device}")
-    for level, (rows, columns, taps, _, _), is_paired in zip(filters, grids, paired, strict=True):
-        count, side, _ = level.shape
-        fits = side == taps and (count % 2 or not is_paired)
-        if not (fits and level.dtype == dtype and level.is_cpu and level.is_contiguous()):
-            raise RuntimeError(f"these filters were not prepared for a {dtype} level of {taps}×{taps} taps")
-        if size != [rows.length, columns.length]:
-            raise RuntimeError(f"a level of size {tuple(size)} was given the grid of {(rows.length, columns.length)}")
-        size = [rows.outputs, columns.outputs]
-        bands, band_dtype = (count // 2, COMPLEX[dtype]) if is_paired else (count - 1, dtype)
-        layouts.append(((batch, channels, bands, *size), band_dtype))
-    return [*layouts, ((batch, channels, *size), dtype)]
-
-
-def _check_parts(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> None:
-    layouts = _part_layouts(x, filters, grids, [bands.is_complex() for bands in parts[:-1]])
-    for part, (shape, dtype) in zip(parts, layouts, strict=True):
+def _checked(parts: Sequence[Tensor], job: _Job) -> Sequence[Tensor]:
+    for part, (shape, dtype) in zip(parts, job.parts, strict=True):
         if part.shape != shape or part.dtype != dtype or not part.is_cpu:
             raise RuntimeError(
                 f"the CPU kernel needs a {dtype} tensor of shape {shape}, "
                 f"got a {part.dtype} one of shape {tuple(part.shape)} on {part.device}"
             )
+    return parts
 
 
-def _run(
-    task: Any, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid], result: int = 0
-) -> None:
-    levels = tuple(
-        (level.data_ptr(), level.shape[0], bands.data_ptr(), bands.stride(), bands.is_complex(), *grid[:3],
-         _EDGES[grid.edges], grid.adds_mirrored)
-        for level, bands, grid in zip(filters, parts[:-1], grids, strict=True)
-    )  # fmt: skip
-    image, low = ((images.data_ptr(), images.stride()) for images in (x, parts[-1]))
-    task(variant, x.dtype == torch.float64, *x.shape[:2], image, low, levels, torch.get_num_threads(), result)
+def _run(task: Any, job: _Job, x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor], result: int = 0) -> None:
+    levels, dtype = [], x.dtype
+    for level, bands, arguments in zip(filters, parts, job.levels, strict=False):
+        if not (level.dtype == dtype and level.is_cpu and x.is_cpu and level.is_contiguous()):
+            raise RuntimeError(f"these filters were not prepared for {dtype} images on {x.device}")
+        levels.append((level.data_ptr(), bands.data_ptr(), bands.stride(), arguments))
+    image, low = (x.data_ptr(), x.stride()), (parts[-1].data_ptr(), parts[-1].stride())
+    task(variant, dtype == torch.float64, *x.shape[:2], image, low, tuple(levels), torch.get_num_threads(), result)

@@ -13,7 +13,7 @@ from qdwt.banks.compact import Compact, CompactComplex
 from qdwt.transform import engines
 from qdwt.transform.engines.convolution import cpu, plain
 from qdwt.transform.engines.convolution.geometry import is_channels_last, laid_out, make_grids
-from qdwt.transform.engines.convolution.programs import lifting, symmetric
+from qdwt.transform.engines.convolution.programs import lifting
 
 pytestmark = pytest.mark.skipif(not cpu.available, reason="the kernel is not built")
 
@@ -23,7 +23,7 @@ REAL, COMPLEX = Compact(), CompactComplex()
 #: The taps, and the design that lets the kernel use their structure.
 KINDS = {
     "lifting": (REAL.taps, REAL),
-    "symmetric": (COMPLEX.taps, COMPLEX),
+    "mirror": (COMPLEX.taps, COMPLEX),
     "dense": (np.random.default_rng(0).normal(size=(7, 8, 8)) / 8, None),
     "dense complex": (COMPLEX.taps, None),
     "lowpass": (REAL.taps[:1], None),
@@ -103,8 +103,8 @@ def test_every_small_side(kind, mode):
 @pytest.mark.parametrize("layout", ["contiguous", "channels last", "some channels", "every other"])
 @pytest.mark.parametrize("shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 19, 12, 20)])
 def test_small_periodic_planes(variant, shape, layout):
-    for dtype in TOLERANCE:
-        Case("lifting", shape, dtype=dtype).check(LAYOUTS[layout])
+    for kind, dtype in zip(["lifting", "mirror"], list(TOLERANCE)[:: 1 if shape[0] == 1 else -1], strict=True):
+        Case(kind, shape, dtype=dtype, paired=True).check(LAYOUTS[layout])
 
 
 def try_random_case(seed):
@@ -130,14 +130,14 @@ def test_more_random_cases(variant, seed):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("kind", ["lifting", "symmetric"])
+@pytest.mark.parametrize("kind", ["lifting", "mirror"])
 @pytest.mark.parametrize("shape", [(1, 1, 5, 1101), (1, 1, 531, 4), (1, 16, 3, 135)])
 def test_images_of_several_tiles(kind, mode, shape):
     Case(kind, shape, mode, 1, torch.float32, paired=True).check(LAYOUTS["channels last"])
 
 
 @pytest.mark.parametrize("layout", ["contiguous", "channels last"])
-@pytest.mark.parametrize("kind", ["lifting", "symmetric", "dense"])
+@pytest.mark.parametrize("kind", ["lifting", "mirror", "dense"])
 @pytest.mark.parametrize("shape", [(1, 1, 201, 151), (2, 20, 37, 30), (25, 16, 9, 8)])
 def test_any_threads_give_the_same_bits(kind, shape, layout, threads):
     case = Case(kind, shape, "symmetric", 3, torch.float32)
@@ -152,7 +152,7 @@ def test_any_threads_give_the_same_bits(kind, shape, layout, threads):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("kind", ["lifting", "symmetric", "dense"])
+@pytest.mark.parametrize("kind", ["lifting", "mirror", "dense"])
 @pytest.mark.parametrize("channels", [1, 8])
 def test_a_nan_reaches_only_what_the_taps_reach(kind, mode, channels):
     case = Case(kind, (1, channels, 37, 40), mode, 1, torch.float32)
@@ -188,8 +188,6 @@ def test_tap_gradient(variant, kind, shape, layout, mode):
 def test_the_named_wavelets_run_on_their_structure():
     assert engines.convolution_for_device(torch.device("cpu")) == "cpu"
     assert lifting.programs(REAL) is not None
-    assert symmetric.programs(COMPLEX.taps, symmetric.mirror_twins(COMPLEX.taps)) is not None
-    assert symmetric.programs(REAL.taps, symmetric.mirror_twins(REAL.taps)) is None
 
 
 @pytest.mark.parametrize("seed", range(8))

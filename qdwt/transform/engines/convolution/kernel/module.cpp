@@ -24,8 +24,8 @@ bool parse_level(PyObject* tuple, Level& level) {
   Array& bands = level.bands;
   Axis &rows = level.rows, &columns = level.columns;
   int paired, edges, adds_mirrored;
-  if (!PyArg_ParseTuple(tuple, "O&nO&(nnnnn)p(nnn)(nnn)nip", address, &level.filters, &level.count, address,
-                        &bands.data, &bands.batch, &bands.channel, &bands.band, &bands.row, &bands.column, &paired,
+  if (!PyArg_ParseTuple(tuple, "O&O&(nnnnn)(np(nnn)(nnn)nip)", address, &level.filters, address, &bands.data,
+                        &bands.batch, &bands.channel, &bands.band, &bands.row, &bands.column, &level.count, &paired,
                         &rows.length, &rows.before, &rows.outputs, &columns.length, &columns.before, &columns.outputs,
                         &level.taps, &edges, &adds_mirrored))
     return false;
@@ -59,7 +59,7 @@ PyObject* py_run(PyObject*, PyObject* args) {
 PyMethodDef methods[] = {
     {"analyse", py_run<ANALYSIS>, METH_VARARGS, "Fill the coefficients from the images."},
     {"synthesise", py_run<SYNTHESIS>, METH_VARARGS, "Fill the images from the coefficients."},
-    {"weight_gradient", py_run<WEIGHT_GRADIENT>, METH_VARARGS, "Fill the gradient of one level's dense weights."},
+    {"correlate", py_run<WEIGHT_GRADIENT>, METH_VARARGS, "Fill the gradient of one level's dense weights."},
     EXTENSION_METHODS(VARIANTS, shelf),
     {}};
 PyModuleDef definition = {

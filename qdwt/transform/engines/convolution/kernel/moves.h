@@ -113,9 +113,28 @@ struct Moves {
     else one_by_one(memory, 2, (count + 1) / 2, even), one_by_one(memory + 1, 2, count / 2, odd);
   }
 
-  // Compilers turn this into their own shuffles.
-  static NOINLINE void woven(T* __restrict memory, Index pairs, T* __restrict even, T* __restrict odd) {
-    for (Index i = 0; i < pairs; i++) number(memory + 2 * i, even + i), number(memory + 2 * i + 1, odd + i);
+  // Pairs of neighbours in memory, to or from two lines.
+  static INLINE void woven(T* memory, Index pairs, T* even, T* odd) {
+    if (pairs < L) {
+      for (Index i = 0; i < pairs; i++) number(memory + 2 * i, even + i), number(memory + 2 * i + 1, odd + i);
+      return;
+    }
+    for (Index i = 0; i < pairs - L; i += L) woven_vectors(memory + 2 * i, even + i, odd + i);
+    woven_vectors(memory + 2 * (pairs - L), even + pairs - L, odd + pairs - L);
+  }
+
+  static INLINE void woven_vectors(T* memory, T* even, T* odd) {
+    V x[2];
+    UNROLL for (Index i = 0; i < 2; i++)
+      x[i] = WAY == READ ? V::load_pieces(memory + i * PIECE, 2 * PIECE) : V::load(i ? odd : even);
+    UNROLL for (Index round = 1; round < (WAY == READ ? PIECE : 2); round *= 2) {  // enough zips undo one
+      const V low = x[0].zip_low(x[1]);
+      x[1] = x[0].zip_high(x[1]), x[0] = low;
+    }
+    UNROLL for (Index i = 0; i < 2; i++) {
+      if (WAY == READ) x[i].store(i ? odd : even);
+      else x[i].store_pieces(memory + i * PIECE, 2 * PIECE);
+    }
   }
 
   // Each lane is a run in memory, whose numbers go to LINES lines in turn: a transposition, a few columns at a time.

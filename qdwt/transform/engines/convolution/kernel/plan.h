@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 #include <vector>
 
@@ -42,10 +43,10 @@ struct Plan {
   std::optional<Torus> torus;          // in place of tiles
   std::vector<Index> gradient_places;  // of the lines for the coefficients, if the task is WEIGHT_GRADIENT
 
-  // There are at least `wanted_tiles` unless they would be too small.
-  Plan(const Level& level, Task task, Index depth, Index wanted_tiles, bool has_dense_rows)
+  // The count of tiles is a multiple of `shares`, unless they would be too small.
+  Plan(const Level& level, Task task, Index depth, Index shares, bool has_dense_rows)
       : depth(depth), reach(level.reach()), bands(level.count - 1), program(filters(level).program(task)) {
-    if (has_dense_rows && suits_torus(level)) {
+    if (task != WEIGHT_GRADIENT && has_dense_rows && suits_torus(level)) {
       pitch = pitch_for((level.rows.outputs + 1) * level.columns.outputs + 1);
       torus.emplace(level, task, program, depth, pitch);
       return;
@@ -53,7 +54,7 @@ struct Plan {
     if (level.edges == MIRROR) twins_down = filters(level).twins(0), twins_across = filters(level).twins(1);
     more_blocks = task == SYNTHESIS ? 0 : reach - 1, more_coefficients = reach - 1 - more_blocks;
     cut_columns(Extent(level.columns, level, task));
-    cut_rows(Extent(level.rows, level, task), level.rows.length, divide_up(wanted_tiles, columns.size()));
+    cut_rows(Extent(level.rows, level, task), level.rows.length, shares / std::gcd(shares, Index(columns.size())));
     program.place(pitch, depth);
     if (task == WEIGHT_GRADIENT)
       for (Index j = 0; j < level.count; j++) gradient_places.push_back((program.slots + j) * pitch);
@@ -65,9 +66,9 @@ struct Plan {
   }
 
  private:
-  // A tile's lines should fit the first-level cache, and those of a torus the second.
-  static constexpr Index LINE_BYTES = 1 << 10, TORUS_BYTES = 1 << 15;
-  static constexpr Index MIN_COLUMNS = 32, MAX_ROWS = 128;
+  // The lines of a step should fit the first-level cache, and all those of a torus the second.
+  static constexpr Index LINE_BYTES = 2 << 10, TORUS_BYTES = 384 << 10;
+  static constexpr Index MIN_COLUMNS = 32, MAX_ROWS = 256;
   static constexpr Index SPARE_SLOTS = 2;  // for a row of pixels that is added to
 
   static Filters<T> filters(const Level& level) { return {static_cast<const T*>(level.filters), level.count}; }
@@ -78,10 +79,9 @@ struct Plan {
   }
 
   bool suits_torus(const Level& level) const {
-    const auto is_lift = [](const Step& step) { return step.kind == LIFT; };
-    const Index bytes = level.rows.outputs * level.columns.outputs * depth * sizeof(T);
-    return level.edges == WRAP && level.rows.length % 2 == 0 && level.columns.length % 2 == 0 && depth > 1 &&
-           bytes <= TORUS_BYTES && std::any_of(program.steps.begin(), program.steps.end(), is_lift);
+    const Index bytes = program.plane_slots * level.rows.outputs * level.columns.outputs * depth * sizeof(T);
+    const bool is_periodic = level.edges == WRAP && level.rows.length % 2 == 0 && level.columns.length % 2 == 0;
+    return is_periodic && depth > 1 && bytes > 0 && bytes <= TORUS_BYTES;
   }
 
   void cut_columns(const Extent& across) {
@@ -95,9 +95,9 @@ struct Plan {
     }
   }
 
-  void cut_rows(const Extent& down, Index height, Index wanted) {
+  void cut_rows(const Extent& down, Index height, Index shares) {
     const Index rows = down.last() - down.first();
-    strips = split(down, std::max(divide_up(rows, MAX_ROWS), wanted));
+    strips = split(down, divide_up(rows, MAX_ROWS * shares) * shares);
     for (Range& strip : strips) strip.first -= down.first();
     std::vector<bool> seen(height);
     for (Index i = 0; i < 2 * (rows + more_blocks); i++) {

@@ -1,4 +1,4 @@
-// Reading a level's programs, which ../programs/builder.py wrote as numbers in the images' precision.
+// Reading a level's programs, which ../programs/assembler.py wrote as numbers in the images' precision.
 #pragma once
 
 #include <vector>
@@ -7,11 +7,11 @@
 
 namespace qdwt {
 
-enum Kind { MIX, MIX_SUMS, MIX_DIFFERENCES, BUTTERFLY, LIFT };
+enum Kind { MIX, BUTTERFLY, LIFT, COUPLE_SUMS, COUPLE_DIFFERENCES, COUPLE_BOTH };
 
 struct Step {
   Kind kind;
-  Index first_row, margin;  // it is not needed before that row of a tile, and makes that many more columns
+  Index first_row, margin;  // it cannot run before that row of a tile, and makes that many more columns
   Index results, operands;  // their counts
   Index lines, weights;     // where those of this step start among the program's: results, then operands
 };
@@ -20,13 +20,14 @@ struct Line {
   Index slot;        // of scratch memory
   bool is_kept;      // for later rows, in a ring of slots
   Index plane_slot;  // where it is instead if lines hold whole planes
-  Index up, right;
+  Index up;          // how many rows ago a tile made what the step reads
+  Index down, right;
 };
 
 template <class T>
 class Program {
  public:
-  Index slots, plane_slots;  // their counts
+  Index slots, plane_slots;  // their counts; the second is 0 if the program cannot run on a torus
   Index inputs, outputs;
   std::vector<Line> lines;  // the inputs, the outputs, and then those of each step
   std::vector<Step> steps;
@@ -63,7 +64,7 @@ class Program {
 
   Index take_lines() {
     const Index count = take();
-    for (Index i = 0; i < count; i++) lines.push_back({take(), take() != 0, take(), take(), take()});
+    for (Index i = 0; i < count; i++) lines.push_back({take(), take() != 0, take(), take(), take(), take()});
     return count;
   }
 

@@ -24,12 +24,14 @@ class Schedule {
     merge_batch();
     depth_ = choose_depth();
     groups_ = job_.batch * divide_up(job_.channels, depth_);
-    takes_groups_ = groups_ % threads_ == 0 || groups_ >= TASKS_A_THREAD * threads_;
+    takes_groups_ = groups_ % threads_ == 0 || groups_ >= GROUPS_A_THREAD * threads_;
     // The gradient's tiles must not depend on the threads, or its rounding would.
-    const Index tasks = job.task == WEIGHT_GRADIENT ? SUMS : takes_groups_ ? 1 : TASKS_A_THREAD * threads_;
+    const Index shares = job.task == WEIGHT_GRADIENT ? divide_up(SUMS, groups_)
+                         : takes_groups_             ? 1
+                                                     : threads_ / std::gcd(threads_, groups_);
     plans_.reserve(job.levels.size());
     for (Index i = 0; i < Index(job.levels.size()); i++)
-      plans_.emplace_back(job.levels[i], job.task, depth_, divide_up(tasks, groups_), has_dense_rows(i));
+      plans_.emplace_back(job.levels[i], job.task, depth_, shares, has_dense_rows(i));
   }
 
   void run(Scratch& scratch) {
@@ -39,7 +41,7 @@ class Schedule {
   }
 
  private:
-  static constexpr Index PIXELS_A_THREAD = 1 << 13, TASKS_A_THREAD = 8;
+  static constexpr Index PIXELS_A_THREAD = 1 << 13, GROUPS_A_THREAD = 8;
   static constexpr Index WIDE = 48;  // from this many coefficients on, a row fills the vectors well on its own
   static constexpr Index SUMS = 32;  // the gradient is summed in this many parts
   static constexpr Index CACHE_LINE_NUMBERS = CACHE_LINE / sizeof(T);

@@ -15,15 +15,7 @@ struct Steps {
   static constexpr Index L = LANES<V>;
 
   static void run(const Step& step, const Index* places, const T* weights, T* base, Index count, Prefetches& ahead) {
-    if (step.kind == LIFT) return lift(places, weights, base, count, ahead);
-    if (step.kind == BUTTERFLY) return butterflies(step, places, base, count);
-    auto routine = step.results == 4   ? mix<MIX, 4>
-                   : step.results == 3 ? mix<MIX, 3>
-                   : step.results == 2 ? mix<MIX, 2>
-                                       : mix<MIX, 1>;
-    if (step.kind == MIX_SUMS) routine = step.results == 5 ? mix<MIX_SUMS, 5> : mix<MIX_SUMS, 3>;
-    if (step.kind == MIX_DIFFERENCES) routine = step.results == 3 ? mix<MIX_DIFFERENCES, 3> : mix<MIX_DIFFERENCES, 2>;
-    routine(step.operands, places, weights, base, count, ahead);
+    routine(step)(step.operands, places, weights, base, count, ahead);
   }
 
   // Add to the `sums` of a MIX step's weights the products of its operands with the gradients of its results.
@@ -37,69 +29,111 @@ struct Steps {
   }
 
  private:
-  static NOINLINE void lift(const Index* places, const T* weights, T* base, Index count, Prefetches& queue) {
+  using Routine = void (*)(Index operands, const Index* places, const T* weights, T* base, Index count, Prefetches&);
+
+  static INLINE Routine routine(const Step& step) {
+    switch (step.kind) {
+      case BUTTERFLY: return butterflies;
+      case LIFT: return along<Lift>;
+      case COUPLE_SUMS: return along<Couple<COUPLE_SUMS, 5, 3>>;
+      case COUPLE_DIFFERENCES: return along<Couple<COUPLE_DIFFERENCES, 3, 2>>;
+      case COUPLE_BOTH: return step.results == 6 ? along<Couple<COUPLE_BOTH, 3, 3>> : along<Couple<COUPLE_BOTH, 2, 2>>;
+      default: break;
+    }
+    return step.results == 4   ? along<Mix<4>>
+           : step.results == 3 ? along<Mix<3>>
+           : step.results == 2 ? along<Mix<2>>
+                               : along<Mix<1>>;
+  }
+
+  // A `Body` works on any count of vectors up to its `WIDTH`. Its places are those of its results, then its operands.
+  // Each pass makes about as many prefetches as memory can serve meanwhile.
+  template <class Body>
+  static void along(Index operands, const Index* __restrict places, const T* weights, T* base, Index count,
+                    Prefetches& queue) {
+    constexpr int N = Body::WIDTH;
     Prefetches ahead = queue;
     T* const end = base + count;
-    for (; base + L < end; base += 2 * L) ahead.fetch_two(), lift_vectors<2>(places, weights, base);
-    if (base < end) lift_vectors<1>(places, weights, base);
+    for (; base + (N - 1) * L < end; base += N * L) {
+      for (Index i = Body::prefetches(operands); i > 0; i--) ahead.fetch_two();
+      Body::template run<N>(operands, places, weights, base);
+    }
+    if (N > 2 && base + L < end) Body::template run<2>(operands, places, weights, base), base += 2 * L;
+    if (base < end) Body::template run<1>(operands, places, weights, base);
     queue = ahead;
   }
 
-  template <int N>
-  static INLINE void lift_vectors(const Index* places, const T* weights, T* base) {
-    constexpr int FIRST = 3, ALL = 7;
-    V x[ALL][N];
-    UNROLL for (int c = 0; c < ALL; c++) load(x[c], base + places[ALL + c]);
-    UNROLL for (int from = FIRST; from < ALL; from++) {
-      UNROLL for (int to = 0; to < FIRST; to++) add_product(x[to], *weights++, x[from]);
-    }
-    UNROLL for (int from = 0; from < FIRST; from++) {
-      UNROLL for (int to = FIRST; to < ALL; to++) add_product(x[to], *weights++, x[from]);
-    }
-    UNROLL for (int c = 0; c < ALL; c++) store(x[c], base + places[c]);
-  }
+  template <int RESULTS>
+  struct Mix {
+    static constexpr int WIDTH = RESULTS < 3 ? 4 : 3;
+    static INLINE Index prefetches(Index operands) { return 1 + (operands >> 4); }
 
-  static NOINLINE void butterflies(const Step& step, const Index* places, T* base, Index count) {
-    for (Index pair = 0; pair < step.results; pair += 2) {
-      const T *first = base + places[step.results + pair], *second = base + places[step.results + pair + 1];
+    template <int N>
+    static INLINE void run(Index operands, const Index* places, const T* weights, T* base) {
+      V totals[RESULTS][N], x[N];
+      UNROLL for (int i = 0; i < RESULTS * N; i++) totals[i / N][i % N] = V::splat(0);
+      for (Index i = 0; i < operands; i++) {
+        load(x, base + places[RESULTS + i]);
+        UNROLL for (int r = 0; r < RESULTS; r++) add_product(totals[r], *weights++, x);
+      }
+      UNROLL for (int r = 0; r < RESULTS; r++) store(totals[r], base + places[r]);
+    }
+  };
+
+  struct Lift {
+    static constexpr int WIDTH = 2, FIRST = 3, ALL = 7;
+    static INLINE Index prefetches(Index) { return 1; }
+
+    template <int N>
+    static INLINE void run(Index, const Index* places, const T* weights, T* base) {
+      V x[ALL][N];
+      UNROLL for (int c = 0; c < ALL; c++) load(x[c], base + places[ALL + c]);
+      UNROLL for (int from = FIRST; from < ALL; from++) {
+        UNROLL for (int to = 0; to < FIRST; to++) add_product(x[to], *weights++, x[from]);
+      }
+      UNROLL for (int from = 0; from < FIRST; from++) {
+        UNROLL for (int to = FIRST; to < ALL; to++) add_product(x[to], *weights++, x[from]);
+      }
+      UNROLL for (int c = 0; c < ALL; c++) store(x[c], base + places[c]);
+    }
+  };
+
+  template <Kind KIND, int MIXED, int PASSED>
+  struct Couple {
+    static constexpr int WIDTH = MIXED + (KIND == COUPLE_BOTH ? PASSED : 0) > 4 ? 2 : 3;
+    static INLINE Index prefetches(Index) { return KIND != COUPLE_BOTH; }
+
+    template <int N>
+    static INLINE void run(Index, const Index* places, const T* weights, T* base) {
+      const Index* pair = places + MIXED + PASSED;
+      V totals[MIXED][N], passed[PASSED][N], x[N];
+      UNROLL for (int i = 0; i < MIXED; i++, pair += 2) {
+        load_pair<KIND != COUPLE_DIFFERENCES>(x, base, pair);
+        if constexpr (KIND == COUPLE_BOTH) load_pair<false>(passed[i], base, pair);
+        UNROLL for (int r = 0; r < MIXED; r++) {
+          if (i == 0) set_product(totals[r], *weights++, x);
+          else add_product(totals[r], *weights++, x);
+        }
+      }
+      UNROLL for (int r = PASSED; r < MIXED; r++) store(totals[r], base + places[PASSED + r]);
+      UNROLL for (int r = 0; r < PASSED; r++, pair += 2) {
+        if constexpr (KIND != COUPLE_BOTH) load_pair<KIND == COUPLE_SUMS>(passed[r], base, pair);
+        T *sums = base + places[2 * r], *differences = base + places[2 * r + 1];
+        UNROLL for (int n = 0; n < N; n++) (totals[r][n] + passed[r][n]).store(sums + n * L);
+        UNROLL for (int n = 0; n < N; n++) (totals[r][n] - passed[r][n]).store(differences + n * L);
+      }
+    }
+  };
+
+  static void butterflies(Index operands, const Index* places, const T*, T* base, Index count, Prefetches&) {
+    for (Index pair = 0; pair < operands; pair += 2) {
+      const T *first = base + places[operands + pair], *second = base + places[operands + pair + 1];
       T *sums = base + places[pair], *differences = base + places[pair + 1];
       for (Index i = 0; i < count; i += L) {
         const V a = V::load(first + i), b = V::load(second + i);
         (a + b).store(sums + i), (a - b).store(differences + i);
       }
     }
-  }
-
-  template <Kind KIND, int RESULTS>
-  static NOINLINE void mix(Index operands, const Index* places, const T* weights, T* base, Index count,
-                           Prefetches& queue) {
-    constexpr int N = RESULTS < 3 ? 4 : RESULTS < 5 ? 3 : 2;
-    Prefetches ahead = queue;
-    T* const end = base + count;
-    for (; base + (N - 1) * L < end; base += N * L) {
-      for (Index i = 0; i < operands; i += 8) ahead.fetch_two();
-      mix_vectors<KIND, RESULTS, N>(operands, places, weights, base);
-    }
-    if (N > 2 && base + L < end) mix_vectors<KIND, RESULTS, 2>(operands, places, weights, base), base += 2 * L;
-    if (base < end) mix_vectors<KIND, RESULTS, 1>(operands, places, weights, base);
-    queue = ahead;
-  }
-
-  template <Kind KIND, int RESULTS, int N>
-  static INLINE void mix_vectors(Index operands, const Index* places, const T* weights, T* base) {
-    V totals[RESULTS][N];
-    UNROLL for (int i = 0; i < RESULTS * N; i++) totals[i / N][i % N] = V::splat(0);
-    for (const Index *operand = places + RESULTS, *end = operand + operands; operand < end;) {
-      V x[N];
-      load(x, base + *operand++);
-      if constexpr (KIND != MIX) {
-        const T* other = base + *operand++;
-        UNROLL for (int n = 0; n < N; n++)
-          x[n] = KIND == MIX_SUMS ? x[n] + V::load(other + n * L) : x[n] - V::load(other + n * L);
-      }
-      UNROLL for (int r = 0; r < RESULTS; r++) add_product(totals[r], *weights++, x);
-    }
-    UNROLL for (int r = 0; r < RESULTS; r++) store(totals[r], base + places[r]);
   }
 
   template <int RESULTS>
@@ -128,9 +162,23 @@ struct Steps {
     UNROLL for (int n = 0; n < N; n++) x[n] = V::load(from + n * L);
   }
 
+  template <bool IS_SUM, int N>
+  static INLINE void load_pair(V (&x)[N], const T* base, const Index* pair) {
+    UNROLL for (int n = 0; n < N; n++) {
+      const V a = V::load(base + pair[0] + n * L), b = V::load(base + pair[1] + n * L);
+      x[n] = IS_SUM ? a + b : a - b;
+    }
+  }
+
   template <int N>
   static INLINE void store(const V (&x)[N], T* to) {
     UNROLL for (int n = 0; n < N; n++) x[n].store(to + n * L);
+  }
+
+  template <int N>
+  static INLINE void set_product(V (&total)[N], T weight, const V (&x)[N]) {
+    const V w = V::splat(weight);
+    UNROLL for (int n = 0; n < N; n++) total[n] = w * x[n];
   }
 
   template <int N>

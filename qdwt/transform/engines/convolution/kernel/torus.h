@@ -3,7 +3,6 @@
 // A line holds whole planes, row after row, and a delay of the lattice rotates it. whole.h runs it.
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "borders.h"
@@ -16,16 +15,16 @@ struct Torus {
   std::vector<Index> places;  // of the program's lines
   std::vector<Index> pixels;  // the place of each pixel of the image
   struct Rotation {
+    Index place;
     bool is_across;
-    std::vector<Index> places;
   };
-  std::vector<Rotation> rotations;  // of each step's operands
+  std::vector<std::vector<Rotation>> rotations;  // before each step
 
   template <class T>
   Torus(const Level& level, Task task, const Program<T>& program, Index depth, Index pitch)
       : rows(level.rows.outputs), columns(level.columns.outputs) {
     for (const Line& line : program.lines) places.push_back(line.plane_slot * pitch);
-    find_rotations(program.steps, program.lines, depth);
+    find_rotations(program, depth);
     if (task == ANALYSIS) place_pixels(places.data(), level.rows.before, level.columns.before, depth);
     else  // what synthesis makes in column 0 is the block reach - 1
       place_pixels(places.data() + program.inputs, level.rows.before + 2 - level.taps,
@@ -33,18 +32,20 @@ struct Torus {
   }
 
  private:
-  // In a step that delays down, the lines that a tile would not read from the row above are read from the row below.
-  void find_rotations(const std::vector<Step>& steps, const std::vector<Line>& lines, Index depth) {
-    const auto is_up = [](const Line& line) { return line.up > 0; };
-    for (const Step& step : steps) {
-      const Index first = step.lines + step.results, last = first + step.operands;
-      const bool goes_down = std::any_of(lines.data() + first, lines.data() + last, is_up);
-      Rotation& rotation = rotations.emplace_back(Rotation{!goes_down, {}});
-      for (Index i = first; i < last; i++) {
-        if (goes_down ? is_up(lines[i]) : !lines[i].right) continue;
-        rotation.places.push_back(places[i]);
-        places[i] += goes_down ? columns * depth : depth;
+  // Each plane that is read further on is rotated once, before the first step that reads it.
+  template <class T>
+  void find_rotations(const Program<T>& program, Index depth) {
+    std::vector<bool> is_rotated(program.plane_slots);
+    for (const Step& step : program.steps) {
+      std::vector<Rotation>& needed = rotations.emplace_back();
+      const Index first = step.lines + step.results;
+      for (Index i = first; i < first + step.operands; i++) {
+        const Line& line = program.lines[i];
+        if ((line.down || line.right) && !is_rotated[line.plane_slot]) needed.push_back({places[i], line.right > 0});
+        is_rotated[line.plane_slot] = true;
+        places[i] += (line.down * columns + line.right) * depth;
       }
+      for (Index i = step.lines; i < first; i++) is_rotated[program.lines[i].plane_slot] = false;
     }
   }
 

@@ -32,10 +32,9 @@ void sweep_whole(const Group<Scalar<V>>& group, Scalar<V>* lines) {
 
   if (TASK == ANALYSIS) pixels.scattered(group.image.data, 4 * blocks, lines, torus.pixels.data());
   else move_coefficients<V, COEFFICIENTS>(group, 0, 0, blocks, lines, places);
-  auto rotation = torus.rotations.begin();
+  auto rotations = torus.rotations.begin();
   for (const Step& step : program.steps) {
-    for (const Index place : rotation->places) rotate<V>(lines + place, torus, depth, rotation->is_across);
-    rotation++;
+    for (const auto [place, is_across] : *rotations++) rotate<V>(lines + place, torus, depth, is_across);
     Steps<V>::run(step, places + step.lines, program.weights + step.weights, lines, blocks * depth, ahead);
   }
   ahead.fetch_rest();

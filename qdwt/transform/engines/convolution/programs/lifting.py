@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qdwt.banks.compact import Compact
-from qdwt.banks.compact_lattice import CHANNELS, SIDE, Stage, lattice_stages
+from qdwt.banks.compact_lattice import CHANNELS, Stage, lattice_stages
+from qdwt.transform.engines.convolution.programs.assembler import assemble
 from qdwt.transform.engines.convolution.programs.builder import Builder, Line
 
 _SMALL = CHANNELS // 2
@@ -70,27 +71,23 @@ def _with_earlier(stage: Stage, later: Factors) -> list[Factors]:
 
 
 def _analysis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> np.ndarray:
-    program = Builder(4, SIDE // 2)
+    program = Builder(4)
     lines = program.mix(program.inputs, entry)
     for stage, (update, predict, order) in zip(stages, lifts, strict=True):
         results = program.lift(_staggered(lines, stage, is_adjoint=False), update, predict)
         lines = [results[k] for k in order.argsort()]
-    return program.finish(lines)
+    return assemble(program, lines)
 
 
 def _synthesis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> np.ndarray:
-    program = Builder(CHANNELS, SIDE // 2)
+    program = Builder(CHANNELS)
     lines = program.inputs
     for stage, (update, predict, order) in zip(stages[::-1], lifts[::-1], strict=True):
         lines = _staggered(program.lift([lines[k] for k in order], predict.T, update.T), stage, is_adjoint=True)
-    return program.finish(program.mix(lines, entry.T))
+    return assemble(program, program.mix(lines, entry.T))
 
 
 def _staggered(lines: list[Line], stage: Stage, is_adjoint: bool) -> list[Line]:
     """The delayed channels from one block further on than the others, or in the adjoint from one block further back."""
     small_is_ahead = (stage.delayed.shape[1] == _SMALL) != is_adjoint
-    ahead = [(k < _SMALL) == small_is_ahead for k in range(CHANNELS)]
-    return [
-        line.moved(right=is_ahead) if stage.axis else line.moved(up=not is_ahead)
-        for line, is_ahead in zip(lines, ahead, strict=True)
-    ]
+    return [line.ahead(stage.axis) if (k < _SMALL) == small_is_ahead else line for k, line in enumerate(lines)]
