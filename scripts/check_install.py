@@ -1,4 +1,4 @@
-"""Check the installed qdwt: that it has both of its kernels, and that its commands run.
+"""Check the installed qdwt: that it has all of its C++ extensions, and that its commands run.
 
 python scripts/check_install.py
 """
@@ -9,7 +9,8 @@ from contextlib import chdir
 
 from qdwt.cli import main as run
 from qdwt.codec import native
-from qdwt.transform.engines import cpu
+from qdwt.denoising import convolution
+from qdwt.transform.engines import convolution_cpu, cpu
 
 COMMANDS = [
     "doctor",
@@ -22,8 +23,11 @@ COMMANDS = [
 
 
 def main() -> None:
-    if not cpu.available:
-        sys.exit(f"the transform's kernel is {cpu.describe()}")
+    for name, engine in ("FFT", cpu), ("compact", convolution_cpu):
+        if not engine.available:
+            sys.exit(f"the kernel for {name} wavelets is {engine.describe()}")
+    if not convolution.extension.module:
+        sys.exit(f"the denoiser's kernel is {convolution.extension.describe(convolution.variant)}")
     if native.instruction_set is None:
         sys.exit("the codec's kernel is not built, or cannot be loaded")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):

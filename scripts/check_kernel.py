@@ -1,12 +1,13 @@
-"""Build the CPU kernel in ways that an install does not, and check each build on seeded random shapes.
+"""Build the transform's CPU kernels in ways that an install does not, and check each build on seeded random shapes.
 
     apt-get install clang g++-aarch64-linux-gnu qemu-user
-    python -m scripts.check_kernel [--only sanitizers aarch64] [--cases 200]
+    python -m scripts.check_kernel [--only sanitizers aarch64] [--kernels compact] [--cases 200]
 
 It is meant for x86-64 Linux with AVX2.
 """
 
 import argparse
+import itertools
 import shutil
 import subprocess
 import sys
@@ -14,18 +15,18 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-PACKAGE = Path(__file__).parents[1] / "qdwt"
-KERNEL = PACKAGE / "transform/engines/cpu/kernel"
-PROGRAM = Path(__file__).with_name("kernel") / "check.cpp"
-COMMON = [
-    "-std=c++17",
-    "-pthread",
-    "-fno-strict-aliasing",
-    "-ffp-contract=fast",
-    "-Wno-psabi",
-    f"-I{KERNEL}",
-    f"-I{PACKAGE}",
-]
+import numpy as np
+
+from qdwt.banks import Compact, CompactComplex
+from qdwt.transform.engines.convolution.programs import compile_taps
+
+PACKAGE, PROGRAMS = Path(__file__).parents[1] / "qdwt", Path(__file__).with_name("kernel")
+#: Each kernel's sources, and the program that checks it.
+KERNELS = {
+    "fft": (PACKAGE / "transform/engines/cpu/kernel", PROGRAMS / "check.cpp"),
+    "compact": (PACKAGE / "transform/engines/convolution/kernel", PROGRAMS / "check_compact.cpp"),
+}
+COMMON = ["-std=c++17", "-pthread", "-fno-strict-aliasing", "-ffp-contract=fast", "-Wno-psabi", f"-I{PACKAGE}"]
 
 
 class Build(NamedTuple):
@@ -44,26 +45,41 @@ BUILDS = {
 }
 
 
-def passes(build: Build, cases: int) -> bool:
+def compact_wavelets() -> str:
+    """Taps and their programs, as check_compact.cpp reads them."""
+    real, complex_, numbers = Compact(), CompactComplex(), []
+    for taps, design in (real.taps, real), (complex_.taps, complex_), (np.sin(real.taps * 99) / 8, None):
+        programs = compile_taps(taps, design)
+        numbers += [*taps.shape[:2], int(design is None), len(programs), *taps.flat, *programs]
+    return " ".join(map(str, numbers))
+
+
+def passes(kernel: str, build: Build, cases: int) -> bool:
+    sources, check = KERNELS[kernel]
     with tempfile.TemporaryDirectory() as folder:
-        program, sources = f"{folder}/check", [str(PROGRAM), str(KERNEL / f"{build.variant}.cpp")]
-        flags = [*COMMON, *build.flags.split(), f"-DVARIANT={build.variant}"]
-        steps = [build.compiler, *flags, *sources, "-o", program], [*build.emulator, program, str(cases)]
-        return all(subprocess.run(step).returncode == 0 for step in steps)
+        program, wavelets = Path(folder, "check"), Path(folder, "wavelets.txt")
+        wavelets.write_text(compact_wavelets())
+        flags = [*COMMON, *build.flags.split(), f"-I{sources}", f"-DVARIANT={build.variant}"]
+        steps = (
+            [build.compiler, *flags, check, sources / f"{build.variant}.cpp", "-o", program],
+            [*build.emulator, program, cases, wavelets],
+        )
+        return all(subprocess.run(list(map(str, step))).returncode == 0 for step in steps)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=BUILDS, default=list(BUILDS))
+    parser.add_argument("--kernels", nargs="+", choices=KERNELS, default=list(KERNELS))
     parser.add_argument("--cases", type=int, default=200)
     args = parser.parse_args()
     tools = {tool for name in args.only for tool in (BUILDS[name].compiler, *BUILDS[name].emulator)}
     if missing := sorted(tool for tool in tools if not shutil.which(tool)):
         parser.error(f"{', '.join(missing)} not found: install them, or choose other builds with --only")
-    for name in args.only:
-        print(f"{name}: ", end="", flush=True)
-        if not passes(BUILDS[name], args.cases):
-            sys.exit(f"{name} failed")
+    for kernel, name in itertools.product(args.kernels, args.only):
+        print(f"{kernel}, {name}: ", end="", flush=True)
+        if not passes(kernel, BUILDS[name], args.cases):
+            sys.exit(f"the {kernel} kernel failed in the build {name!r}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import pytest
 import qdwt
 
 PACKAGE = Path(qdwt.__file__).parent
-EXTENSIONS = "qdwt.transform._fused", "qdwt.denoising._winograd", "qdwt.codec._kernel"
+EXTENSIONS = "qdwt.transform._fused", "qdwt.transform._compact", "qdwt.denoising._winograd", "qdwt.codec._kernel"
 
 # The parts of C++17 that need a newer C++ library than that of macOS 10.9, the target of python.org's builds.
 TOO_NEW_FOR_MACOS = (
@@ -39,7 +39,7 @@ def test_no_extension_calls_the_aligned_new_that_old_macos_lacks(name):
     assert not re.search(rb"_Zn[wa]mSt11align_val_t", binary)
 
 
-@pytest.mark.parametrize("name", [name for name in EXTENSIONS if "transform" in name])
+@pytest.mark.parametrize("name", [name for name in EXTENSIONS if "codec" not in name])
 def test_calls_neither_drop_nor_leak_references_to_none(name):
     module, calls = pytest.importorskip(name), 1000
     before = sys.getrefcount(None)
