@@ -37,6 +37,7 @@ nav:
       - Glossary: glossary.md
   - Inside:
       - Architecture: architecture.md
+      - The C++ extensions: kernels.md
       - The paper: paper.md
       - The .qdw format: format.md
       - Contributing: contributing.md
