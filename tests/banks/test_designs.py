@@ -132,8 +132,6 @@ def test_widths_at_their_least_give_an_exact_bank(design):
 
 
 def test_named_wavelets_keep_their_values(wavelet):
-    if wavelet == "compact-complex":
-        pytest.skip("the taps are provisional")
     (sample,) = SAMPLES.glob(f"{wavelet}-v?.npz")
     stored, bank = qdwt.FilterBank.load(sample), qdwt.filter_bank(wavelet, (16, 24))
     assert (stored.lattice, stored.is_complex) == (bank.lattice, bank.is_complex)
