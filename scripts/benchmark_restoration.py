@@ -1,6 +1,6 @@
-"""How well each transform restores grey images by shrinkage, and how much its bands swing when an impulse moves.
+"""How well each transform restores grey images by shrinkage, and how far it is from shift-invariant.
 
-    python -m scripts.benchmark_restoration IMAGES [--side 256]
+    python -m scripts.benchmark_restoration IMAGES [--side 256] [--mode zero]
 
 The PSNR of the dual tree is in dB, and those of the others are gains over it. docs/wavelets.md gives the method.
 """
@@ -17,11 +17,14 @@ from qdwt.banks import ComplexFrame
 from scripts.restoration.tasks import TASKS, judge
 from scripts.restoration.transforms import PERIOD, dual_tree, ours, separable
 
+FRAMES = ("frame", "compact", "complex", "compact-complex")
+
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("images", type=Path, help="a folder, such as Set12")
     parser.add_argument("--side", type=int, default=256, help="of the crop at the top left of each image")
+    parser.add_argument("--mode", choices=["symmetric", "zero"], help="also measure each frame with these borders")
     args = parser.parse_args(argv)
     images = list(load_folder(args.images, grey=True).values())
     most = min(min(image.shape) for image in images)
@@ -33,16 +36,26 @@ def main(argv: Sequence[str] | None = None) -> None:
     rivals = {
         "separable sym4": separable(),
         "frame": ours("frame"),
+        "compact": ours("compact"),
         "complex": ours("complex"),
         "complex, 12 12 6 6": ours([twelve, twelve, "complex", "complex"]),
+        "compact-complex": ours("compact-complex"),
+        "complex, symmetric": ours("complex", "symmetric"),
+        "compact-complex, symmetric": ours("compact-complex", "symmetric"),
     }
-    print(f"{'':20}", *(f"{name:>6}" for name in [*(task.__name__ for task in TASKS), "mean", "swing"]))
-    baseline, swing = judge(dual_tree(), clean)
-    print(f"{'dual tree':20}", *(f"{db:6.2f}" for db in [*baseline, baseline.mean()]), f"{swing:6.1%}")
+    if args.mode:
+        rivals |= {f"{name}, {args.mode}": ours(name, args.mode) for name in FRAMES}
+    _print_row("", [*(task.__name__ for task in TASKS), "mean", "variation"])
+    baseline, variation = judge(dual_tree(), clean)
+    _print_row("dual tree", [*(f"{db:.2f}" for db in [*baseline, baseline.mean()]), f"{variation:.1%}"])
     for name, transform in rivals.items():
-        scores, swing = judge(transform, clean)
+        scores, variation = judge(transform, clean)
         gains = scores - baseline
-        print(f"{name:20}", *(f"{db:+6.2f}" for db in [*gains, gains.mean()]), f"{swing:6.1%}", flush=True)
+        _print_row(name, [*(f"{db:+.2f}" for db in [*gains, gains.mean()]), f"{variation:.1%}"])
+
+
+def _print_row(name: str, cells: list[str]) -> None:
+    print(f"{name:26}", *(f"{cell:>10}" for cell in cells), flush=True)
 
 
 if __name__ == "__main__":

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from scipy.ndimage import distance_transform_edt
 from skimage.metrics import peak_signal_noise_ratio
 
 import qdwt
 from datasets.folders import load_folder
 from qdwt._extras import require
 from qdwt.banks.catalog import WAVELETS
-from qdwt.banks.geometry import grid, region
+from qdwt.banks.geometry import grid
+from scripts.compact.measures import far_from_regions
 
 
 def approximate(image: np.ndarray, wavelet: str, levels: int, fraction: float) -> np.ndarray:
@@ -33,13 +33,10 @@ def approximate_separably(image: np.ndarray, levels: int, fraction: float) -> np
 def localisation(wavelet: str, size: int = 256) -> tuple[float, float]:
     """The worst analysis filter's share of energy beyond 16 pixels, and further than π/4 from its region."""
     m, (w1, w2) = qdwt.filter_bank(wavelet, (size, size)).analysis, grid((size, size))
-    energy, power, margin = abs(np.fft.ifft2(m)) ** 2, abs(m) ** 2, size // 8
+    energy, power = abs(np.fft.ifft2(m)) ** 2, abs(m) ** 2
     tails = energy[:, np.hypot(w1, w2) > 16 * 2 * np.pi / size].sum(1) / energy.sum((1, 2))
-    distances = (distance_transform_edt(np.pad(region(w1, w2) != j, margin, "wrap")) for j in range(7))
-    strays = [
-        p[d[margin:-margin, margin:-margin] > margin].sum() / p.sum() for p, d in zip(power, distances, strict=True)
-    ]
-    return tails.max(), max(strays)
+    leaks = (power * far_from_regions(size)).sum((1, 2)) / power.sum((1, 2))
+    return tails.max(), leaks.max()
 
 
 def main() -> None:

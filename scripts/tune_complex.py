@@ -1,4 +1,4 @@
-"""Search for the widths of `ComplexFrame` that restore photographs best, among those that swing by at most 3%.
+"""Search for the widths of `ComplexFrame` that restore photographs best, within a shift variation of 3%.
 
     python -m scripts.tune_complex PHOTOS [--crops 24] [--side 128]
 
@@ -13,39 +13,25 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import torch
-from PIL import Image, ImageOps
 from torch import Tensor
 
 from datasets.folders import load_folder
 from qdwt.banks import ComplexFrame
+from scripts.restoration.crops import crops
 from scripts.restoration.tasks import judge
-from scripts.restoration.transforms import impulse_energies, ours, swing
+from scripts.restoration.transforms import impulse_energies, ours, shift_variation
 
 STEPS = {"cutoff": 0.03, "flatness": 0.25, "overlap": 0.03, "outer": 0.1}
-MOST_SWING, LEAST_GAIN = 0.03, 0.01
-SWING_SIDE = 48  # the swing is worst where a level has few samples
-SHORT_SIDE = 384  # photos are scaled down to this, since at full size a small crop has little in it
-LEAST_CONTRAST = 20  # grey levels. A flat crop's PSNR is huge, and would swamp the mean
-
-
-def crops(photos: list[np.ndarray], count: int, side: int) -> Tensor:
-    """Up to `count` seeded crops that are not flat, each from another photo."""
-    rng, found = np.random.default_rng(0), []
-    for index in rng.permutation(len(photos)):
-        photo = np.asarray(ImageOps.cover(Image.fromarray(photos[index]), (max(side, SHORT_SIDE),) * 2))
-        top, left = (rng.integers(n - side + 1) for n in photo.shape)
-        if (crop := photo[top : top + side, left : left + side]).std() > LEAST_CONTRAST:
-            found.append(crop)
-    return torch.tensor(np.stack(found[:count])) / 255
+MOST_VARIATION, LEAST_GAIN = 0.03, 0.01
+VARIATION_SIDE = 48  # the shift variation is worst where a level has few samples
 
 
 def score(clean: Tensor, six: ComplexFrame) -> float:
     twelve = replace(six, directions=12)
     transforms = ours(six), ours([twelve, twelve, six, six])
-    worst = max(swing(impulse_energies(transform, SWING_SIDE)) for transform in transforms)
-    db = np.mean([judge(transform, clean)[0] for transform in transforms]) if worst <= MOST_SWING else -np.inf
-    print(f"{six}: {db:.3f} dB, swing {worst:.1%}", flush=True)
+    worst = max(shift_variation(impulse_energies(transform, VARIATION_SIDE)) for transform in transforms)
+    db = np.mean([judge(transform, clean)[0] for transform in transforms]) if worst <= MOST_VARIATION else -np.inf
+    print(f"{six}: {db:.3f} dB, shift variation {worst:.1%}", flush=True)
     return float(db)
 
 

@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scripts.restoration.transforms import Transform, impulse_energies, noise_variances, swing
+from scripts.restoration.transforms import Transform, impulse_energies, noise_variances, shift_variation
 
 Shrink = Callable[[Tensor, float], Tensor]
+Projection = Callable[[Tensor], Tensor]  # puts back what is known of the images
 
 SIGMA, NOISE_THRESHOLDS = 0.1, (0.12, 0.14, 0.17, 0.2)
 MRI_DENSITY, MRI_RADIUS, MRI_THRESHOLDS = 1.6, 0.06, np.logspace(-0.8, -2, 40)
-KEPT_PIXELS, HOLE_THRESHOLDS = 0.3, np.logspace(-0.3, -2, 40)
+KEPT_PIXELS, INPAINTING_THRESHOLDS = 0.3, np.logspace(-0.3, -2, 40)
 GREY = 0.5
 
 
@@ -32,41 +33,48 @@ def noise(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
 
 
 def mri(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
+    """Compressed sensing, from `known_frequencies`."""
+    return psnr(alternate(shrink, known_frequencies(clean, generator), MRI_THRESHOLDS, clean), clean)
+
+
+def inpainting(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
+    """From `known_pixels`."""
+    return psnr(alternate(shrink, known_pixels(clean, generator), INPAINTING_THRESHOLDS, clean), clean)
+
+
+def known_frequencies(clean: Tensor, generator: torch.Generator) -> Projection:
     """Only some frequencies are known, mostly low ones, each with its opposite."""
     rows, columns = (torch.fft.fftfreq(n) for n in clean.shape[-2:])
     probability = MRI_DENSITY / (1 + (rows[:, None] ** 2 + columns**2) / MRI_RADIUS**2)
     known = torch.rand(clean.shape, generator=generator) < probability
     known = known | known.flip(-2, -1).roll((1, 1), (-2, -1))
-
-    def restore_known(x: Tensor) -> Tensor:
-        return x + torch.fft.ifft2(known * torch.fft.fft2(clean - x)).real
-
-    return psnr(_alternate(shrink, restore_known, MRI_THRESHOLDS, clean), clean)
+    return lambda x: x + torch.fft.ifft2(known * torch.fft.fft2(clean - x)).real
 
 
-def holes(clean: Tensor, shrink: Shrink, generator: torch.Generator) -> float:
+def known_pixels(clean: Tensor, generator: torch.Generator) -> Projection:
     """Only some pixels are known."""
     known = torch.rand(clean.shape, generator=generator) < KEPT_PIXELS
-    return psnr(_alternate(shrink, lambda x: torch.where(known, clean, x), HOLE_THRESHOLDS, clean), clean)
+    return lambda x: torch.where(known, clean, x)
 
 
-TASKS = (noise, mri, holes)
+TASKS = (noise, mri, inpainting)
 
 
 def judge(transform: Transform, clean: Tensor) -> tuple[np.ndarray, float]:
-    """The PSNR of each task on square images, and the swing. Every transform meets the same damage."""
+    """The PSNR of each task on square images, and the shift variation. Every transform meets the same damage."""
     energies = impulse_energies(transform, clean.shape[-1])
     shrinker = partial(shrink, transform, noise_variances(energies))
-    return np.array([task(clean, shrinker, torch.Generator().manual_seed(0)) for task in TASKS]), swing(energies)
+    return np.array([task(clean, shrinker, torch.Generator().manual_seed(0)) for task in TASKS]), shift_variation(
+        energies
+    )
 
 
 def psnr(x: Tensor, clean: Tensor) -> float:
     return float(-10 * (x - clean).square().mean((-2, -1)).log10().mean())
 
 
-def _alternate(
-    shrink: Shrink, restore_known: Callable[[Tensor], Tensor], thresholds: np.ndarray, like: Tensor
-) -> Tensor:
+def alternate(shrink: Shrink, restore_known: Projection, thresholds: np.ndarray, like: Tensor) -> Tensor:
+    """From a grey start, shrink by each threshold in turn, and put back what is known."""
     x = restore_known(torch.full_like(like, GREY))
     for threshold in thresholds.tolist():
         x = restore_known(shrink(x, threshold))

@@ -9,6 +9,7 @@ from torch import Tensor
 from qdwt import QDWT
 from qdwt._extras import require
 from qdwt.banks import Design
+from qdwt.transform.settings import Mode
 
 LEVELS = 4
 PERIOD = 2**LEVELS  # a shift by this many pixels only moves the coefficients
@@ -21,15 +22,17 @@ class Transform(NamedTuple):
     inverse: Callable[[Tensor, list[Tensor]], Tensor]
 
 
-def ours(wavelet: str | Design | Sequence[str | Design]) -> Transform:
-    layer = QDWT(LEVELS, wavelet)
+def ours(wavelet: str | Design | Sequence[str | Design], mode: Mode = "periodic") -> Transform:
+    """Its inverse is for images of the size that it was last given."""
+    layer, size = QDWT(LEVELS, wavelet, mode=mode), None
 
     def forward(x: Tensor) -> tuple[Tensor, list[Tensor]]:
-        coeffs = layer(x)
+        nonlocal size
+        coeffs, size = layer(x), x.shape[-2:]
         return coeffs.low, list(coeffs.bands)
 
     def inverse(low: Tensor, bands: list[Tensor]) -> Tensor:
-        return layer.inverse((low, bands), size=(PERIOD * low.shape[-2], PERIOD * low.shape[-1]))
+        return layer.inverse((low, bands), size=size)
 
     return Transform(forward, inverse)
 
@@ -79,6 +82,11 @@ def noise_variances(energies: list[Tensor]) -> list[Tensor]:
     return [4**level * energy.mean((0, 1))[:, None, None] for level, energy in enumerate(energies, 1)]
 
 
-def swing(energies: list[Tensor]) -> float:
-    """The range of a band's energy over its mean, in the worst band of `impulse_energies`."""
-    return max(float(((e.amax((0, 1)) - e.amin((0, 1))) / e.mean((0, 1))).max()) for e in energies)
+def shift_variations(energies: list[Tensor]) -> Tensor:
+    """The range of each band's energy over its mean, from `impulse_energies`: all levels in one vector."""
+    return torch.cat([(e.amax((0, 1)) - e.amin((0, 1))) / e.mean((0, 1)) for e in energies])
+
+
+def shift_variation(energies: list[Tensor]) -> float:
+    """That of the worst band."""
+    return float(shift_variations(energies).max())

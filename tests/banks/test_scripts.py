@@ -80,13 +80,13 @@ def test_training_starts_from_kernels_that_are_nearly_a_basis():
     assert qdwt.banks.frame_bounds(qdwt.FilterBank(filters, filters, "quincunx")) == pytest.approx((1, 1), abs=0.1)
 
 
-def test_impulses_tell_each_bands_noise_and_swing():
+def test_impulses_tell_each_bands_noise_and_shift_variation():
     energies = transforms.impulse_energies(transforms.ours("complex"), 64)
     noise = qdwt.decompose(torch.randn(200, 64, 64), 4, "complex")
     for variance, band in zip(transforms.noise_variances(energies), noise.bands, strict=True):
         torch.testing.assert_close(variance.flatten(), band.abs().square().mean((0, 2, 3)), rtol=0.07, atol=0)
-    assert transforms.swing(energies) < 0.03
-    assert transforms.swing([torch.tensor([[[1.0, 5], [1, 5]], [[1, 5], [5, 5]]])]) == 2
+    assert transforms.shift_variation(energies) < 0.03
+    assert transforms.shift_variation([torch.tensor([[[1.0, 5], [1, 5]], [[1, 5], [5, 5]]])]) == 2
 
 
 def test_shrinking_scales_a_coefficient_by_the_stated_gain():
@@ -99,8 +99,9 @@ def test_shrinking_scales_a_coefficient_by_the_stated_gain():
 def test_the_benchmark_ranks_the_complex_frame_over_the_real_transforms(photos, capsys):
     pytest.importorskip("pytorch_wavelets")
     benchmark_restoration.main([photos, "--side", "64"])
-    means = {line[:20].strip(): float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()[1:]}
+    means = {line[:26].strip(): float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()[1:]}
     assert means["separable sym4"] < means["frame"] < means["complex"]
+    assert means["separable sym4"] < means["compact"] < 0 < means["compact-complex, symmetric"]
 
 
 def test_the_search_climbs_to_a_known_peak():

@@ -1,0 +1,1 @@
+"""The design of the compact wavelets: their lattices, what they are judged by, and the searches."""
