@@ -1,7 +1,7 @@
 """How many bits does a photo need?
 
-A grey photo is saved as JPEG at four qualities, and then as .qdw in no more bytes than each JPEG took. The picture
-shows one detail of each.
+Image compression at equal file size: a greyscale photo is saved as JPEG at four qualities, and then as .qdw in no more
+bytes than each JPEG. The table gives the PSNR of both, and the picture shows the same crop of each.
 """
 
 import io
@@ -24,7 +24,7 @@ def as_jpeg(pixels: np.ndarray, quality: int) -> bytes:
 
 
 def main() -> None:
-    options = common.arguments(__doc__)  # it takes seconds at its full size too
+    options = common.arguments(__doc__)
     photo = common.photo("astronaut")[0, 0]
     pixels = (255 * photo).round().byte().numpy()
     rows, jpeg_panels, qdw_panels = [], {}, {}
@@ -37,7 +37,7 @@ def main() -> None:
         rows.append([f"{bpp:.2f}", *(f"{common.psnr(result, photo):.2f}" for result in (from_jpeg, from_qdw))])
         jpeg_panels[f"JPEG, {len(jpeg)} bytes"] = from_jpeg[DETAIL]
         qdw_panels[f".qdw, {len(qdw)} bytes"] = from_qdw[DETAIL]
-    common.print_table(["bits a pixel", "JPEG: PSNR, dB", ".qdw"], rows)
+    common.print_table(["bits per pixel", "JPEG: PSNR, dB", ".qdw: PSNR, dB"], rows)
     common.save_panels(jpeg_panels | qdw_panels, options.output, columns=len(JPEG_QUALITIES))
 
 

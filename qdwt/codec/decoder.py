@@ -18,9 +18,10 @@ from qdwt.images import MAX_PIXELS
 def decode(data: Bytes, *, reduce: int = 0, max_pixels: int | None = MAX_PIXELS) -> np.ndarray:
     """Decode a .qdw file to an array of the shape and dtype that was encoded.
 
-    `reduce=k` gives a preview of ceil(H / 2^k) × ceil(W / 2^k) pixels, for which a lossy file skips its k finest
-    levels. A file of more than `max_pixels` (at full size; None for no limit) is refused before anything is allocated
-    for it. The EXIF orientation is not applied: `read_header` has it. Every fault of the file raises `DecodeError`.
+    `reduce=k` gives a preview of ceil(H / 2^k) × ceil(W / 2^k) pixels. For a lossy file that is faster, since the k
+    finest levels are skipped. An image of more than `max_pixels` (at full size; None for no limit) is refused before
+    any memory is allocated. The EXIF orientation is not applied; `read_header` returns the EXIF data. A damaged or
+    unsupported file raises `DecodeError`.
 
     >>> import numpy as np, qdwt.codec
     >>> data = qdwt.codec.encode(np.full((40, 50, 3), 200, np.uint8))

@@ -1,6 +1,6 @@
-"""The optional compiled kernel (kernel/): the context model with its range coder, and the clean-up.
+"""The optional C++ extension (kernel/): the context model with its range coder, the clean-up, and the last rounding.
 
-It writes and reads the same bytes as entropy.py, and its clean-up differs from cleanup.py's by float32's rounding.
+It writes and reads the same bytes as entropy.py, and the rest differs from the plain code by float32's rounding.
 """
 
 import sys

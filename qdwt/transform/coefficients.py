@@ -34,15 +34,16 @@ _UNSPEAKABLE_NAME = "qdwt.Coefficients\n"
 
 @dataclass(init=False, repr=False, eq=False)
 class Coefficients:
-    """A transform's result, with all that its inverse needs. It unpacks as `low, bands`, and is a pytree.
+    """The wavelet coefficients of a batch of images, with the size and the settings that the inverse needs.
 
-    Methods return new coefficients. `replace` is the way to make your own. A `DataLoader` batches them, and the default
-    `torch.load` opens what `torch.save` wrote, once qdwt has been imported.
+    They unpack as `low, bands`, and are a pytree. Methods return new coefficients; use `replace` to put in your own
+    tensors. A `DataLoader` batches them, and once qdwt is imported the default `torch.load` opens them.
 
     Attributes:
-        low: the lowpass that the last level leaves, (..., h, w).
-        bands: a tensor (..., directions, h, w) for each level, finest first. The complex frame's are complex.
-        size: the height and width of the image.
+        low: the lowpass (approximation) image after the last level, (..., h, w).
+        bands: the subbands of each level, finest first, as a tensor (..., directions, h, w). They are complex if the
+            wavelet or the image is.
+        size: the height and width of the original image.
 
     >>> from qdwt import decompose
     >>> coeffs = decompose(torch.rand(3, 32, 48), levels=2, wavelet="orthonormal")
@@ -116,12 +117,12 @@ class Coefficients:
         return coeffs
 
     def replace(self, *, low: Tensor | None = None, bands: Iterable[Tensor] | None = None) -> "Coefficients":
-        """The same coefficients with another lowpass or other bands. The inverse checks their shapes."""
+        """Coefficients with another lowpass or other subbands. Their shapes are checked only by the inverse."""
         parts = self.low if low is None else low, self.bands if bands is None else bands
         return make_coefficients(parts, self.size, self._settings)
 
     def map(self, function: Callable[[Tensor], Tensor]) -> "Coefficients":
-        """Apply `function` to each level's bands, and leave the lowpass."""
+        """Apply `function` to each level's tensor of subbands. The lowpass is unchanged."""
         return self.replace(bands=[function(band) for band in self.bands])
 
     def to(self, *args: Any, **kwargs: Any) -> "Coefficients":
@@ -137,13 +138,13 @@ class Coefficients:
         return self.map(lambda band: band.pin_memory()).replace(low=self.low.pin_memory())
 
     def flatten(self) -> Tensor:
-        """One vector (..., N) for each image: the lowpass, then the bands, finest first. It is complex if they are."""
+        """One vector (..., N) for each image: the lowpass, then the subbands, finest first. Complex if they are."""
         return torch.cat([self.low.flatten(-2), *(band.flatten(-3) for band in self.bands)], -1)
 
     def unflatten(self, vector: Tensor) -> "Coefficients":
         """The reverse of `flatten`, and its adjoint: coefficients laid out like these, from vectors (..., N).
 
-        The complex frame's real lowpass is the real part of its entries.
+        With a complex wavelet, the lowpass takes the real part of its entries.
         """
         shapes = [self.low.shape[-2:], *(band.shape[-3:] for band in self.bands)]
         counts = [math.prod(shape) for shape in shapes]
@@ -161,10 +162,10 @@ class Coefficients:
         directions: int | Iterable[int] | None = None,
         low: bool = False,
     ) -> "Coefficients":
-        """Zero all but the chosen `levels` (0 is the finest) and `directions`, and the lowpass unless `low`.
+        """Keep the subbands of the chosen `levels` (0 is the finest) and `directions`, and set the others to zero.
 
-        None chooses all, so `select(levels=[], low=True)` leaves the lowpass alone. Directions are indices into the
-        bands of each chosen level: 0 to 5, or 0 to 11 where there are twelve.
+        None chooses all. The lowpass becomes zero too, unless `low` is true; so `select(levels=[], low=True)` keeps
+        only the lowpass. Directions are indices within each level: 0 to 5, or 0 to 11 where there are twelve.
         """
         chosen_levels = _choose(levels, len(self.bands), "levels")
         directions = list(directions) if isinstance(directions, Iterable) else directions

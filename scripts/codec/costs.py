@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 from PIL import Image
 
+from qdwt import clear_cache
 from qdwt.codec import DEFAULT_QUALITY, decode, encode
 from scripts.codec.peers import compress, decompress
 
@@ -22,9 +23,14 @@ def _seconds(function: Callable[[], object]) -> float:
     return min(times)
 
 
+def _decode_at_new_size(data: bytes) -> None:
+    clear_cache()
+    decode(data)
+
+
 def speed(images: list[np.ndarray]) -> None:
     print("means in ms, of the better of two runs")
-    print("quality    bpp   decode  JPEG 2000  ratio   encode   AVIF  ratio   to that bpp  over encode")
+    print("quality    bpp   decode  JPEG 2000  ratio   encode   AVIF  ratio   to that bpp  over encode  new size")
     for quality, avif_quality in ((30, 25), (50, 45), (DEFAULT_QUALITY, 70)):
         rows = []
         for pixels in images:
@@ -37,11 +43,13 @@ def speed(images: list[np.ndarray]) -> None:
                 partial(compress, pixels, "AVIF", avif_quality),
                 partial(encode, pixels, bpp=bpp),
             ]
+            jobs.append(partial(_decode_at_new_size, data))
             rows.append([bpp, *(1000 * _seconds(job) for job in jobs)])
-        bpp, ours, j2k, encoding, avif, sized = np.mean(rows, 0)
+        bpp, ours, j2k, encoding, avif, sized, first = np.mean(rows, 0)
         print(
             f"{quality:7}{bpp:7.2f}{ours:9.0f}{j2k:11.1f}{ours / j2k:7.1f}"
             f"{encoding:9.0f}{avif:7.0f}{encoding / avif:7.1f}{sized:14.0f}{sized / encoding:13.1f}"
+            f"{first:10.0f}"
         )
 
 
