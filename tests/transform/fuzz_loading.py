@@ -129,6 +129,16 @@ def try_bank(members, rng, path):
     assert np.isfinite(qdwt.FilterBank.load(path).analysis).all()
 
 
+def try_state(wavelet, rng):
+    layer = qdwt.QDWT(1, wavelet, learnable=True)
+    state = dict(layer.state_dict())
+    try:
+        layer.load_state_dict({**state, rng.choice(list(state)): rng.choice([random_pickled(rng), state["version"]])})
+    except RuntimeError as error:  # torch's own refusal of a type or a shape
+        raise ValueError(error) from error
+    assert layer(IMAGE).low.isfinite().all()
+
+
 def cap_memory():
     if sys.platform == "linux":
         import resource
@@ -151,7 +161,9 @@ def main(seed, count, folder):
         "coefficients": lambda rng: try_coefficients(rng.choice(samples), rng),
         "program": lambda rng: try_exported_context(rng.choice(samples), rng),
         "bank": lambda rng: try_bank(members, rng, path),
+        "state": lambda rng: try_state(rng.choice(["frame", "compact"]), rng),
     }
+    qdwt.QDWT(1, learnable=True)(IMAGE)
     cap_memory()
     outcomes = collections.Counter()
     for number in range(seed, seed + count):

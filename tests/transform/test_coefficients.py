@@ -28,6 +28,8 @@ WAVELETS = {
     "bank": qdwt.filter_bank("frame", (16, 16)),
     "frozen": QDWT(2, "tuned", learnable=True).freeze(),
     "list": ["frame", banks.Frame(ring=0.4)],
+    "compact": ["compact", "compact-complex"],
+    "frozen compact": banks.compact.Compact(np.linspace(-1, 1, 84)),
 }
 
 
@@ -62,6 +64,24 @@ def test_the_default_load_opens_them(kind):
     assert_close(qdwt.reconstruct(loaded), X)
 
 
+@pytest.mark.parametrize("decimate", [True, False])
+@pytest.mark.parametrize("mode", ["periodic", "symmetric", "zero"])
+@pytest.mark.parametrize("wavelet", ["frame", "compact"])
+def test_a_learnable_layer_and_its_coefficients_load_together(wavelet, mode, decimate):
+    trained, fresh = (QDWT(2, wavelet, mode=mode, decimate=decimate, learnable=True) for _ in range(2))
+    torch.nn.init.normal_(*trained.parameters(), std=0.02)
+    state, coeffs = saved_and_loaded([trained.state_dict(), trained(X[0])])
+    fresh.load_state_dict(state)
+    assert_close(fresh.inverse(coeffs), X[0])
+
+
+@pytest.mark.parametrize(
+    ("wavelet", "mode", "version"), [("frame", "symmetric", 1), ("frame", "zero", 2), ("compact", "periodic", 2)]
+)
+def test_only_what_older_releases_cannot_read_has_the_new_version(wavelet, mode, version):
+    assert qdwt.decompose(X, 1, wavelet, mode=mode).__reduce__()[1][2][0] == version
+
+
 def test_a_users_own_design_needs_their_trust():
     coeffs = qdwt.decompose(X, 2, UsersFrame(ring=0.5))
     with pytest.raises(pickle.UnpicklingError, match=r"add_safe_globals\(\[.*UsersFrame"):
@@ -71,7 +91,8 @@ def test_a_users_own_design_needs_their_trust():
 
 
 @pytest.mark.parametrize(
-    ("name", "weights_only", "count"), [("coefficients-v1.pt", True, 7), ("coefficients-0.1.pt", False, 3)]
+    ("name", "weights_only", "count"),
+    [("coefficients-v2.pt", True, 3), ("coefficients-v1.pt", True, 7), ("coefficients-0.1.pt", False, 3)],
 )
 def test_stored_samples_still_mean_the_same(name, weights_only, count):
     stored = torch.load(SAMPLES / name, weights_only=weights_only)

@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import io
+from pathlib import Path
 
 import pytest
 import torch
@@ -56,14 +57,22 @@ def test_a_program_returns_coefficients_of_any_size(strict):
         assert_same(program(x), model(x))
 
 
-@pytest.mark.parametrize("mode", ["zero", pytest.param("periodic", marks=pytest.mark.slow)])
-def test_a_program_takes_coefficients_of_any_size_with_the_same_odd_sides(mode):
+@pytest.mark.skipif(torch.__version__ < "2.13", reason="torch opens no program of a later version")
+def test_a_stored_program_with_a_free_size():
+    program, x = torch.export.load(Path(__file__).with_name("samples") / "program-free-v2.pt2"), torch.rand(13, 18)
+    assert_same(program.module()(x), qdwt.decompose(x, 1, "compact", mode="zero"))
+
+
+@pytest.mark.parametrize(("mode", "strict"), [("zero", False), pytest.param("periodic", True, marks=pytest.mark.slow)])
+def test_a_program_takes_coefficients_of_any_size_with_the_same_odd_sides(mode, strict):
+    if strict and not hasattr(torch.compiler, "is_exporting"):
+        pytest.skip("torch 2.6 cannot tell that it is exporting")
     layer = QDWT(1, "compact", mode=mode)
-    model = Calling(lambda coeffs: (layer.inverse(coeffs), doubled(coeffs)))
-    program, x = exported(model, layer(X[..., :31]), [IMAGE, [BANDS]]), torch.rand(2, 1, 38, 21)
+    model = Calling(lambda coeffs: (layer.inverse(coeffs), coeffs.map(torch.neg)))
+    program, x = exported(model, layer(X[..., :31]), [IMAGE, [BANDS]], strict), torch.rand(2, 1, 38, 21)
     image, coeffs = program(layer(x))
     assert_close(image, x)
-    assert_same(coeffs, layer(2 * x))
+    assert_same(coeffs, layer(x).map(torch.neg))
     with pytest.raises(ValueError, match=r"(?s)even height, odd width.*even height, even width"):
         program(layer(X))
 

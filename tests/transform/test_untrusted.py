@@ -26,7 +26,7 @@ def stored_parts(wavelet="frame"):
 def test_random_structures_under_a_cap_on_memory(count):
     command = [sys.executable, Path(__file__).with_name("fuzz_loading.py"), "0", str(count)]
     outcomes = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    assert len(outcomes) == 6, "each reader should have opened some files and refused others"
+    assert len(outcomes) == 8, "each reader should have opened some files and refused others"
 
 
 def test_numpy_never_sees_an_object_from_the_file():
