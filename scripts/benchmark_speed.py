@@ -13,7 +13,7 @@ from pathlib import Path
 import torch
 
 from qdwt.transform.engines import convolution_cpu, cpu
-from scripts.speed import costs, counts, deployment, first_calls, overheads, races
+from scripts.speed import costs, counts, deployment, first_calls, host, overheads, races
 from scripts.speed.timing import pool_memory
 
 SECTIONS = {
@@ -39,6 +39,7 @@ SECTIONS = {
 }
 ON_REQUEST = {
     "curvelets": races.curvelets,  # it takes minutes
+    "host": host.host,  # it needs Triton
     "operators": counts.counts,  # another name for "counts"
 }
 
@@ -47,7 +48,7 @@ def main() -> None:
     sections = SECTIONS | ON_REQUEST
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument(
-        "--only", nargs="+", choices=sections, default=list(SECTIONS), help="default: all but curvelets"
+        "--only", nargs="+", choices=sections, default=list(SECTIONS), help="default: all but curvelets and host"
     )
     parser.add_argument("--device", type=torch.device, default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--rounds", type=int, default=9)

@@ -9,8 +9,8 @@ from qdwt._torch.dtypes import COMPLEX
 from qdwt._torch.private import fixed
 from qdwt.banks.geometry import Shape
 from qdwt.transform import routes
-from qdwt.transform.engines import cpu
 from qdwt.transform.filters import Filters
+from qdwt.transform.routes import chunks
 from qdwt.transform.settings import Settings, Side
 
 
@@ -19,8 +19,8 @@ def to_parts(
 ) -> list[Tensor]:
     """Each level's bands and then the lowpass, for images (..., H, W)."""
     filters, leading, dtype = Filters(settings, size, side, kernels), tuple(x.shape)[:-2], x.dtype
-    if routes.goes_straight([x], filters):
-        return cpu.analyse(x, filters.for_engine("cpu", x), paired, filters.padding)
+    if engine := routes.straight_engine([x], filters):
+        return chunks.run_analysis(engine, x, filters.for_engine(engine, x), paired, filters.padding)
     (images,) = _as_batches([x], leading, dtype)
     return _from_batches(routes.for_filters(images, filters).apply(images, filters, paired), leading, dtype)
 
@@ -28,8 +28,8 @@ def to_parts(
 def to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, kernels: Tensor | None) -> Tensor:
     """The inverse of `to_parts` on the side "synthesis", and its adjoint on the side "analysis"."""
     filters, leading, dtype = Filters(settings, size, side, kernels), tuple(parts[-1].shape)[:-2], parts[-1].dtype
-    if routes.goes_straight(parts, filters):
-        return cpu.synthesise(parts, filters.for_engine("cpu", parts[-1]), filters.padding)
+    if engine := routes.straight_engine(parts, filters):
+        return chunks.run_synthesis(engine, parts, filters.for_engine(engine, parts[-1]), filters.padding)
     batches = _as_batches(parts, leading, dtype)
     return _from_batches([routes.for_filters(batches[-1], filters).apply_adjoint(batches, filters)], leading, dtype)[0]
 

@@ -10,15 +10,18 @@ import torch
 from torch import Tensor
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from qdwt import QDWT
 from qdwt._extras import require
 from qdwt._torch.private import pytree
 from qdwt.cli.haar import haar
 from qdwt.transform import engines
+from qdwt.transform.settings import Mode
 from scripts.speed.peers import LEVELS, RoundTrip, ours
 from scripts.speed.timing import label, table
 
 SHAPE = 16, 3, 256, 256
-WAVELETS = "frame", "orthonormal", "complex"
+FEATURE_MAPS = 8, 64, 56, 56
+WAVELETS = "compact", "compact-complex", "frame", "orthonormal", "complex"
 
 
 class Count(NamedTuple):
@@ -58,7 +61,17 @@ def counts(args: Namespace) -> None:
         rows[f"pytorch_wavelets, 9/7, {mode}"] = count(torch.nn.Sequential(*pair).to("meta"))
     dual_tree = torch.nn.Sequential(pw.DTCWTForward(J=LEVELS), pw.DTCWTInverse())
     rows["pytorch_wavelets, dual tree"] = count(dual_tree.to("meta"))
-    for wish, remark in (("auto", ""), ("portable", ", portable engine")):
+    for wish, remark in (("auto", ""), ("portable", ", plain torch")):
         with mock.patch.dict(os.environ, {engines.VARIABLE: wish}):
             rows |= {f"qdwt, {name}{remark}": count(ours(name)) for name in WAVELETS}
-    table(f"counts, {label(SHAPE)}", rows, ["operators", "bytes moved, in inputs"])
+    columns = ["operators", "bytes moved / input's bytes"]
+    table(f"counts, {label(SHAPE)}", rows, columns)
+    cases = [("compact", "periodic"), ("compact", "symmetric"), ("frame", "periodic"), ("frame", "symmetric")]
+    rows = {f"{name}, {mode}": count(_round_trip(name, mode), FEATURE_MAPS) for name, mode in cases}
+    rows["orthonormal, periodic"] = count(ours("orthonormal"), FEATURE_MAPS)
+    table(f"counts with borders, {label(FEATURE_MAPS)}", rows, columns)
+
+
+def _round_trip(name: str, mode: Mode) -> RoundTrip:
+    layer = QDWT(LEVELS, name, mode=mode)
+    return lambda x: layer.inverse(layer(x))

@@ -19,15 +19,15 @@ from qdwt.transform.routes import compact, compiled, eager, eager_learnable, tra
 from qdwt.transform.routes.linear import needs_autograd
 
 
-def goes_straight(tensors: Sequence[Tensor], filters: Filters) -> bool:
-    """Whether nobody is watching, and the CPU kernel can take the tensors of an FFT wavelet as they are.
+def straight_engine(tensors: Sequence[Tensor], filters: Filters) -> str:
+    """The engine, "cpu" or "gpu", if nobody is watching and it can take the tensors of an FFT wavelet as they are.
 
     It then needs no route. For a small image, the eager one would double the time.
     """
     if filters.kernels is not None or is_recording() or needs_autograd(tensors):
-        return False
-    has_work = tensors[-1].dtype in COMPLEX and tensors[-1].numel() > 0
-    return has_work and engines.for_tensors(tensors, filters.settings.decimate) == "cpu"
+        return ""
+    engine = engines.for_tensors(tensors, filters.settings.decimate)
+    return engine if engine in ("cpu", "gpu") and tensors[-1].dtype in COMPLEX and tensors[-1].numel() > 0 else ""
 
 
 def for_filters(x: Tensor, filters: Filters) -> ModuleType:

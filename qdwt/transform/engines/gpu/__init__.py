@@ -1,7 +1,7 @@
-"""The engine for every device but the CPU: torch's FFTs, with one operator between them at each level.
+"""The engine for FFT wavelets off the CPU: torch's FFTs, with one operator between them at each level.
 
 No FFT here is scaled. On a GPU that would be one more pass over memory, so the finest level's operator divides by the
-number of pixels instead.
+number of pixels instead. Images may have any leading dimensions, which spares the host the reshaping.
 """
 
 from collections.abc import Sequence
@@ -13,24 +13,37 @@ from qdwt.transform.engines.gpu.borders import pad, unpad
 from qdwt.transform.engines.gpu.guard import describe, has_failed
 from qdwt.transform.engines.gpu.operators import fold, unfold
 from qdwt.transform.engines.portable import prepare
-from qdwt.transform.engines.portable.pyramid import band_width, to_frequency, to_space
+from qdwt.transform.engines.portable.pyramid import band_width
 
 __all__ = ["analyse", "describe", "has_failed", "pad", "prepare", "synthesise", "unpad"]
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    (_, height, width), spectrum, parts = x.shape, to_frequency(x), []
+    (*_, height, width), spectrum, parts = x.shape, _to_frequency(x), []
     for depth, (level, is_paired) in enumerate(zip(filters, paired, strict=True)):
         spectrum, bands = fold(spectrum, level, is_paired, 1 if depth else height * width)
-        samples = band_width(width >> depth, level)
-        parts.append(torch.fft.ifft2(bands, norm="forward") if is_paired else to_space(bands, samples, "forward"))
-    return [*parts, to_space(spectrum, width >> len(filters), "forward")]
+        parts.append(_to_space(bands, height >> (depth + 1), band_width(width >> depth, level), is_paired))
+    return [*parts, _to_space(spectrum, height >> len(filters), width >> len(filters), False)]
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
-    spectrum, (height, width) = to_frequency(parts[-1]), (side << len(filters) for side in parts[-1].shape[1:])
+    spectrum, (*_, height, width) = _to_frequency(parts[-1]), parts[-1].shape
+    height, width = height << len(filters), width << len(filters)
     for depth in reversed(range(len(filters))):
-        is_paired = parts[depth].is_complex()
-        bands = torch.fft.fft2(parts[depth]) if is_paired else to_frequency(parts[depth])
-        spectrum = unfold(spectrum, bands, filters[depth], width >> depth, is_paired, 1 if depth else height * width)
-    return to_space(spectrum, width, "forward")
+        bands, divisor = parts[depth], 1 if depth else height * width
+        spectrum = unfold(spectrum, _to_frequency(bands), filters[depth], width >> depth, bands.is_complex(), divisor)
+    return _to_space(spectrum, height, width, False)
+
+
+def _to_frequency(samples: Tensor) -> Tensor:
+    """The whole spectra of complex samples, or the halves of real ones. There may be no bands at all."""
+    if not samples.numel():
+        return samples[..., : samples.shape[-1] // 2 + 1] + 0j
+    return (torch.fft.fft2 if samples.is_complex() else torch.fft.rfft2)(samples.contiguous())
+
+
+def _to_space(spectra: Tensor, height: int, width: int, is_whole: bool) -> Tensor:
+    """The inverse of `_to_frequency`, not divided by the number of samples."""
+    if not spectra.numel():
+        return spectra.real.new_empty(*spectra.shape[:-1], width)
+    return (torch.fft.ifft2 if is_whole else torch.fft.irfft2)(spectra, (height, width), norm="forward").contiguous()

@@ -15,15 +15,21 @@ TRIAL = (5, 21, 3), (24, 16)
 
 
 def pad(x: Tensor, padding: borders.Padding) -> Tensor:
-    """`borders.pad`. Adding zeros is one operator as it is."""
+    """`borders.pad`, for images (..., H, W). Adding zeros is one operator as it is."""
     size, padded, is_mirrored = padding
-    return _extend(x, *padded) if is_mirrored and size != padded else borders.pad(x, padding)
+    if size == padded:
+        return x
+    batch = x.reshape(-1, *size)
+    return (_extend(batch, *padded) if is_mirrored else borders.pad(batch, padding)).view(*x.shape[:-2], *padded)
 
 
 def unpad(x: Tensor, padding: borders.Padding) -> Tensor:
     """The adjoint of `pad`."""
     size, padded, is_mirrored = padding
-    return _extend_adjoint(x, *size) if is_mirrored and size != padded else borders.unpad(x, padding)
+    if size == padded:
+        return x
+    batch = x.reshape(-1, *padded)
+    return (_extend_adjoint(batch, *size) if is_mirrored else borders.unpad(batch, padding)).view(*x.shape[:-2], *size)
 
 
 def launch_extend(x: Tensor, padded: Shape) -> Tensor:
@@ -45,7 +51,7 @@ def hold_trial(device: torch.device, dtype: torch.dtype) -> None:
 
 
 def _launch(name: str, x: Tensor, made: Shape, size: tuple[int, ...], padded: tuple[int, ...]) -> Tensor:
-    x, result = runtime.as_real(x), _allocate(x, *made)
+    x, result = runtime.resolved(x), _allocate(x, *made)
     lanes = runtime.parts(x.shape[0], IMAGES) * made[0] * made[1]
     grid = (runtime.parts(lanes, runtime.LANES),)
     runtime.launch(KERNELS, name, grid, x, result, x.shape[0], *x.stride(), *size, *padded, IMAGES=IMAGES)

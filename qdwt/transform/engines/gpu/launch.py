@@ -3,11 +3,12 @@
 import functools
 
 import torch
-from torch import Tensor
+from torch import Tensor, view_as_real
 
+from qdwt._torch.dtypes import COMPLEX
 from qdwt.transform.engines.gpu import runtime
 from qdwt.transform.engines.gpu.level import Level
-from qdwt.transform.engines.gpu.runtime import LANES, as_real, parts
+from qdwt.transform.engines.gpu.runtime import LANES, parts, resolved
 
 KERNELS = "qdwt.transform.engines.gpu.kernels"
 STRIP = 2048  # the orbits whose filters, at most 4 MB, stay in the cache while the whole batch goes by
@@ -18,14 +19,14 @@ IMAGES = {(4, torch.complex64): 4, (4, torch.complex128): 2, (8, torch.complex64
 
 
 def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple[Tensor, Tensor]:
-    low, bands = spectrum.new_empty(level.low_shape), spectrum.new_empty(level.bands_shape)
-    _launch("fold", level, (spectrum, filters, low, bands), divisor)
+    low, bands = spectrum.new_empty(*level.low_shape), spectrum.new_empty(*level.bands_shape)
+    _launch("fold", level, divisor, _input(spectrum), _input(filters), view_as_real(low), view_as_real(bands))
     return low, bands
 
 
 def unfold(level: Level, low: Tensor, bands: Tensor, filters: Tensor, divisor: int) -> Tensor:
-    spectrum = low.new_empty(level.image_shape)
-    _launch("unfold", level, (spectrum, filters, low, bands), divisor)
+    spectrum = low.new_empty(*level.image_shape)
+    _launch("unfold", level, divisor, view_as_real(spectrum), _input(filters), _input(low), _input(bands))
     return spectrum
 
 
@@ -39,15 +40,19 @@ def divide(level: Level, dtype: torch.dtype) -> tuple[tuple[int, int], int]:
     return (parts(strip * parts(level.batch, IMAGES[level.members, dtype]), LANES), strips), strip
 
 
-def _launch(name: str, level: Level, tensors: tuple[Tensor, ...], divisor: int) -> None:
-    dtype = tensors[0].dtype
+def _input(x: Tensor) -> Tensor:
+    return view_as_real(resolved(x).contiguous())
+
+
+def _launch(name: str, level: Level, divisor: int, *arrays: Tensor) -> None:
+    dtype = COMPLEX[arrays[0].dtype]
     grid, strip = divide(level, dtype)
     runtime.launch(
         KERNELS,
         name,
         grid,
-        *[as_real(x.contiguous()) for x in tensors],
-        *(level.batch, level.height, level.width, level.bands_shape[1], divisor, strip),
+        *arrays,
+        *(level.batch, level.height, level.width, level.bands_shape[-3], divisor, strip),
         COSETS=level.cosets,
         PAIRED=level.paired,
         IMAGES=IMAGES[level.members, dtype],

@@ -1,11 +1,12 @@
 """The sizes of what one level reads and writes."""
 
 import functools
+import math
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import COMPLEX
 from qdwt.transform.engines.gpu.runtime import check_tensors
 
 
@@ -26,7 +27,9 @@ class Level(NamedTuple):
     filters_shape: tuple[int, ...]
 
     @staticmethod
-    def of(batch: int, height: int, width: int, members: int, bands: int, paired: bool) -> "Level":
+    def of(batch: int | tuple[int, ...], height: int, width: int, members: int, bands: int, paired: bool) -> "Level":
+        """`batch` may be several dimensions, which the shapes then keep."""
+        leading = batch if isinstance(batch, tuple) else (batch,)
         cosets, rows = members // 4, height // 2
         is_sound = members in (4, 8) and bands >= 0 and not (paired and bands % 2)
         if not (is_sound and all(side > 0 and side % (2 * cosets) == 0 for side in (height, width))):
@@ -36,25 +39,25 @@ class Level(NamedTuple):
         band_width = 2 * width // members
         columns = band_width // 2 + 1
         return Level(
-            *(batch, height, width, members, bands, paired, cosets, band_width),
-            image_shape=(batch, height, width // 2 + 1),
-            low_shape=(batch, rows, width // 4 + 1),
-            bands_shape=(batch, bands // 2, rows, band_width) if paired else (batch, bands, rows, columns),
+            *(math.prod(leading), height, width, members, bands, paired, cosets, band_width),
+            image_shape=(*leading, height, width // 2 + 1),
+            low_shape=(*leading, rows, width // 4 + 1),
+            bands_shape=(*leading, bands // 2, rows, band_width) if paired else (*leading, bands, rows, columns),
             filters_shape=(1 + bands, members, rows, columns),
         )
 
     def check(self, filters: Tensor, *spectra: tuple[Tensor, tuple[int, ...]]) -> None:
         """Raise unless the filters suit this level and each spectrum has its shape."""
-        if filters.dtype not in COMPLEX.values():
-            raise RuntimeError(f"the filters must be complex64 or complex128, got {filters.dtype}")
-        check_tensors(filters.dtype, filters.device, (filters, self.filters_shape), *spectra)
+        if (dtype := filters.dtype) not in (torch.complex64, torch.complex128):
+            raise RuntimeError(f"the filters must be complex64 or complex128, got {dtype}")
+        check_tensors(dtype, filters.device, (filters, self.filters_shape), *spectra)
 
 
 def level_of(spectrum: Tensor, filters: Tensor, width: int, paired: bool) -> Level:
     """The level that `filters` make for images of this width. `spectrum` gives the batch."""
     count, members, rows, _ = filters.shape
     make = _remembered if type(spectrum) is Tensor else Level.of  # a fake tensor's sizes may be symbolic
-    return make(spectrum.shape[0], 2 * rows, width, members, count - 1, paired)
+    return make(tuple(spectrum.shape)[:-2], 2 * rows, width, members, count - 1, paired)
 
 
 _remembered = functools.lru_cache(1024)(Level.of)

@@ -1,6 +1,6 @@
 """All that lies between the FFTs of one level, as an operator for each direction.
 
-`qdwt::fold` takes a half spectrum (B, H, W/2 + 1) to those of the lowpass and of the bands, and `qdwt::unfold` is its
+`qdwt::fold` takes a half spectrum (..., H, W/2 + 1) to those of the lowpass and of the bands, and `qdwt::unfold` is its
 adjoint. Both multiply the lowpass by 2/divisor and the bands by √n/divisor, for orbits of n members. Paired bands have
 whole spectra, since they are complex in space. Autograd's rules lie above the engines, so these have none.
 """

@@ -9,14 +9,16 @@ from qdwt.transform.engines.portable.spectra import mirror
 
 
 def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple[Tensor, Tensor]:
-    low, bands = portable.fold(spectrum, filters)  # which divides by the gains, where the operator multiplies
-    low, bands = low * (4 / divisor), bands * (level.members / divisor)
-    return low.contiguous(), (_paired(bands, level.band_width) if level.paired else bands).contiguous()
+    low, bands = portable.fold(spectrum.reshape(level.batch, *level.image_shape[-2:]), filters)
+    low, bands = low * (4 / divisor), bands * (level.members / divisor)  # it divides by the gains, where we multiply
+    bands = _paired(bands, level.band_width) if level.paired else bands
+    return low.contiguous().view(level.low_shape), bands.contiguous().view(level.bands_shape)
 
 
 def unfold(level: Level, low: Tensor, bands: Tensor, filters: Tensor, divisor: int) -> Tensor:
+    low, bands = low.reshape(level.batch, *level.low_shape[-2:]), bands.reshape(level.batch, *level.bands_shape[-3:])
     spectrum = portable.unfold(low, _unpaired(bands) if level.paired else bands, filters, level.width)
-    return (spectrum if divisor == 1 else spectrum / divisor).contiguous()
+    return (spectrum if divisor == 1 else spectrum / divisor).contiguous().view(level.image_shape)
 
 
 def _paired(halves: Tensor, width: int) -> Tensor:

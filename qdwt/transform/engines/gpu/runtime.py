@@ -57,11 +57,9 @@ def launch(module: str, name: str, grid: tuple[int, ...], *arguments: Any, **con
     )
 
 
-def as_real(x: Tensor) -> Tensor:
-    """`x` as a kernel reads it: with its values in memory, and one more dimension if they are complex."""
-    if x.is_conj() or x.is_neg():
-        x = x.resolve_conj().resolve_neg()
-    return torch.view_as_real(x) if x.is_complex() else x
+def resolved(x: Tensor) -> Tensor:
+    """`x` with its values in memory, as a kernel reads them. torch may only have flagged a conjugate or a negative."""
+    return x.resolve_conj().resolve_neg() if x.is_conj() or x.is_neg() else x
 
 
 def parts(total: int, size: int) -> int:

@@ -80,7 +80,9 @@ def interpreter(accelerator, monkeypatch):
     monkeypatch.setattr(interpreter_builder, "create_masked_store", store)
     monkeypatch.setattr(interpreter, "_patch_lang_tensor", patch_tensor)
     with _restored(language, language.core, language.math, language.tensor, language.dtype):
-        if triton.__version__.startswith(("3.2.", "3.3.")):  # there a launch leaves unpatched what Triton's own functions call
+        if triton.__version__.startswith(
+            ("3.2.", "3.3.")
+        ):  # there a launch leaves unpatched what Triton's own functions call
             interpreter._patch_lang(language.sum.fn)
         yield launches
     assert launches

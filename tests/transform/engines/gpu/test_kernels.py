@@ -147,7 +147,7 @@ def test_offsets_beyond_two_to_the_31(trusted, members, paired, sparse, last_pro
     last = Level.of(1, *level[1:6])
     spectrum, filters = trial.sample(last, dtype, torch.default_generator)
     monkeypatch.setattr(
-        torch.Tensor, "new_empty", lambda x, n, **options: x.new_zeros(n, **options) if n == 0 else sparse(n, dtype)
+        torch.Tensor, "new_empty", lambda x, *n, **options: x.new_zeros(n, **options) if n == (0,) else sparse(n, dtype)
     )
     images = sparse(level.image_shape, dtype)
     images[-1:] = spectrum

@@ -54,6 +54,22 @@ def test_the_fallback_matches_the_reference(engine, wavelet, levels, size):
     np.testing.assert_allclose(y, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("leading", [(), (2, 3), (2, 1, 2)])
+@pytest.mark.parametrize(("name", "mode"), [("orthonormal", "zero"), ("complex", "symmetric")])
+def test_the_engine_takes_any_leading_dimensions_and_strides(engine, name, mode, leading, monkeypatch):
+    layer, x = QDWT(2, name, mode=mode), torch.randn(*leading, 13, 10, dtype=torch.float64).mT
+
+    def results():
+        coeffs = layer(x)
+        bent = coeffs.map(lambda band: band.mT.tanh().contiguous().mT.conj())
+        return coeffs.low, *coeffs.bands, layer.lowpass(x), layer.inverse(bent), layer.adjoint(bent)
+
+    ours = results()
+    assert all(result.is_contiguous() for result in ours)
+    monkeypatch.setattr(engines, "for_tensors", lambda tensors, decimate: "portable")
+    torch.testing.assert_close(ours, results(), rtol=0, atol=1e-10)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["orthonormal", "complex", "compact"])
 def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):

@@ -7,7 +7,7 @@ from qdwt._torch.dtypes import COMPLEX
 from qdwt.banks import Design
 from qdwt.transform.engines.convolution.geometry import Axis, Grid, empty
 from qdwt.transform.engines.gpu import runtime
-from qdwt.transform.engines.gpu.runtime import as_real, parts
+from qdwt.transform.engines.gpu.runtime import parts, resolved
 
 KERNELS = "qdwt.transform.engines.convolution.gpu.kernels"
 
@@ -59,7 +59,8 @@ def _launch(
     name: str, x: Tensor, taps: Tensor, low: Tensor, bands: Tensor, channels_last: bool, grid: Grid, positions: int
 ) -> None:
     (batch, channels, _, _), images = x.shape, IMAGES[taps.dtype]
-    x, low, bands = as_real(x), as_real(low), as_real(bands)
+    x, low, bands = resolved(x), resolved(low), resolved(bands)
+    bands = torch.view_as_real(bands) if bands.is_complex() else bands
     abreast = parts(channels, images) if channels_last else 1
     lanes = parts(batch * channels, abreast * images) * abreast * positions
     per_image, per_channel, per_band, per_row, per_column, *per_part = bands.stride()

@@ -46,7 +46,9 @@ def _grid(x: Tensor, taps: Tensor, paired: bool, rows: Any, columns: Any, n: int
     check_tensors(working(x.dtype), x.device, (taps, (2, taps.shape[1], n, n)))
     if not x.is_floating_point() or n % 2 or (paired and (taps.shape[1] % 2 == 0 or x.dtype not in COMPLEX)):
         raise RuntimeError(f"there is no such level: {x.dtype} images, taps of shape {tuple(taps.shape)}, {paired=}")
-    return Grid(Axis(*rows), Axis(*columns), n, *edges)
+    if not isinstance(rows, Axis):  # the dispatcher has made lists of them
+        rows, columns = Axis(*rows), Axis(*columns)
+    return Grid(rows, columns, n, *edges)
 
 
 def _guarded_split(x: Tensor, taps: Tensor, paired: bool, channels_last: bool, grid: Grid) -> tuple[Tensor, Tensor]:
