@@ -32,10 +32,20 @@ class Conv(nn.Module):
         weight = self.weight.to(x)
         if self.stride == 1 and _suits_extension(x, weight, plus):
             return _winograd(x, weight, activate, plus)
-        result = F.conv2d(x, weight, stride=self.stride, padding=self.padding)
+        if weight.shape[2] == 1:
+            result = F.linear(x.permute(0, 2, 3, 1), weight.flatten(1)).permute(0, 3, 1, 2)
+        else:
+            result = F.conv2d(x, weight, stride=self.stride, padding=self.padding)
         if activate:
             result = F.silu(result, inplace=not result.requires_grad)
         return result if plus is None else result.add_(plus)
+
+    def upsample(self, x: Tensor, plus: Tensor) -> Tensor:
+        """`pixel_shuffle(self(x), 2) + plus` for a 1×1 convolution. The weights are shuffled, being fewer."""
+        weight = self.weight.to(x).flatten(1).unflatten(0, (-1, 4)).transpose(0, 1).flatten(0, 1)
+        quarters = F.linear(x.permute(0, 2, 3, 1), weight).unflatten(3, (2, -1)).transpose(2, 3)  # (B, h, 2, w, 2 C)
+        finer = plus.permute(0, 2, 3, 1)
+        return (finer.reshape(quarters.shape) + quarters).reshape(finer.shape).permute(0, 3, 1, 2)
 
 
 def channels_last(x: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from qdwt.denoising.estimator import KINDS, WIDTH, Estimator, Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
 from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels
 from qdwt.denoising.summary import FEATURES, Summary
-from qdwt.denoising.tensors import smooth
+from qdwt.denoising.tensors import halve, smooth
 from qdwt.denoising.tiles import Tile
 from qdwt.denoising.unet import LIMIT, FrameUNet, StageShape, compress, describe, noise_in
 from qdwt.transform import QDWT
@@ -135,9 +135,9 @@ def _luma_inputs(tile: Tile, sigma: Tensor, bands: list[Tensor], traits: list[Te
 
 def _describe_pixels(luma: Tensor, sigma: Tensor, outside: Tensor) -> Tensor:
     """Each pixel against its surroundings, and a mark on mirrored ones, whose noise repeats that of the image."""
-    cells = F.pixel_unshuffle(luma, 2)
-    detail = compress((cells - smooth(cells.mean(1, keepdim=True))) / sigma)
-    mirrored = F.avg_pool2d(outside, 2) * (4 * detail.square().mean(1, keepdim=True)).tanh()  # 0 on a flat image
+    cells = torch.cat([luma[..., row::2, column::2] for row in (0, 1) for column in (0, 1)], dim=1)
+    detail = compress((cells - smooth(halve(luma))) / sigma)
+    mirrored = halve(outside) * (4 * detail.square().mean(1, keepdim=True)).tanh()  # 0 on a flat image
     return channels_last(torch.cat([detail, mirrored], dim=1))
 
 

@@ -13,7 +13,7 @@ from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import LEVELS
 from qdwt.denoising.spans import Span
 from qdwt.denoising.summary import log_brightness
-from qdwt.denoising.tensors import enlarge, smooth
+from qdwt.denoising.tensors import enlarge, halve, smooth, sum_of_nine
 
 LUMA_TRAITS, TRAITS = 2, 6  # see `_traits`; the network for brightness reads only the first ones
 _BLOCK_LEVEL = 3  # has a coefficient for each block
@@ -90,7 +90,7 @@ def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[
     """A mirror repeats the noise, which then looks like detail. Where a tile is calm, allow for more of it there."""
     energies = []
     for level, means in enumerate(_pyramid(x[:, :1])[:_BLOCK_LEVEL]):
-        detail = means - F.avg_pool2d(F.pad(means, (1, 1, 1, 1), "circular"), 3, 1)
+        detail = means - sum_of_nine(F.pad(means, (1, 1, 1, 1), "circular")) / 9
         energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) / _DETAIL_SHARE)  # 1 for noise alone
         energies.append(smooth(F.avg_pool2d(energy, 2 ** (_BLOCK_LEVEL - level))))
     calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0.0, 1.0)
@@ -115,9 +115,9 @@ def _traits(log_sigma: Tensor, tilt: Tensor, brightness: Tensor) -> Tensor:
 
 def _pyramid(x: Tensor) -> list[Tensor]:
     """The mean of x under each coefficient of each level."""
-    means = [F.avg_pool2d(x, 2)]
+    means = [halve(x)]
     while len(means) < LEVELS:
-        means.append(F.avg_pool2d(means[-1], 2))
+        means.append(halve(means[-1]))
     return means
 
 

@@ -35,8 +35,20 @@ def constant(values: np.ndarray, like: Tensor) -> Tensor:
 
 
 def smooth(x: Tensor) -> Tensor:
-    """The mean of each 3×3 neighbourhood."""
-    return F.avg_pool2d(x, 3, 1, 1, count_include_pad=False)
+    """The mean of each 3×3 neighbourhood, or of as much of it as lies within the image."""
+    return sum_of_nine(F.pad(x, (1, 1, 1, 1))) / sum_of_nine(F.pad(torch.ones_like(x[:1, :1]), (1, 1, 1, 1)))
+
+
+def sum_of_nine(x: Tensor) -> Tensor:
+    """Over each whole 3×3 neighbourhood. Sums of slices take a fraction of the time of `avg_pool2d` on the CPU."""
+    x = x[:, :, :-2] + x[:, :, 1:-1] + x[:, :, 2:]
+    return x[..., :-2] + x[..., 1:-1] + x[..., 2:]
+
+
+def halve(x: Tensor) -> Tensor:
+    """The mean of each 2×2 square of images with even sides."""
+    x = x[:, :, 0::2] + x[:, :, 1::2]
+    return (x[..., 0::2] + x[..., 1::2]) / 4
 
 
 def enlarge(x: Tensor, factor: int) -> Tensor:

@@ -6,7 +6,6 @@ from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from qdwt.denoising.convolution import Conv, channels_last
 
@@ -69,7 +68,7 @@ class FrameUNet(nn.Module):
             features.append(stage.encode(stage.read(channels_last(values), plus=plus)))
         for level, stage in reversed(list(enumerate(self._stages()))):
             if level + 1 < len(features):
-                features[level] = F.pixel_shuffle(self.up[level](features[level + 1]), 2).add_(features[level])
+                features[level] = cast(Conv, self.up[level]).upsample(features[level + 1], plus=features[level])
             for block in stage.decode:
                 features[level] = block(features[level])
         return features
