@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.indexing import mirror_index
 from qdwt.denoising.tensors import constant
-from qdwt.transform.borders import mirror_index
 
 _STRIP = 8  # pixels over which an edge's level is averaged
 _SLOPE_STRIP, _LAG = 32, 4  # its slope is the median of so many differences, of pixels this far apart

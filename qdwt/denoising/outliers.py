@@ -19,7 +19,8 @@ _CELL = 8  # pixels
 _NEARBY = 5  # cells; anything narrower than this may be a peak
 _GAUSSIAN_EXCURSION = 1.7  # in sigmas
 _KNEE_RANGE = (32, 512)  # excursions above the background at which compression starts
-_MOST_GAIN = 16  # what is taken from a compressed pixel is scaled up by at most this, so bright peaks keep their flux
+_CEILING = 16  # knees; the networks see nothing of what is higher, so those pixels keep their values
+_LOW_KNEE = 4  # excursions; it applies around peaks that reach the ceiling, so that they ring no more than faint ones
 _HOT = 3.2  # excursions by which a hot pixel exceeds its neighbours, at least
 _CROSSTALK = 0.05  # the share of that height which a hot pixel may show in another colour
 
@@ -45,7 +46,7 @@ class Outliers(NamedTuple):
         low, high, knee = (_under(part, rows, columns) for part in self.background)
         within = torch.maximum(torch.minimum(x, high + knee), low - knee)
         excess = (x - within) / knee
-        return within + knee * excess.sign() * excess.abs().log1p()
+        return within + knee * excess.sign() * excess.abs().clamp_max(_CEILING - 1).log1p()
 
     def expand(self, change: Tensor, compressed: Tensor, rows: slice, columns: slice) -> Tensor:
         """A small change of compressed pixels, as a change of the pixels themselves."""
@@ -53,7 +54,8 @@ class Outliers(NamedTuple):
             return change
         low, high, knee = (_under(part, rows, columns) for part in self.background)
         excess = torch.maximum(compressed - high, low - compressed) / knee - 1
-        return change * excess.clamp(0.0, math.log(_MOST_GAIN)).exp()
+        headroom = math.log(_CEILING) - excess
+        return change * excess.clamp_min(0.0).exp() * headroom.clamp(0.0, 1.0)
 
     def repair(self, x: Tensor, rows: slice, columns: slice) -> Tensor:
         """Replace each pixel that stands out in one colour alone, which no lens would draw."""
@@ -81,12 +83,15 @@ def find_outliers(x: Tensor, sigma: Tensor | None = None) -> Outliers:
     else:
         excursion = torch.where(sigma > 1 / vast, _GAUSSIAN_EXCURSION * sigma, vast).expand_as(mean)
 
-    low, high = _least_nearby(_most_nearby(least)), _most_nearby(_least_nearby(greatest))
+    low = _without_pits(_without_peaks(least))
+    high = torch.maximum(_without_peaks(greatest), low)
     # What stays within the contrast of the image's wide structures is ordinary detail, as all of a photograph is.
     contrast = high.amax((1, 2, 3), keepdim=True) - low.amin((1, 2, 3), keepdim=True)
     lowest_knee, highest_knee = (count * _most_nearby(excursion) for count in _KNEE_RANGE)
     knee = torch.maximum(torch.minimum(contrast, highest_knee), lowest_knee)
-    has_no_peaks = can_be_read(knee) and not (torch.maximum(greatest - high, low - least) > knee).any()
+    heights = torch.maximum(greatest - high, low - least) / knee
+    has_no_peaks = can_be_read(heights) and not (heights > 1).any()
+    knee = torch.where(_most_nearby(heights) > _CEILING, _LOW_KNEE * _most_nearby(excursion), knee)
     return Outliers(
         background=None if has_no_peaks else Background(low, high, knee),
         excursion=excursion if sigma is None and x.shape[1] == 3 else None,
@@ -113,6 +118,15 @@ def _greatest_neighbour(x: Tensor) -> Tensor:
     beside = torch.maximum(x[..., :-2], x[..., 2:])
     in_row = torch.maximum(beside, x[..., 1:-1])
     return torch.maximum(torch.maximum(in_row[:, :, :-2], in_row[:, :, 2:]), beside[:, :, 1:-1])
+
+
+def _without_peaks(cells: Tensor) -> Tensor:
+    """A morphological opening."""
+    return _most_nearby(_least_nearby(cells))
+
+
+def _without_pits(cells: Tensor) -> Tensor:
+    return -_without_peaks(-cells)
 
 
 def _most_nearby(cells: Tensor) -> Tensor:

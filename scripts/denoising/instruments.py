@@ -35,7 +35,7 @@ def photons(scene: Tensor, dice: Dice) -> Pair:
 
 def field(scene: Tensor, dice: Dice) -> Pair:
     """Stars or cells on a background that is flat, slopes, or holds a faint haze."""
-    objects = (stars if dice.chance(0.58) else cells)(scene.shape, dice)
+    objects = (stars if dice.chance(0.52) else cells)(scene.shape, dice)
     light = objects.light
     if dice.chance(0.45):
         haze = blur(scene, dice.log_uniform(1.5, 20))

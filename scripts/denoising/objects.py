@@ -8,7 +8,8 @@ from torch import Tensor
 
 from scripts.denoising.drawing import Dice, blur
 
-_KEPT_SNR = (5.0, 8.0, 60.0)  # an object's flux counts from the first ratio, fully from the second, up to the third
+# An object's flux counts from the first signal-to-noise ratio, fully from the second, and up to the third.
+_KEPT_SNR, _KEPT_SNR_OF_STARS = (5.0, 7.5, 60.0), (6.5, 9.5, 60.0)
 _APERTURE = 1.5  # its width, relative to a star's
 
 
@@ -44,7 +45,7 @@ def stars(shape: torch.Size, dice: Dice) -> Objects:
     if dice.chance(0.5):
         wings = dice.log_uniform(0.02, 0.25)
         light = light + wings * draw(snr, 2.2) + wings**2 / 2 * draw(snr, 5)
-    return Objects(light, draw(_is_kept(snr), _APERTURE))
+    return Objects(light, draw(_is_kept(snr, _KEPT_SNR_OF_STARS), _APERTURE))
 
 
 def cells(shape: torch.Size, dice: Dice) -> Objects:
@@ -58,7 +59,7 @@ def cells(shape: torch.Size, dice: Dice) -> Objects:
         covers = covers * (1 + dice.uniform(0.5, 2) * blur(dice.normal(1, side, side), 2)).clamp_min(0)
     covers = covers / covers.square().sum((1, 2), keepdim=True).sqrt().clamp_min(1)
     snr = (
-        dice.log_uniform(6, 30) * _each(count, dice, 0.6, 1.8) * (dice.log_uniform(1, 100) if dice.chance(0.25) else 1)
+        dice.log_uniform(6, 22) * _each(count, dice, 0.7, 1.4) * (dice.log_uniform(1, 100) if dice.chance(0.25) else 1)
     )
     colours = _colours(count, channels, dice, dice.uniform(0, 1.5)) * (-1 if dice.chance(0.08) else 1)
     light, apertures = (torch.tensordot(amounts * colours, covers, 1) for amounts in (snr, _is_kept(snr)))
@@ -85,8 +86,8 @@ def _each(count: int, dice: Dice, low: float, high: float) -> Tensor:
     return torch.from_numpy(dice.rng.uniform(low, high, count)).float()
 
 
-def _is_kept(snr: Tensor) -> Tensor:
-    first, full, last = _KEPT_SNR
+def _is_kept(snr: Tensor, ratios: tuple[float, float, float] = _KEPT_SNR) -> Tensor:
+    first, full, last = ratios
     return ((snr - first) / (full - first)).clamp(0, 1) * (snr < last)
 
 

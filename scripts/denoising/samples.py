@@ -17,16 +17,16 @@ Model = Callable[[Tensor, Dice], Pair]
 
 # How often each model is drawn, for grey and for colour.
 _MIXTURE: dict[Model, tuple[float, float]] = {
-    noise_models.untouched: (0.08, 0.09),
+    noise_models.untouched: (0.09, 0.09),
     noise_models.white: (0.10, 0.04),
-    noise_models.grain: (0.08, 0.08),
-    noise_models.compressed: (0.06, 0.11),
-    noise_models.raw_camera: (0.03, 0.26),
-    noise_models.finished_camera: (0.05, 0.23),
-    instruments.photons: (0.21, 0.04),
-    instruments.field: (0.24, 0.06),
-    instruments.spots: (0.01, 0.08),
-    instruments.speckle: (0.14, 0.01),
+    noise_models.grain: (0.08, 0.07),
+    noise_models.compressed: (0.04, 0.07),
+    noise_models.raw_camera: (0.04, 0.31),
+    noise_models.finished_camera: (0.06, 0.26),
+    instruments.photons: (0.26, 0.03),
+    instruments.field: (0.24, 0.05),
+    instruments.spots: (0.01, 0.07),
+    instruments.speckle: (0.08, 0.01),
 }
 _NEED_COLOUR = (noise_models.raw_camera, noise_models.finished_camera)
 _KIND_OF = {noise_models.compressed: "compressed", instruments.speckle: "speckled", instruments.field: "sparse"}
