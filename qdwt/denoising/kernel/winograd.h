@@ -17,8 +17,9 @@ constexpr Index TILE = 4, PATCH = TILE + 2, POINTS = PATCH * PATCH;
 constexpr Index L = LANES<Floats>;
 constexpr Index PANEL = 2 * L;   // outputs that are multiplied at a time
 constexpr Index ROWS = 6;        // and tiles, so that the sums fill twelve registers
-constexpr Index GROUP = 3 * ROWS;
-constexpr Index SKEW = CACHE_LINE / sizeof(float);  // between points, or they would all compete for one cache set
+constexpr Index GROUP = 2 * ROWS;
+constexpr Index LINE = CACHE_LINE / sizeof(float);
+constexpr Index SKEW = LINE;  // between points, or they would all compete for one cache set
 constexpr Index PRODUCT_STEP = GROUP * PANEL + SKEW;
 
 // The three transforms along one axis, at the points 0, ±1, ±2 and infinity.
@@ -136,11 +137,14 @@ class Winograd {
       corners[i] = corner(group * GROUP + std::min(i, count - 1));
       read_tile(corners[i], pixels + i * padded, patch);
     }
+    const Index next = corner(std::min((group + 1) * GROUP, tiles - 1)).pixel;
     for (Index panel = 0; panel < panels; panel++) {
-      for (Index point = 0; point < POINTS; point++)
+      for (Index point = 0; point < POINTS; point++) {
+        const float *left = pixels + point * pixel_step, *right = weights + (panel * POINTS + point) * job.inputs * PANEL;
+        prefetch(next, panel * POINTS + point);
         for (Index i = 0; i < count; i += ROWS)
-          multiply(pixels + point * pixel_step + i * padded, padded, weights + (panel * POINTS + point) * job.inputs * PANEL,
-                   job.inputs, products + point * PRODUCT_STEP + i * PANEL);
+          multiply(left + i * padded, padded, right, job.inputs, products + point * PRODUCT_STEP + i * PANEL);
+      }
       for (Index i = 0; i < count; i++) write_tile(corners[i], panel, products + i * PANEL);
     }
   }
@@ -152,6 +156,20 @@ class Winograd {
   Corner corner(Index tile) const {
     const Index image = tile / (down * across), row = tile / across % down * TILE, column = tile % across * TILE;
     return {row, column, (image * job.height + row) * job.width + column};
+  }
+
+  // The products leave the memory idle, so before each of them, fetch a share of what the group at `pixel` will touch.
+  INLINE void prefetch(Index pixel, Index share) const {
+    prefetch_rows(job.x, job.inputs, pixel - job.width, PATCH, share);
+    if (job.addend) prefetch_rows(job.addend, job.outputs, pixel, TILE, share);
+    prefetch_rows(job.result, job.outputs, pixel, TILE, share);
+  }
+
+  INLINE void prefetch_rows(const float* images, Index channels, Index pixel, Index rows, Index share) const {
+    const Index row_step = job.width * channels, run = GROUP * TILE * channels;
+    if (pixel < 0 || pixel + rows * job.width + GROUP * TILE > job.batch * job.height * job.width) return;
+    for (Index i = share * LINE; i < run; i += panels * POINTS * LINE)
+      for (Index row = 0; row < rows; row++) PREFETCH(images + pixel * channels + row * row_step + i);
   }
 
   // The last vector of a pixel may run on into the next ones. Those lanes are never multiplied.
@@ -191,12 +209,14 @@ class Winograd {
       for (Index x = 0; x < columns; x++) {
         const float* from = tile + (y * TILE + x) * PANEL;
         const Index start = (at.pixel + y * width + x) * outputs + panel * PANEL;
-        Index i = 0;
-        for (; i + L <= count; i += L) {
+        if (count < PANEL) {
+          for (Index i = 0; i < count; i++) result[start + i] = addend ? from[i] + addend[start + i] : from[i];
+          continue;
+        }
+        UNROLL for (Index i = 0; i < PANEL; i += L) {
           const Floats value = Floats::load(from + i);
           (addend ? value + Floats::load(addend + start + i) : value).store(result + start + i);
         }
-        for (; i < count; i++) result[start + i] = addend ? from[i] + addend[start + i] : from[i];
       }
   }
 
