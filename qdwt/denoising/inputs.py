@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 import torch
@@ -31,6 +31,21 @@ def as_batch(x: Tensor) -> Tensor:
             stacklevel=3,
         )
     return x[(None,) * (4 - x.ndim)]
+
+
+def as_stacks(x: Tensor, across: int) -> Tensor:
+    """A view of x as (B, planes, C, H, W). What is left without the dimension `across` is read as by `as_batch`."""
+    if isinstance(across, bool) or not isinstance(across, Integral):
+        raise TypeError(f"across must be the number of a dimension, such as 0, or None, not {across!r}")
+    if not isinstance(x, Tensor):
+        return as_batch(x)  # which refuses it
+    if not (3 <= x.ndim <= 5 and -x.ndim <= across < x.ndim and x.shape[across] > 0):
+        raise ValueError(
+            f"across={across} must name a dimension with at least one plane, beside (H, W), (C, H, W) or (B, C, H, W), "
+            f"but x has shape {tuple(x.shape)}"
+        )
+    planes = x.movedim(across, 0)
+    return planes.reshape(len(planes), *as_batch(planes[0]).shape).transpose(0, 1)
 
 
 def as_sigma(sigma: Sigma, batch: Tensor) -> Tensor:

@@ -55,12 +55,12 @@ class LearnedModel(nn.Module):
         """With a given sigma, the mean of two passes. Blind denoising takes one, to save time on large photos."""
         tile = tile.with_sigmas_raised_at_borders()
         noise = self.one_pass(tile)
-        return (noise + self.pass_upside_down(tile)) / 2 if tile.levels.traits is None else noise
-
-    def pass_upside_down(self, tile: Tile) -> Tensor:
-        """Of a tile with white noise. Turning it moves the frame's grid, so the errors are partly new ones."""
-        levels = Levels([sigma.flip(2, 3) for sigma in tile.levels.sigmas])
-        return self.one_pass(Tile(tile.x.flip(2, 3), levels, tile.outside.flip(2, 3))).flip(2, 3)
+        if tile.levels.traits is not None:
+            return noise
+        # The negative, reflected in a diagonal, meets other weights and another grid, so its errors are partly new.
+        levels = Levels([_reflected(sigma) for sigma in tile.levels.sigmas])
+        negative = Tile(-_reflected(tile.x), levels, _reflected(tile.outside), tile.unit)
+        return (noise - _reflected(self.one_pass(negative))) / 2
 
     def one_pass(self, tile: Tile) -> Tensor:
         coeffs = self.transform(tile.x)
@@ -119,6 +119,10 @@ class LearnedModel(nn.Module):
             share, rest, multiple = output.split(2 * DIRECTIONS, dim=1)
             noise.append(noise_in(band - (multiple[:, :, None] * guide[:, None]).flatten(1, 2), share, rest))
         return noise
+
+
+def _reflected(x: Tensor) -> Tensor:
+    return x.flip(2, 3).mT.contiguous()
 
 
 def _with_kinds(hints: Sequence[Tensor], convs: Iterable[nn.Module], kinds: list[Tensor]) -> list[Tensor]:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.learned import LearnedModel
+from qdwt.denoising.levels import Levels
 from qdwt.denoising.summary import FEATURES, Summary
 from qdwt.denoising.tensors import can_be_read
 from qdwt.denoising.tiles import Tile
@@ -38,7 +39,9 @@ class Version2Network(LearnedModel):
         noise = self.one_pass(tile)
         if tile.toned is None or tile.levels.traits is not None:
             return noise
-        return torch.where(tile.toned, noise, (noise + self.pass_upside_down(tile)) / 2)
+        levels = Levels([sigma.flip(2, 3) for sigma in tile.levels.sigmas])
+        upside_down = self.one_pass(Tile(tile.x.flip(2, 3), levels, tile.outside.flip(2, 3), tile.unit)).flip(2, 3)
+        return torch.where(tile.toned, noise, (noise + upside_down) / 2)
 
 
 class Version1Network(nn.Module):

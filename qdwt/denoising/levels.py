@@ -48,7 +48,7 @@ class WhiteNoise:
             return Levels([torch.ones_like(self.unit)] * LEVELS)
         sigma = self.sigma[..., rows.read, columns.read] / torch.where(self.unit > 0, self.unit, 1)
         sigma = mirror(mirror(sigma, rows.added, 2), columns.added, 3)
-        sigmas = [smooth(variance).clamp_min(_LEAST_VARIANCE).sqrt() for variance in _pyramid(sigma.square())]
+        sigmas = [smooth(variance).clamp_min(_LEAST_VARIANCE).sqrt() for variance in pyramid(sigma.square())]
         return Levels(sigmas, share=(sigma / enlarge(sigmas[0], 2)).clamp_max(1.0))  # a pixel with sigma 0 is kept
 
 
@@ -63,7 +63,7 @@ class FoundNoise:
         gain = math.sqrt(channels)  # the profile is in means of the channels, and opponent colours are orthonormal
         log_sigma, exponent, bias = (_blocks_under(part, rows, columns) for part in self.profile[:3])
         log_sigmas = [level[:, :channels] + math.log(self.strength) for level in log_sigma.split(3, dim=1)]
-        heights = _pyramid((tile.mean(1, keepdim=True) - self.black) / self.unit)
+        heights = pyramid((tile.mean(1, keepdim=True) - self.black) / self.unit)
         block_brightness = log_brightness(heights[_BLOCK_LEVEL])
 
         sigmas, traits = [], []
@@ -89,13 +89,13 @@ Noise = WhiteNoise | FoundNoise
 def raised_at_borders(sigmas: list[Tensor], x: Tensor, outside: Tensor) -> list[Tensor]:
     """A mirror repeats the noise, which then looks like detail. Where a tile is calm, allow for more of it there."""
     energies = []
-    for level, means in enumerate(_pyramid(x[:, :1])[:_BLOCK_LEVEL]):
+    for level, means in enumerate(pyramid(x[:, :1])[:_BLOCK_LEVEL]):
         detail = means - sum_of_nine(F.pad(means, (1, 1, 1, 1), "circular")) / 9
         energy = (detail / sigmas[level][:, :1]).square() * (4 ** (level + 1) / _DETAIL_SHARE)  # 1 for noise alone
         energies.append(smooth(F.avg_pool2d(energy, 2 ** (_BLOCK_LEVEL - level))))
     calm = (_BUSY - torch.stack(energies).amax(0)).clamp(0.0, 1.0)
     raised = []
-    for level, (sigma, mirrored) in enumerate(zip(sigmas, _pyramid(outside), strict=True)):
+    for level, (sigma, mirrored) in enumerate(zip(sigmas, pyramid(outside), strict=True)):
         for _ in range(_SPREAD[level]):
             mirrored = smooth(mirrored)
         raised.append(sigma * (1 + _MIRRORED_EXCESS * _at_level(calm, level) * mirrored))
@@ -113,7 +113,7 @@ def _traits(log_sigma: Tensor, tilt: Tensor, brightness: Tensor) -> Tensor:
     return torch.cat([2 * (luma - brightness).sigmoid(), tilt, log_sigma[:, 1:] - luma], dim=1)
 
 
-def _pyramid(x: Tensor) -> list[Tensor]:
+def pyramid(x: Tensor) -> list[Tensor]:
     """The mean of x under each coefficient of each level."""
     means = [halve(x)]
     while len(means) < LEVELS:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -25,7 +25,16 @@ class Tile(NamedTuple):
     x: Tensor  # (B, 1 or 3, H, W): periodic, in opponent colours and the noise's unit, with sides a multiple of 32
     levels: Levels
     outside: Tensor  # (1, 1, H, W): 1 where the pixels are a mirror image
+    unit: Tensor  # (B, 1, 1, 1): what the pixels were divided by
     toned: Tensor | None = None  # (B, 1, 1, 1): the colour images whose colour was set aside, leaving zeros
+
+    def images(self, chosen: slice) -> "Tile":
+        def of(part: Any) -> Any:
+            return (
+                [level[chosen] for level in part] if isinstance(part, list) else part if part is None else part[chosen]
+            )
+
+        return Tile(of(self.x), Levels(*map(of, self.levels)), self.outside, of(self.unit), of(self.toned))
 
     def with_sigmas_raised_at_borders(self) -> "Tile":
         sigmas = raised_at_borders(self.levels.sigmas, self.x, self.outside)
@@ -48,14 +57,14 @@ def images_at_once(x: Tensor) -> int:
     return max(TILE**2 // math.prod(side + 2 * BORDER for side in x.shape[2:]), 1)
 
 
-def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, share: Tensor) -> None:
-    """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, in place."""
+def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, share: Tensor, kept: slice) -> None:
+    """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, a copy of x[kept], in place."""
     height, width = x.shape[2:]
     for rows, columns in product(split(height, TILE), split(width, TILE)):
-        found = find_noise(model, x, findings, rows, columns)
+        found = find_noise(model, x, findings, rows, columns)[kept]
         blend = rows.blend(height, found)[:, None] * columns.blend(width, found)
         written = ..., rows.written, columns.written
-        result[written].sub_(found * (blend * share.expand(-1, -1, height, width)[written]))
+        result[written].sub_(found * (blend * share[kept].expand(-1, -1, height, width)[written]))
 
 
 def find_noise(model: Model, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
@@ -76,7 +85,9 @@ def _noise_in_window(
     pixels = mirror_with_slope(mirror_with_slope(pixels, rows.added, 2), columns.added, 3)
     levels = noise.levels(pixels, rows, columns)
     outside = torch.maximum(rows.outside(pixels)[:, None], columns.outside(pixels))[None, None]
-    tile = Tile(make_periodic(to_opponent(_in_units(pixels, noise.unit))), levels, outside)
+    unit = _usable_unit(noise.unit, pixels)
+    centred = pixels - pixels[..., :1, :1].detach()  # a flat image becomes exactly 0
+    tile = Tile(make_periodic(to_opponent(centred / unit)), levels, outside, unit)
     if tones is not None:
         tile = _without_tones(tile, tones.toned)
 
@@ -90,11 +101,11 @@ def _noise_in_window(
     return from_opponent(found)
 
 
-def _in_units(x: Tensor, unit: Tensor) -> Tensor:
-    """x / unit, less an offset that makes a flat image exactly 0."""
-    limits = torch.finfo(x.dtype)  # noise below the resolution of x changes nothing, but could overflow here
+def _usable_unit(unit: Tensor, x: Tensor) -> Tensor:
+    """Noise below the resolution of x changes nothing, but dividing by its level could overflow."""
+    limits = torch.finfo(x.dtype)
     floor = (limits.eps * x.detach().abs().amax((1, 2, 3), keepdim=True)).clamp_min(limits.tiny**0.75)
-    return (x - x[..., :1, :1].detach()) / torch.maximum(unit, floor)
+    return torch.maximum(unit, floor)
 
 
 def _without_tones(tile: Tile, toned: Tensor) -> Tile:

@@ -1,7 +1,14 @@
 """Conversions of samples: to floats and back, and between depths."""
 
+import zlib
+
 import numpy as np
 from numpy.typing import DTypeLike
+
+# Roberts's R2 sequence: multiples of these fill 0 to 1 evenly along any row or column, and in any block.
+_STEP_DOWN, _STEP_ACROSS = 0.5698402909980532, 0.7548776662466927
+_DITHER_RANGE = 0.98  # of a level; under 1, so that a whole number with float32's error does not move
+_DITHERED_ROWS = 256  # at a time, to spare memory
 
 
 def has_full_scale(dtype: np.dtype) -> bool:
@@ -74,14 +81,15 @@ def to_values(samples: np.ndarray, missing: float | None = None) -> np.ndarray:
 def from_values(planes: np.ndarray, source: np.ndarray, missing: float | None = None) -> np.ndarray:
     """Undo `to_values` for a changed version of the samples `source`, within the range of their type.
 
-    The missing samples of `source` come back as they were, and no other sample becomes a missing one.
+    Integers are rounded by ordered dithering, so that local means survive, and whole numbers stay as they are. The
+    missing samples of `source` come back as they were, and no other sample becomes a missing one.
 
     >>> from_values(np.array([[[0.2, 7.0, 1e6]]]), np.array([[[3], [0], [3]]], np.int16), missing=0).ravel().tolist()
     [1, 0, 32767]
     """
     absent = _is_missing(source, missing)
     with np.errstate(invalid="ignore"):  # NaN has no integer
-        samples = to_integer(planes, source.dtype) if has_full_scale(source.dtype) else _nearest(planes, source)
+        samples = _finite(planes, source.dtype) if source.dtype.kind == "f" else _dithered(planes, source)
     if missing is not None:
         struck = _is_missing(samples, missing) & ~absent
         samples[struck] = _step_towards(samples[struck], source[struck])
@@ -98,15 +106,29 @@ def _is_missing(samples: np.ndarray, missing: float | None) -> np.ndarray:
         return absent if missing is None else absent | (samples == samples.dtype.type(missing))
 
 
-def _nearest(planes: np.ndarray, source: np.ndarray) -> np.ndarray:
-    values = np.moveaxis(planes, 0, -1)
-    if source.dtype.kind == "f":
-        largest = np.nextafter(np.finfo(source.dtype).max, source.dtype.type(0))
-        return values.clip(-largest, largest).astype(source.dtype, copy=False)
+def _finite(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    largest = np.nextafter(np.finfo(dtype).max, dtype.type(0))
+    return np.moveaxis(planes, 0, -1).clip(-largest, largest).astype(dtype, copy=False)
+
+
+def _dithered(planes: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """All channels share one pattern, so grey stays grey. Its phase comes from the source, so frames differ in it."""
+    samples, (height, width) = np.empty(source.shape, source.dtype), source.shape[:2]
+    across = zlib.crc32(np.ascontiguousarray(source[height // 2])) / 2**32 + _STEP_ACROSS * np.arange(width)
+    white = np.iinfo(source.dtype).max if has_full_scale(source.dtype) else 1
+    for start in range(0, height, _DITHERED_ROWS):
+        rows = slice(start, start + _DITHERED_ROWS)
+        dither = _DITHER_RANGE * ((_STEP_DOWN * np.arange(height)[rows, None] + across) % 1 - 0.5)
+        values = np.moveaxis(planes[:, rows], 0, -1).astype(np.float64, order="C") * white
+        samples[rows] = _nearest(values + dither[..., None], source[rows])
+    return samples
+
+
+def _nearest(values: np.ndarray, source: np.ndarray) -> np.ndarray:
     limits = np.iinfo(source.dtype)
     largest = float(limits.max) if limits.bits < 64 else np.nextafter(float(limits.max), 0)
     samples = np.rint(values).clip(limits.min, largest).astype(source.dtype)
-    return np.where(values == source, source, samples)  # float64 rounds the largest 64-bit integers
+    return np.where(abs(values - source) < 0.5, source, samples)  # float64 rounds the largest 64-bit integers
 
 
 def _step_towards(samples: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -51,6 +51,12 @@ class Losses:
         true = true_profile(batch.noise, summary.unit, batch.kinds)
         return (error + floor).log().mean() + profile_loss(profile, true)
 
+    def estimator_alone(self, examples: Sequence[Example]) -> Tensor:
+        """Against the true noise, at a small part of the cost of `blind`."""
+        batch = stack(examples, self.device)
+        summary = survey(batch.noisy)
+        return profile_loss(self.network.estimate(summary), true_profile(batch.noise, summary.unit, batch.kinds))
+
     def _errors(self, noisy: Tensor, clean: Tensor, noise: Noise, rng: np.random.Generator) -> Tensor:
         """What is left in each pixel, and 0 in those that a mirror image replaced."""
         rows, columns = _random_span(rng), _random_span(rng)

@@ -68,7 +68,8 @@ def compressed(scene: Tensor, dice: Dice) -> Pair:
 def raw_camera(scene: Tensor, dice: Dice) -> Pair:
     """A small sensor's picture, developed with no noise reduction."""
     scene = _expose(soften(scene, dice, 0.8), dice)
-    sigma = dice.log_uniform(2.5, 15) if dice.chance(0.4) else dice.uniform(10, 55)
+    sigma = dice.log_uniform(2.5, 15) if dice.chance(0.35) else dice.uniform(10, 55)
+    sigma = dice.uniform(45, 110) if dice.chance(0.15) else sigma
     noisy, clean, _ = _develop(scene, sigma / 255, dice)
     return Pair(_jpeg(noisy, dice) if dice.chance(0.15) else eight_bits(noisy), clean)
 
@@ -114,7 +115,7 @@ def _develop(scene: Tensor, sigma: float, dice: Dice) -> Pair:
     read_share = dice.log_uniform(0.005, 0.7)
     deviation = (variance * (read_share + (1 - read_share) * raw / _MID_GREY)).sqrt() * _unevenness(scene, dice)
     noise = deviation * dice.normal(*raw.shape)
-    if dice.chance(0.55):  # values below the black level are lost, which raises the mean
+    if dice.chance(0.8):  # values below the black level are lost, which raises the mean
         height = raw / deviation
         rise = deviation * (
             (-height.square() / 2).exp() / math.sqrt(2 * math.pi) - height * torch.special.ndtr(-height)

@@ -74,9 +74,14 @@ class Trainer:
 
     def _loss(self, channels: int, rng: np.random.Generator) -> Tensor:
         crops, cycle = range(self.recipe.batch[channels]), _WITH_SIGMA[channels]
-        if self.step < (self.recipe.white_steps or 0) or cycle[self.step % len(cycle)]:
-            return self.losses.given([self.source.clean(channels, rng) for _ in crops], rng)
-        return self.losses.blind([self.source.example(channels, rng) for _ in crops], rng)
+        is_white = self.step < (self.recipe.white_steps or 0)
+        if is_white or cycle[self.step % len(cycle)]:
+            loss = self.losses.given([self.source.clean(channels, rng) for _ in crops], rng)
+        else:
+            loss = self.losses.blind([self.source.example(channels, rng) for _ in crops], rng)
+        if channels == 3 and not is_white:  # a camera's noise is the hardest to estimate
+            loss = loss + self.losses.estimator_alone([self.source.example(channels, rng) for _ in crops])
+        return loss
 
     def _rate(self, name: str) -> float:
         schedule = min((self.step + 1) / _WARM_UP, 1, (1 - self.step / self.recipe.steps) / _DECAY_SHARE)
