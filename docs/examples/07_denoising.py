@@ -1,7 +1,8 @@
 """How far does a threshold get in denoising, and what does the network add?
 
-Grey photos get white noise of sigma 25/255. Three wavelets zero their coefficients under a threshold, each at the best
-of a few. `qdwt.denoise` then runs with its untrained method, and with its network, which is not told the noise.
+Grey photos get white noise of sigma 25/255. Three wavelets are tried with hard thresholding, each at the best of five
+thresholds. `qdwt.denoise` then runs with wavelet shrinkage, given sigma, and with its network, which estimates the
+noise itself (blind denoising).
 """
 
 import functools

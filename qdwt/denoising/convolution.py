@@ -28,7 +28,7 @@ class Conv(nn.Module):
         self.weight = nn.Parameter(torch.zeros(outputs, inputs, size, size))
 
     def forward(self, x: Tensor, *, activate: bool = False, plus: Tensor | None = None) -> Tensor:
-        """The convolution of x, then SiLU if `activate`, and then `plus` added."""
+        """The convolution of x, then SiLU if `activate`, and then `plus` added, which may be overwritten."""
         weight = self.weight.to(x)
         if self.stride == 1 and _suits_extension(x, weight, plus):
             return _winograd(x, weight, activate, plus)
@@ -43,8 +43,13 @@ class Conv(nn.Module):
     def upsample(self, x: Tensor, plus: Tensor) -> Tensor:
         """`pixel_shuffle(self(x), 2) + plus` for a 1×1 convolution. The weights are shuffled, being fewer."""
         weight = self.weight.to(x).flatten(1).unflatten(0, (-1, 4)).transpose(0, 1).flatten(0, 1)
-        quarters = F.linear(x.permute(0, 2, 3, 1), weight).unflatten(3, (2, -1)).transpose(2, 3)  # (B, h, 2, w, 2 C)
-        finer = plus.permute(0, 2, 3, 1)
+        coarser, finer = x.permute(0, 2, 3, 1), plus.permute(0, 2, 3, 1)
+        if _may_work_in_place(x, weight, plus) and finer.is_contiguous():
+            rows = finer.view(-1, 2, x.shape[3], len(weight) // 2)
+            for parity, half in enumerate(weight.chunk(2)):
+                rows[:, parity].add_(F.linear(coarser.flatten(0, 1), half))
+            return plus
+        quarters = F.linear(coarser, weight).unflatten(3, (2, -1)).transpose(2, 3)  # (B, h, 2, w, 2 C)
         return (finer.reshape(quarters.shape) + quarters).reshape(finer.shape).permute(0, 3, 1, 2)
 
 
@@ -53,24 +58,33 @@ def channels_last(x: Tensor) -> Tensor:
     return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
 
 
-def _suits_extension(x: Tensor, weight: Tensor, plus: Tensor | None) -> bool:
-    tensors = [x, weight] if plus is None else [x, weight, plus]
-    if not variant or not all(map(can_be_read, tensors)) or is_watched() or is_transformed():
-        return False
+def _may_work_in_place(*tensors: Tensor) -> bool:
+    """Whether these are ordinary float32 CPU tensors, and no tracer, autograd or autocast is at work."""
     return (
-        all(tensor.dtype == torch.float32 for tensor in tensors)
+        all(can_be_read(tensor) and tensor.dtype == torch.float32 for tensor in tensors)
         and not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
-        and not torch.is_autocast_enabled("cpu")
+        and not (is_watched() or is_transformed() or torch.is_autocast_enabled("cpu"))
+    )
+
+
+def _suits_extension(x: Tensor, weight: Tensor, plus: Tensor | None) -> bool:
+    return (
+        variant != ""
         and weight.shape[1:] == (x.shape[1], 3, 3)
+        and _may_work_in_place(x, weight, *([] if plus is None else [plus]))
         and (plus is None or plus.shape == (len(x), len(weight), *x.shape[2:]))
+        and (plus is None or plus.untyped_storage().data_ptr() != x.untyped_storage().data_ptr())
         and len(x) > 0
         and x.shape[2] * x.shape[3] >= _FEWEST_PIXELS
     )
 
 
 def _winograd(x: Tensor, weight: Tensor, activate: bool, plus: Tensor | None) -> Tensor:
-    x, weight, plus = channels_last(x), weight.contiguous(), None if plus is None else channels_last(plus)
-    result = extension.empty((len(x), len(weight), *x.shape[2:]), x.dtype, torch.channels_last)
-    addresses = (0 if tensor is None else tensor.data_ptr() for tensor in (x, weight, plus, result))
+    x, weight = channels_last(x), weight.contiguous()
+    if plus is None:
+        result = extension.empty((len(x), len(weight), *x.shape[2:]), x.dtype, torch.channels_last)
+    else:
+        result = channels_last(plus)
+    addresses = x.data_ptr(), weight.data_ptr(), 0 if plus is None else result.data_ptr(), result.data_ptr()
     extension.module.convolve(variant, *addresses, tuple(x.shape), len(weight), activate, torch.get_num_threads())
     return result

@@ -120,15 +120,15 @@ def _dithered(planes: np.ndarray, source: np.ndarray) -> np.ndarray:
         rows = slice(start, start + _DITHERED_ROWS)
         dither = _DITHER_RANGE * ((_STEP_DOWN * np.arange(height)[rows, None] + across) % 1 - 0.5)
         values = np.moveaxis(planes[:, rows], 0, -1).astype(np.float64, order="C") * white
-        samples[rows] = _nearest(values + dither[..., None], source[rows])
+        samples[rows] = _nearest(values, dither[..., None], source[rows])
     return samples
 
 
-def _nearest(values: np.ndarray, source: np.ndarray) -> np.ndarray:
+def _nearest(values: np.ndarray, dither: np.ndarray, source: np.ndarray) -> np.ndarray:
     limits = np.iinfo(source.dtype)
     largest = float(limits.max) if limits.bits < 64 else np.nextafter(float(limits.max), 0)
-    samples = np.rint(values).clip(limits.min, largest).astype(source.dtype)
-    return np.where(abs(values - source) < 0.5, source, samples)  # float64 rounds the largest 64-bit integers
+    samples = np.rint(values + dither).clip(limits.min, largest).astype(source.dtype)
+    return np.where(values == source, source, samples)  # float64 rounds the largest 64-bit integers
 
 
 def _step_towards(samples: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def faint_stars(denoise: Denoise, snr: float = 10, width: float = 1.5, frames: i
     stars *= snr / np.linalg.norm(stars[:_SPACING, :_SPACING])
     noisy = 20 + stars + np.random.default_rng(0).standard_normal((frames, 1, _SIDE, _SIDE))
     result = np.stack([denoise(frame.astype(np.float32)) for frame in noisy])
-    flux = [x[..., aperture].mean() - x[..., _RADIUS > 8 * width**0.5].mean() for x in (result, noisy)]
+    flux = [x[..., aperture].mean() - x[..., _RADIUS > 10].mean() for x in (result, noisy)]
     return {"share of their flux kept": flux[0] / flux[1]}
 
 
@@ -79,7 +79,10 @@ def hot_pixels(denoise: Denoise) -> Figures:
     noisy = clean + np.random.default_rng(0).normal(0, 8, clean.shape)
     hot = (0, 1, 2), (20, 60, 100), (90, 30, 70)
     noisy[hot] = 255
-    kept = [(denoise(x.astype(np.float32))[at] - clean[at]) / (255 - clean[at]) for x, at in ((noisy, hot), (noisy[:1], (0, 20, 90)))]
+    kept = [
+        (denoise(x.astype(np.float32))[at] - clean[at]) / (255 - clean[at])
+        for x, at in ((noisy, hot), (noisy[:1], (0, 20, 90)))
+    ]
     return {"share of their height kept, in one colour": kept[0].max(), "in a grey image": kept[1]}
 
 

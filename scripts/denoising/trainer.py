@@ -22,7 +22,10 @@ CHECKPOINT_FORMAT = "qdwt denoiser training"
 _WARM_UP = 50  # steps
 _DECAY_SHARE = 0.8  # the rate falls to 0 over this last share of the steps
 _RATES = {"chroma": 1.5, "estimator": 0.6, "kinds": 3.0}  # relative to the rest; the first match in a name counts
-_WITH_SIGMA = {1: (True, False), 3: (False, True, False, False)}  # by channels, step by step; the others are blind
+_WITH_SIGMA = {
+    1: (True, False, True),
+    3: (False, True, False, False),
+}  # by channels, step by step; the others are blind
 _CROP_WEIGHT = 0.02  # in the loss, so that only unusual gradients are clipped
 _AVERAGED_STEPS = 150
 _EXAMPLES_PER_STEP, _ESTIMATOR_STEPS_PER_STEP = 0.5, 0.1

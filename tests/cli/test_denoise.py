@@ -1,5 +1,6 @@
 """`qdwt denoise` and `qdwt show` on scientific files and on the formats that are only read."""
 
+import operator
 import os
 import subprocess
 import sys
@@ -14,8 +15,9 @@ from PIL import Image
 
 import qdwt
 from qdwt.cli import main
+from qdwt.cli.denoise import _with_neighbours
 from qdwt.cli.show import visible_planes
-from qdwt.images import Picture
+from qdwt.images import Picture, from_values, to_values
 
 CLEAN = skimage.data.camera()[100:148, 200:264].astype(np.float32)
 NOISE = np.random.default_rng(0).normal(0, 15, (6, *CLEAN.shape)).astype(np.float32)
@@ -69,6 +71,39 @@ def test_each_plane_and_each_band_is_cleaned_as_if_it_stood_alone():
     alone = np.stack([qdwt.denoise(torch.from_numpy(plane), method="shrinkage") for plane in planes])
     np.testing.assert_allclose(tifffile.imread("out/stack.tif"), alone.reshape(2, 3, *CLEAN.shape), atol=0.01)
     np.testing.assert_allclose(tifffile.imread("out/bands.tif"), alone, atol=0.01)
+
+
+@pytest.mark.parametrize("axes", ["ZCYX", "CZYX"])
+def test_across_planes_mixes_planes_and_not_channels(axes):
+    planes = CLEAN[:16, :24] + np.random.default_rng(0).normal(0, 15, (11, 2, 16, 24)).astype(np.float32)
+    depth = axes.index("Z")
+    tifffile.imwrite("in.ome.tif", np.moveaxis(planes, 0, depth), metadata={"axes": axes}, photometric="minisblack")
+    assert run("denoise in.ome.tif -o out.ome.tif --across-planes") == 0
+    expected = np.stack([qdwt.denoise(planes[:, channel], across=0) for channel in range(2)], axis=1)
+    np.testing.assert_allclose(np.moveaxis(tifffile.imread("out.ome.tif"), depth, 0), expected, atol=0.01)
+
+
+def test_across_planes_reads_only_a_few_planes_ahead():
+    source, count = iter(range(100)), 0
+    for count, plane in enumerate(_with_neighbours(source, [0] * 100, lambda held, kept: held[kept.start : kept.stop])):
+        assert plane == count
+        assert 100 - operator.length_hint(source) <= count + 6
+    assert count == 99
+    assert list(_with_neighbours(iter("a"), [0] * 9, lambda held, kept: held[kept.start : kept.stop])) == ["a"]
+
+
+@pytest.mark.parametrize(("dtype", "white"), [("u1", 255), ("u2", 65535), ("i2", 1), ("i8", 1)])
+def test_rounding_keeps_local_means_and_whole_numbers(dtype, white):
+    source, levels = np.zeros((320, 64, 3), dtype), np.linspace(0, 3, 320)[:, None] * np.ones((3, 1, 64))
+    samples = from_values(levels / white, source)
+    assert (samples == samples[..., :1]).all()
+    np.testing.assert_array_equal(samples, from_values(levels / white, source))
+    errors = samples[..., 0] - levels[0]
+    assert abs(errors.mean(1)).max() < 0.05
+    assert abs(errors.reshape(20, 16, 4, 16).mean((1, 3))).max() < 0.03
+    limits = np.iinfo(dtype)
+    whole = np.random.default_rng(0).integers(limits.min, limits.max, source.shape, dtype, endpoint=True)
+    np.testing.assert_array_equal(from_values(to_values(whole), whole), whole)
 
 
 def test_strength_reaches_the_denoiser():

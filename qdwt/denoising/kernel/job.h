@@ -16,7 +16,7 @@ struct Convolution {
   const float* x;       // (batch, height, width, inputs)
   const float* weight;  // (outputs, inputs, 3, 3)
   const float* addend;  // (batch, height, width, outputs), or null
-  float* result;        // likewise
+  float* result;        // likewise; it may be `addend`
   Index batch, height, width, inputs, outputs, threads;
   int activate;
 };

@@ -31,7 +31,7 @@ PyMethodDef methods[] = {
     EXTENSION_METHODS(VARIANTS, shelf),
     {}};
 PyModuleDef definition = {
-    PyModuleDef_HEAD_INIT, "_winograd", "The denoiser's convolutions.", -1, methods, nullptr, nullptr, nullptr, nullptr};
+    PyModuleDef_HEAD_INIT, "_winograd", "3x3 convolutions.", -1, methods, nullptr, nullptr, nullptr, nullptr};
 
 }  // namespace
 }  // namespace qdwt
