@@ -183,7 +183,8 @@ class Pyramid {
 
   Pair<V> lowpass() const {
     const Geometry<T>& level = survey_.levels.back();
-    Pair<V> pair = halves(job_.low, level.rows, survey_.low_rows->length, survey_.low_rows, survey_.low_gain, sets_ / 2);
+    const Plan<T>* plan = survey_.low_rows;
+    Pair<V> pair = halves(job_.low, level.rows, plan->length, plan, survey_.low_gain, sets_ / 2);
     for (Index set = 0; set < sets_ / 2; set++) pair.spectra[set] = low(level).from_row(set * level.rows);
     return pair;
   }

@@ -65,6 +65,19 @@ class ComplexFrame {
     return nearest_tight<4, 1 + 2 * DIRECTIONS, 1, 4>(m[0]);
   }
 
+  // The values at (-ω1, ω2), which are those of another row: each direction takes its mirror image's place.
+  static void reflect(const Values& m, Values& image) {
+    for (Index k = 0; k < 4; k++) {
+      image[0][k ^ 1] = m[0][k];
+      for (Index d = 0; d < DIRECTIONS; d++) {
+        const Index other = (3 * DIRECTIONS / 2 - 1 - d) % DIRECTIONS;
+        const bool turns_round = other == d && 2 * d < DIRECTIONS;  // it points along ω1
+        image[1 + 2 * other][k ^ 1] = m[1 + 2 * d][k];
+        image[2 + 2 * other][k ^ 1] = m[2 + 2 * d][k] * V::splat(turns_round ? -1 : 1);
+      }
+    }
+  }
+
  private:
   INLINE V fade(V w1, V w2) const {
     const V one = V::splat(1), x = w1 * w1, y = w2 * w2, squared_cutoff = V::splat(cutoff_ * cutoff_);

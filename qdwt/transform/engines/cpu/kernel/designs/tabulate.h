@@ -11,7 +11,8 @@ template <class V, class T>
 class PreparedWriter {
  public:
   PreparedWriter(const Recipe& recipe, const Plan<T>& order)
-      : to_{recipe.count, recipe.members, recipe.rows(), recipe.columns(), recipe.parts(), static_cast<T*>(recipe.result)},
+      : to_{recipe.count, recipe.members, recipe.rows(), recipe.columns(), recipe.parts(),
+            static_cast<T*>(recipe.result)},
         order_(order),
         strip_(recipe.strip) {
     if (to_.parts == 1) write_phases(recipe.shifts, order, recipe.width, to_);
@@ -78,7 +79,8 @@ class PlainWriter {
  private:
   INLINE Complex<V> phase_of(Index j, Index row, Index column) const {
     const Index at = j * (columns_ + LANES<V>) + column;
-    return Complex<V>::splat(row_phases_[j * rows_ + row]) * Complex<V>{V::load(&column_cos_[at]), V::load(&column_sin_[at])};
+    const Complex<V> of_columns{V::load(&column_cos_[at]), V::load(&column_sin_[at])};
+    return Complex<V>::splat(row_phases_[j * rows_ + row]) * of_columns;
   }
 
   const Recipe& recipe_;
@@ -90,7 +92,8 @@ class PlainWriter {
 
 using Write = std::function<void(Index row, Index column, const double* values)>;
 
-template <class V, class Design>
+// A design that REFLECTS is solved on half of the rows.
+template <class V, class Design, bool REFLECTS = false>
 bool solve_all(const Recipe& recipe, const Write& write) {
   constexpr Index ORBITS_FOR_A_THREAD = 512;  // fewer are not worth waking it for
   constexpr Index MEMBERS = std::extent_v<typename Design::Values, 1>;
@@ -98,12 +101,18 @@ bool solve_all(const Recipe& recipe, const Write& write) {
   const ColumnTables tables(columns, recipe.width, LANES<V>);
   std::atomic<bool> is_regular{true};
   run_team(std::clamp<Index>(rows * columns / ORBITS_FOR_A_THREAD, 1, recipe.threads), [&](Worker& worker, Index) {
-    worker.share(rows, [&](Index row) {
+    worker.share(REFLECTS ? rows / 2 + 1 : rows, [&](Index row) {
       const Design design(recipe, row);
       for (OrbitRun<V, MEMBERS> orbits(recipe, tables, row); orbits.column < columns; orbits.column += LANES<V>) {
         typename Design::Values values;
         if (!design.solve(orbits, values)) is_regular = false;
         write(row, orbits.column, reinterpret_cast<const double*>(values));
+        if constexpr (REFLECTS) {
+          if (row == 0 || 2 * row == rows) continue;  // it is its own image
+          typename Design::Values image;
+          Design::reflect(values, image);
+          write(rows - row, orbits.column, reinterpret_cast<const double*>(image));
+        }
       }
     });
   });
@@ -114,8 +123,8 @@ template <class V>
 bool solve_named(const Recipe& recipe, const Write& write) {
   switch (recipe.design) {
     case Recipe::FRAME: return solve_all<V, Frame<V>>(recipe, write);
-    case Recipe::COMPLEX_6: return solve_all<V, ComplexFrame<V, 6>>(recipe, write);
-    case Recipe::COMPLEX_12: return solve_all<V, ComplexFrame<V, 12>>(recipe, write);
+    case Recipe::COMPLEX_6: return solve_all<V, ComplexFrame<V, 6>, true>(recipe, write);
+    case Recipe::COMPLEX_12: return solve_all<V, ComplexFrame<V, 12>, true>(recipe, write);
     case Recipe::ORTHONORMAL: return solve_all<V, Orthonormal<V>>(recipe, write);
     case Recipe::SHANNON: return solve_all<V, Shannon<V>>(recipe, write);
     case Recipe::LEARNED_BASIS: return solve_all<V, LearnedBasis<V>>(recipe, write);
