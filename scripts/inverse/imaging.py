@@ -16,7 +16,7 @@ from scripts.inverse.peers import import_deepinv
 from scripts.inverse.photos import load_grey
 from scripts.inverse.search import Results, print_table, psnr
 
-TV_STEPS = 20  # for each proximal map, which starts from the one before
+TV_STEPS = 10  # for each proximal map, which starts from the one before
 
 
 class Problem:

@@ -24,7 +24,7 @@ def load(path: Path) -> dict[str, np.ndarray]:
 def our_step(data: np.ndarray) -> peers.Step:
     across = 0 if data.ndim == 3 else None
     wavelet = ComplexFrame(directions=12)
-    return peers.ours(WaveletPrior(4, wavelet, level_weights=[1] * 4, sharpness=math.inf, across=across))
+    return peers.ours(WaveletPrior(5, wavelet, level_weights=[1] * 5, sharpness=math.inf, across=across))
 
 
 def denoising(data: np.ndarray, step: peers.Step, threshold: float) -> float:

@@ -24,7 +24,7 @@ class Unrolled(nn.Module):
         self.prior, self.gamma = WaveletPrior(**options), nn.Parameter(torch.tensor(0.1))
 
     def forward(self, x):
-        return self.prior.prox(self.prior.prox(x, gamma=self.gamma), gamma=0.05), self.prior(x)
+        return self.prior.prox(x, gamma=self.gamma), self.prior(x)
 
 
 @pytest.fixture(params=PRIORS)

@@ -63,7 +63,8 @@ def test_deepinvs_other_optimisers(inpainting, name, options):
     )
     restored, metrics = solver(physics(clean), physics, compute_metrics=True)
     assert psnr(restored.detach(), clean) > psnr(physics(clean), clean) + 8
-    assert metrics["cost"][0][-1] < metrics["cost"][0][0]
+    objective = (physics(restored) - physics(clean)).square().sum() / 2 + 0.1 * WaveletPrior()(restored)
+    assert metrics["cost"][0][-1] == pytest.approx(objective.item(), rel=1e-4)
 
 
 def test_an_unrolled_optimiser_learns_its_weight(inpainting):
