@@ -23,7 +23,8 @@ class Block(nn.Module):
 
     def _for_any_size(self, x: Tensor) -> AbstractContextManager:
         """Around a block's work, which an export may then run at any size, if the wavelet is compact."""
-        return for_any_size(x.shape if self.transform.is_compact else ())
+        is_compact = getattr(self.transform, "is_compact", False)  # users put transforms of their own in its place
+        return for_any_size(x.shape if is_compact else ())
 
     def _check_maps(self, x: Tensor) -> None:
         name = type(self).__name__

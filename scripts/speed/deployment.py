@@ -58,15 +58,17 @@ def quantised(args: argparse.Namespace) -> None:
     for name, layers in (models | {"Haar by convolutions": haar}).items():
         graph = _exported(nn.Sequential(*layers).eval(), x)
         with tempfile.TemporaryDirectory() as folder:
-            source, dynamic, static = (f"{folder}/{kind}.onnx" for kind in ("float", "dynamic", "static"))
+            source, target = f"{folder}/float.onnx", f"{folder}/int8.onnx"
             Path(source).write_bytes(graph.SerializeToString())
-            tools.quantize_dynamic(source, dynamic)
-            batches = iter([{"x": x.numpy()}])
-            tools.quantize_static(source, static, SimpleNamespace(get_next=partial(next, batches, None)))
-            results = [_session(dynamic)(x), _session(static)(x)]
+            tools.quantize_dynamic(source, target)
+            results = [_session(target)(x)]
+            for options in {}, {"activation_type": tools.QuantType.QUInt8, "weight_type": tools.QuantType.QUInt8}:
+                calibration = SimpleNamespace(get_next=partial(next, iter([{"x": x.numpy()}]), None))
+                tools.quantize_static(source, target, calibration, **options)
+                results.append(_session(target)(x))
         results.append(_session(float16.convert_float_to_float16(graph))(x.half()))
         rows[name] = [-10 * float((y - x).square().mean().log10()) for y in results]
-    table("PSNR of one level and back, dB", rows, ["int8, dynamic", "int8, static", "float16"])
+    table("PSNR of one level and back, dB", rows, ["int8, dynamic", "int8, static", "uint8, static", "float16"])
 
 
 def variants(args: argparse.Namespace) -> None:

@@ -194,6 +194,19 @@ def test_a_stride_keeps_every_few_outputs(side, stride):
     assert strided(x).shape == nn.Conv2d(3, 3, 3, stride, padding=1, groups=3)(x).shape
 
 
+def test_another_transform_can_be_put_in():
+    class Wrapped(nn.Module):
+        def forward(self, x):
+            return qdwt.decompose(x, 2)
+
+        def inverse(self, coeffs, size):
+            return qdwt.QDWT(2).inverse(coeffs, size=size)
+
+    block, x = WaveletConv2d(3), torch.rand(2, 3, 9, 12)
+    expected, block.transform = block(x), Wrapped()
+    assert_close(block(x), expected)
+
+
 def test_it_is_initialised_after_the_meta_device():
     torch.manual_seed(1)
     expected = WaveletConv2d(4, dtype=torch.float64)

@@ -59,8 +59,10 @@ def export(model, x, free=BATCH, dynamo=True):
     return graph
 
 
-def run(graph, x):
+def run(graph, x, fuses=True):
     options = onnxruntime.SessionOptions()
+    if not fuses:
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(graph.SerializeToString(), options)
     return session.run(None, {session.get_inputs()[0].name: x.numpy()})
@@ -205,7 +207,7 @@ def test_float16_keeps_48_db(wavelet):
 @pytest.mark.parametrize("is_static", [False, True], ids=["dynamic", "static"])
 def test_int8_keeps_40_db(is_static, dynamo, tmp_path):
     quantization = pytest.importorskip("onnxruntime.quantization")
-    x = torch.tensor(data.astronaut()[:128, 160:320] / 255, dtype=torch.float32).permute(2, 0, 1)[None].contiguous()
+    x = torch.tensor(data.astronaut()[::4, ::4] / 255, dtype=torch.float32).permute(2, 0, 1)[None].contiguous()
     graph = export(DownAndUp("compact"), x.expand(2, -1, -1, -1), SIDES, dynamo)
     onnx.save(graph, tmp_path / "float.onnx")
 
@@ -221,4 +223,5 @@ def test_int8_keeps_40_db(is_static, dynamo, tmp_path):
         quantization.quantize_dynamic(tmp_path / "float.onnx", tmp_path / "int8.onnx")
     quantised = onnx.load(tmp_path / "int8.onnx")
     assert {node.op_type for node in quantised.graph.node} & {"QuantizeLinear", "ConvInteger"}
-    assert psnr(run(quantised, x)[0], x) > 40
+    # The fused int8 convolution overflows on some CPUs, as docs/export.md says. Unfused, it is the same on all.
+    assert psnr(run(quantised, x, fuses=not is_static)[0], x) > 40
