@@ -83,6 +83,13 @@ def test_kernels_that_stepped_aside_fail_unless_the_system_lacks_a_tool(is_our_f
     assert bool(re.search("FAILED +plain torch, since something happened", out)) == is_our_fault
 
 
+@pytest.mark.parametrize("family", doctor._FAMILIES, ids=lambda family: family.name)
+def test_off_the_cpu_half_precision_is_checked_too(family, capsys, monkeypatch):
+    monkeypatch.setattr(doctor, "_CPU", torch.device("meta"))  # so that the real one passes for a GPU
+    assert doctor._check(family, [family.reference], torch.device("cpu"))
+    assert re.findall(r"(float\d+): error", capsys.readouterr().out) == ["float16", "float32", "float64"]
+
+
 @pytest.mark.parametrize("allocations", [0, 1])
 def test_a_mac_that_reports_mps_and_cannot_allocate_on_it(allocations, capsys, monkeypatch):
     class VirtualMac(TorchFunctionMode):

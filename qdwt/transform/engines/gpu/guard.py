@@ -87,7 +87,8 @@ def _step_aside(device: torch.device, error: Exception) -> None:
     if isinstance(error, torch.OutOfMemoryError):  # no fault of the kernels, and plain torch would need more
         raise error
     lack = "" if isinstance(error, ArithmeticError) else toolchain.missing(device.type)
-    failure = lack or f"the Triton kernels failed: {type(error).__name__}: {error}", not lack
+    cause = f"{type(error).__name__}: {error}"
+    failure = f"{lack} ({cause})" if lack else f"the Triton kernels failed: {cause}", not lack
     if _failures.setdefault(device, failure) is failure:
         request = "" if lack else " Please report the output of `qdwt doctor`."
         warnings.warn(

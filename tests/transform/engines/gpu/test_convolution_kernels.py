@@ -148,7 +148,7 @@ def test_the_other_order_of_the_axes(trusted, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("dtype", "filters", "edges"),
-    [(torch.float16, 2, "wrap"), (torch.bfloat16, 1, "open"), (torch.float32, 3, "mirror")],
+    [(torch.float16, 2, "wrap"), (torch.bfloat16, 2, "open"), (torch.float64, 1, "wrap"), (torch.float32, 3, "mirror")],
 )
 def test_the_kernels_pass_their_trial(interpreter, dtype, filters, edges, monkeypatch):
     monkeypatch.setattr(trial, "CASES", ALL_CASES)

@@ -90,7 +90,7 @@ def test_a_missing_tool_is_reported_as_that(kernels, monkeypatch):
     with pytest.warns(RuntimeWarning, match="Triton needs a hammer") as caught:
         round_trip()
     assert "report" not in str(caught[0].message)
-    assert gpu.describe(CPU) == "plain torch, since Triton needs a hammer"
+    assert gpu.describe(CPU) == "plain torch, since Triton needs a hammer (RuntimeError: the build failed)"
     assert not gpu.has_failed(CPU)
 
 
@@ -156,10 +156,14 @@ def test_a_launch_is_made_with_its_device_current(kernels, monkeypatch):
 
 
 @pytest.mark.parametrize("context", [torch.inference_mode, lambda: torch.device("meta"), lambda: torch.autocast("cpu")])
-def test_a_trial_neither_minds_nor_changes_the_callers_state(kernels, context):
+def test_a_trial_neither_minds_nor_changes_the_callers_state(kernels, context, monkeypatch):
+    for name in "split", "merge":
+        monkeypatch.setattr(convolution_launch, name, getattr(fallback, name))
     state = torch.get_rng_state()
     with context():
         round_trip()
+        round_trip("compact")
+    assert len(guard._proven) == 2
     assert kernels.hold.called
     assert torch.equal(torch.get_rng_state(), state)
 
