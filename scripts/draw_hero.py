@@ -1,45 +1,50 @@
-"""Draw the README's picture: python -m scripts.draw_hero docs/images/hero.png"""
+"""Draw the README's picture: python -m scripts.draw_hero docs/images/hero.png
+
+It inpaints scikit-image's coffee cup by the method of `benchmark_restoration`, with a separable wavelet and with ours.
+"""
 
 import argparse
+from functools import partial
 
 import numpy as np
 import skimage.data
 import torch
 from PIL import Image
+from torch import Tensor
 
 from qdwt import decompose, plot
-from qdwt.banks import cascade, filter_bank
-from qdwt.plot.bands import hues
-from qdwt.plot.sheets import sheet, to_pixels
+from qdwt.plot.sheets import Panel, sheet, to_pixels
+from scripts.restoration import tasks
+from scripts.restoration.transforms import Transform, impulse_energies, noise_variances, ours, separable
 
-BY_ANGLE = [1, 0, 5, 4, 3, 2]
-GAMMA = 0.7  # brings out the wavelets' fainter ripples
-
-
-def directions(photo: np.ndarray) -> np.ndarray:
-    """The two finest levels. Symmetric borders do not show as edges."""
-    brightness = torch.tensor(photo.mean(-1))
-    return np.asarray(plot.directions(decompose(brightness, 2, "complex", mode="symmetric")))
+WAVELET, SIDE = "compact-complex", 256
+CUP = (100, 0, 500, 400)  # left, top, right, bottom
 
 
-def wavelets(side: int) -> np.ndarray:
-    """The real parts of the six wavelets in their hues, three to a column."""
-    start = 256 - side // 2
-    psi = abs(
-        cascade(filter_bank("complex", (512, 512)), levels=4)[1:, start : start + side, start : start + side].real
-    )
-    tiles = [to_pixels((psi[j, ..., None] / psi[j].max()) ** GAMMA * hues(6)[j]) for j in BY_ANGLE]
-    return np.hstack([np.vstack(tiles[:3]), np.vstack(tiles[3:])])
+def inpainted(transform: Transform, damage: tasks.Projection, like: Tensor) -> Tensor:
+    shrink = partial(tasks.shrink, transform, noise_variances(impulse_energies(transform, SIDE)))
+    return tasks.alternate(shrink, damage, tasks.INPAINTING_THRESHOLDS, like).clamp(0, 1)
+
+
+def panel(caption: str, planes: Tensor) -> Panel:
+    return caption, to_pixels(planes.permute(1, 2, 0).numpy())
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("output")
-    photo = skimage.data.coffee()[:399, 70:490]
-    left = sheet([[("a photo", photo), ("its coefficients, with direction as hue", directions(photo))]])
-    right = sheet([[("the six wavelets", wavelets(len(photo) // 3))]])
-    page = Image.fromarray(np.hstack([left, right[:, 8:]]))
-    page.quantize(palette=page.quantize(256, kmeans=3)).save(parser.parse_args().output, optimize=True)
+    output = parser.parse_args().output
+    photo = Image.fromarray(skimage.data.coffee()).resize((SIDE, SIDE), Image.Resampling.LANCZOS, CUP)
+    clean = torch.tensor(np.array(photo)).permute(2, 0, 1) / 255
+    known = torch.rand(SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < tasks.KEPT_PIXELS
+
+    hues = np.asarray(plot.directions(decompose(clean.mean(0), 2, "complex", mode="symmetric")))
+    panels = [("edges, coloured by direction", hues), panel(f"{tasks.KEPT_PIXELS:.0%} of the pixels", clean * known)]
+    for name, transform in {"separable wavelet": separable(), "qdwt": ours(WAVELET, "symmetric")}.items():
+        result = inpainted(transform, lambda x: torch.where(known, clean, x), clean)
+        panels.append(panel(f"inpainted, {name}: {tasks.psnr(result, clean):.1f} dB", result))
+        print(panels[-1][0])
+    Image.fromarray(sheet([panels])).save(output, optimize=True)
 
 
 if __name__ == "__main__":
