@@ -1,7 +1,10 @@
-"""What does WaveletConv2d cost, and how far does it see?
+"""What does WaveletConv2d cost, and how large is its receptive field?
+
+Its time goes to the depthwise convolutions more than to the transform, and its receptive field is several times as wide
+as theirs.
 
 The block runs forward and backward on 32×96×56×56 maps with two levels, beside the same block on Haar convolutions.
-Each transform and its inverse are also timed alone. The picture shows which pixels reach the output at the centre.
+Each transform and its inverse are also timed alone. The picture shows the receptive field of the output's centre.
 """
 
 import functools
@@ -15,10 +18,13 @@ from torch import Tensor, nn
 import qdwt
 
 LEVELS = 2
+WAVELETS = ("frame", "compact", "orthonormal")
 
 
 class Haar(nn.Module):
     """Haar wavelets by grouped convolutions, called like `qdwt.QDWT`."""
+
+    is_compact = True
 
     def forward(self, x: Tensor) -> tuple[Tensor, list[Tensor]]:
         bands = []
@@ -39,7 +45,7 @@ def blocks(channels: int) -> dict[str, nn.Module]:
     on_haar = qdwt.nn.WaveletConv2d(channels, levels=LEVELS)
     on_haar.transform = Haar()
     on_haar.band_weights = nn.ParameterList(kernels[: 3 * channels].detach() for kernels in on_haar.band_weights)
-    ours = {name: qdwt.nn.WaveletConv2d(channels, levels=LEVELS, wavelet=name) for name in ("frame", "orthonormal")}
+    ours = {name: qdwt.nn.WaveletConv2d(channels, levels=LEVELS, wavelet=name) for name in WAVELETS}
     return ours | {"Haar": on_haar}
 
 
@@ -52,8 +58,8 @@ def forward_and_backward(function: Callable[[Tensor], Tensor], x: Tensor) -> Non
     function(x).backward(x.detach())
 
 
-def reach(block: nn.Module, channels: int) -> Tensor:
-    """How much each pixel moves the output at the centre, over four decades."""
+def receptive_field(block: nn.Module, channels: int) -> Tensor:
+    """The gradient of the output's centre with respect to each pixel, on a logarithmic scale of four decades."""
     x = torch.zeros(1, channels, 56, 56, requires_grad=True)
     block(x)[..., 28, 28].sum().backward()
     influence = x.grad.abs().mean(1)
@@ -77,7 +83,8 @@ def main() -> None:
         rows.append([name, f"{1000 * whole:.0f}", f"{ratio:.2f}×", f"{1000 * alone:.0f}", f"{alone / whole:.0%}"])
     common.print_table(["wavelet", "block, ms", "of Haar's time", "transform, ms", "its share"], rows)
     plain = {"depthwise 5×5": nn.Conv2d(channels, channels, 5, padding=2, groups=channels)}
-    common.save_panels({name: reach(block, channels) for name, block in (plain | candidates).items()}, options.output)
+    fields = {name: receptive_field(block, channels) for name, block in (plain | candidates).items()}
+    common.save_panels(fields, options.output)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """How much does a pooled map change when its input moves by one pixel?
 
-The change is measured against the spread of the pooled map. Part of it is right, since the output should move by half
-a pixel too. What remains once that move is undone is aliasing. The inputs are patches of photos, and the maps that a
-random convolution and a ReLU make of them. The picture pools rings that grow finer: any second centre is an alias.
+Every pooling changes by a quarter or more, but after WaveletPool2d almost none of that is aliasing.
+
+The change is relative to the standard deviation of the pooled map. Part of it is right, since the output should move by
+half a pixel too. What remains once that move is undone is aliasing. The inputs are patches of photos, and the maps that
+a random convolution and a ReLU make of them. The picture pools a zone plate: any second centre is an alias.
 """
 
 from collections.abc import Callable
@@ -16,7 +18,7 @@ import qdwt
 
 
 def blur_pool(x: Tensor) -> Tensor:
-    """The usual cure for aliasing: the filter [1, 2, 1] / 4 each way, at a stride of 2."""
+    """The usual anti-aliasing: the filter [1, 2, 1] / 4 each way, at a stride of 2."""
     taps = torch.tensor([1.0, 2.0, 1.0]) / 4
     kernels = torch.outer(taps, taps).expand(x.shape[1], 1, 3, 3)
     return F.conv2d(F.pad(x, (1, 1, 1, 1), "circular"), kernels, stride=2, groups=x.shape[1])
@@ -27,9 +29,7 @@ POOLS = {
     "average": nn.AvgPool2d(2),
     "Haar": lambda x: common.haar(x)[:, ::4] / 2,
     "blur [1, 2, 1]": blur_pool,
-    'wavelet="frame"': qdwt.nn.WaveletPool2d(wavelet="frame"),
-    "WaveletPool2d": qdwt.nn.WaveletPool2d(),
-}
+} | {f'"{name}"': qdwt.nn.WaveletPool2d(wavelet=name) for name in ("compact", "frame", "compact-complex", "complex")}
 
 
 def half_a_pixel_right(y: Tensor) -> Tensor:
@@ -62,7 +62,7 @@ def main() -> None:
     )
     position = torch.arange(-96.0, 96.0)
     rings = 0.5 + 0.4 * torch.cos(torch.pi * (position[:, None] ** 2 + position**2) / 192)[None, None]
-    common.save_panels({name: pool(rings) for name, pool in POOLS.items() if name != "Haar"}, options.output)
+    common.save_panels({name: pool(rings) for name, pool in POOLS.items()}, options.output, columns=4)
 
 
 if __name__ == "__main__":

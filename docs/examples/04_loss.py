@@ -1,5 +1,7 @@
 """Does WaveletLoss improve super-resolution?
 
+No: an L1 norm of a tight frame's coefficients trains much as L1 on the pixels does.
+
 A small network learns to double the size of grey photos that were shrunk bicubically. It is trained with L1 alone, and
 with WaveletLoss added, from the same weights on the same patches. It is measured on four other photos.
 """
@@ -14,7 +16,11 @@ from torch.nn import functional as F
 
 import qdwt
 
-LOSSES = {"L1": [nn.L1Loss()], "L1 + WaveletLoss": [nn.L1Loss(), qdwt.nn.WaveletLoss()]}
+LOSSES = {
+    "L1": [nn.L1Loss()],
+    'L1 + "frame"': [nn.L1Loss(), qdwt.nn.WaveletLoss()],
+    'L1 + "compact"': [nn.L1Loss(), qdwt.nn.WaveletLoss(wavelet="compact", mode="zero")],
+}
 
 
 def shrink(x: Tensor) -> Tensor:

@@ -1,4 +1,6 @@
-"""Does Scattering tell textures apart from a few samples, and how fast?
+"""Does Scattering classify textures from a few samples, and how fast?
+
+About as well as kymatio, in a small part of its time.
 
 There are twelve classes: brick, grass and gravel, each at four magnifications. Patches of 64×64 lose their brightness
 and contrast. Their features are averaged over the patch, and a patch goes to the class whose mean logarithms are
@@ -26,10 +28,10 @@ SAMPLES = (1, 3, 10)  # for each class
 def extractors(side: int) -> dict[str, Callable[[Tensor], Tensor]]:
     peer = ScatteringTorch2D(J=LEVELS, shape=(side, side), L=6)
     return {
-        "Scattering": qdwt.nn.Scattering(LEVELS),
-        'mode="symmetric"': qdwt.nn.Scattering(LEVELS, mode="symmetric"),
-        "kymatio": lambda x: peer(x).flatten(1, 2),
-    }
+        f'"{wavelet}", {mode}': qdwt.nn.Scattering(LEVELS, wavelet, mode=mode)
+        for wavelet in ("complex", "compact-complex")
+        for mode in ("periodic", "symmetric")
+    } | {"kymatio": lambda x: peer(x).flatten(1, 2)}
 
 
 def textures(half: int, count: int) -> Tensor:
@@ -49,7 +51,7 @@ def describe(extract: Callable[[Tensor], Tensor], classes: Tensor) -> Tensor:
 
 
 def accuracy(pool: Tensor, tests: Tensor, samples: int, seed: int) -> float:
-    """The per cent of `tests` that are classed rightly, given some samples of each class from `pool`."""
+    """The per cent of `tests` that are classified correctly, given some samples of each class from `pool`."""
     torch.manual_seed(seed)
     means = torch.stack([features[torch.randperm(len(features))[:samples]].mean(0) for features in pool])
     guesses = torch.cdist(tests, means[None]).argmin(-1)

@@ -1,8 +1,10 @@
 """Can two crossing hatchings be pulled apart?
 
-A disc is hatched one way and a square the mirrored way, and the two are added. To get the disc back, each band of the
-sum is weighted by the disc's share of its energy. A separable wavelet such as Haar's answers to a slope and to its
-mirror image in the same bands, so no weights can separate them.
+Yes, with directional subbands. A separable wavelet such as Haar's puts a slope and its mirror image into the same
+subbands, so no weights can separate them.
+
+A disc is hatched one way and a square the mirrored way, and the two are added. To get the disc back, each subband of
+the sum is weighted by the disc's share of its energy.
 """
 
 import math
@@ -14,6 +16,7 @@ from torch import Tensor
 import qdwt
 
 SIDE, LEVELS = 128, 3
+WAVELETS = ("orthonormal", "frame", "compact", "complex", "compact-complex")
 PERIOD, ANGLE = 6, math.radians(34)  # of the hatching
 
 
@@ -52,11 +55,11 @@ def main() -> None:
     options = common.arguments(__doc__)
     disc, square = shapes()
     results = {"Haar": separate_by_haar(disc, square)}
-    results |= {f'"{name}"': separate(disc, square, name) for name in ("orthonormal", "frame", "complex")}
+    results |= {f'"{name}"': separate(disc, square, name) for name in WAVELETS}
     errors = [[name, f"{100 * (result - disc).norm() / disc.norm():.0f}"] for name, result in results.items()]
     common.print_table(["wavelet", "error in the disc, %"], errors)
-    panels = {"both": disc + square} | results
-    common.save_panels({name: 0.5 + x / 3 for name, x in panels.items()}, options.output)
+    panels = {"both": disc + square, "the disc": disc} | results
+    common.save_panels({name: 0.5 + x / 3 for name, x in panels.items()}, options.output, columns=4)
 
 
 if __name__ == "__main__":

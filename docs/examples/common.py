@@ -15,6 +15,7 @@ from torch.nn import functional as F
 
 TRAINING_PHOTOS = ("astronaut", "coffee", "brick", "grass")
 TEST_PHOTOS = ("chelsea", "camera", "rocket", "gravel")
+BATCH, PATCH = 8, 48  # the number and the side of the patches of a training step
 
 _HAAR = torch.tensor([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]).view(4, 1, 2, 2) / 2
 
@@ -52,19 +53,17 @@ def inverse_haar(y: Tensor) -> Tensor:
     return F.conv_transpose2d(y, _HAAR.repeat(y.shape[1] // 4, 1, 1, 1), stride=2, groups=y.shape[1] // 4)
 
 
-def train(model: nn.Module, loss: Callable[[Tensor], Tensor], steps: int, seed: int) -> float:
-    """Minimise `loss(clean patches)`, and return the CPU seconds that it took. A seed fixes the patches."""
+def train(model: nn.Module, loss: Callable[[Tensor], Tensor], steps: int, seed: int) -> None:
+    """Minimise `loss(clean patches)`. A seed fixes the patches."""
     photos = [photo(name) for name in TRAINING_PHOTOS]
     optimiser = torch.optim.Adam(model.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, max_lr=3e-3, total_steps=steps)
     torch.manual_seed(seed)
-    start = time.process_time()
     for _ in range(steps):
         optimiser.zero_grad()
-        loss(patches(photos, count=8, side=48)).backward()
+        loss(patches(photos, BATCH, PATCH)).backward()
         optimiser.step()
         schedule.step()
-    return time.process_time() - start
 
 
 def psnr(result: Tensor, clean: Tensor) -> float:
