@@ -9,7 +9,7 @@ from PIL import Image
 from qdwt import plot
 from qdwt.banks import ComplexFrame
 from scripts.figures.drawing import save
-from scripts.figures.swing import swing
+from scripts.figures.shift_invariance import shift_invariance
 
 
 def main() -> None:
@@ -20,9 +20,10 @@ def main() -> None:
     six = Image.fromarray(np.vstack([np.asarray(draw("complex")) for draw in (plot.filters, plot.wavelets)]))
     twelve = plot.wavelets(ComplexFrame(directions=12))
     real_parts = twelve.crop((0, 0, twelve.width, twelve.height // 3))
-    for name, picture in {"complex": six, "complex-twelve": real_parts}.items():
+    compact = Image.fromarray(np.vstack([np.asarray(plot.filters(name)) for name in ("compact", "compact-complex")]))
+    for name, picture in {"complex": six, "complex-twelve": real_parts, "compact": compact}.items():
         picture.convert("L").save(folder / f"{name}.png", optimize=True)
-    save(swing(), folder / "swing.png")
+    save(shift_invariance(), folder / "shift-invariance.png")
 
 
 if __name__ == "__main__":

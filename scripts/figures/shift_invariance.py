@@ -9,12 +9,13 @@ SIDE, RADIUS = 128, 42
 LEVEL = 2  # the third, whose samples lie eight pixels apart
 
 
-def swing() -> Figure:
+def shift_invariance() -> Figure:
     """Above, a disc rebuilt from one level. Below, that level's band energies as an impulse moves."""
     transforms = {
         "separable sym4": separable(),
         '"frame"': ours("frame"),
         "dual tree": dual_tree(),
+        '"compact-complex"': ours("compact-complex"),
         '"complex"': ours("complex"),
     }
     page, axes = canvas(2, len(transforms), 2.5, 2.4)
@@ -24,7 +25,7 @@ def swing() -> Figure:
         energies = impulse_energies(transform, SIDE)[LEVEL].diagonal().T
         below.plot(range(PERIOD), energies / energies.mean(0), ".-")
         below.set(xlabel="diagonal shift, in pixels", xticks=range(0, PERIOD, 4), ylim=(0, 2.5))
-    axes[len(transforms)].set_ylabel("a band's energy over its mean")
+    axes[len(transforms)].set_ylabel("subband energy over its mean")
     return page
 
 

@@ -22,9 +22,10 @@ def functions(bank: FilterBank) -> dict[str, np.ndarray]:
 def cascades() -> Figure:
     images = {}
     for name in WAVELETS:
+        label = name + ("\n" if "-" in name else " ")
         for mark, (phi, *wavelets) in functions(filter_bank(name, (256, 256))).items():
-            images[f"{name} ${mark}φ$"] = middle(phi, 64)
-            images |= {f"{name} ${mark}ψ^{j}$": middle(psi, 64) for j, psi in enumerate(wavelets, 1)}
+            images[f"{label}${mark}φ$"] = middle(phi, 64)
+            images |= {f"{label}${mark}ψ^{j}$": middle(psi, 64) for j, psi in enumerate(wavelets, 1)}
     page = thumbnails(images, 7)
     page.set_dpi(74)
     return page
