@@ -26,6 +26,8 @@ KINDS = {
     "mirror": (COMPLEX.taps, COMPLEX),
     "dense": (np.random.default_rng(0).normal(size=(7, 8, 8)) / 8, None),
     "dense complex": (COMPLEX.taps, None),
+    "two taps": (np.random.default_rng(1).normal(size=(4, 2, 2)), None),
+    "four taps": (np.random.default_rng(2).normal(size=(6, 4, 4)) / 4, None),
     "lowpass": (REAL.taps[:1], None),
     "complex lowpass": (COMPLEX.taps[:1], None),
 }
@@ -37,6 +39,7 @@ LAYOUTS = {
     "some channels": lambda x: torch.cat([x, x], 1)[:, : x.shape[1]],
     "some channels, last": lambda x: laid_out(torch.cat([x, x], 1), True)[:, : x.shape[1]],
     "every other": lambda x: x.repeat_interleave(2, -1)[..., ::2],
+    "every other channel, last": lambda x: laid_out(x.repeat_interleave(2, 1), True)[:, ::2],
     "expanded": lambda x: x[:1, ..., :1].expand_as(x),
 }
 
@@ -95,13 +98,13 @@ def threads():
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_small_side(kind, mode):
-    for side in range(1, 10):
-        Case(kind, (1, 1, side, 10 - side), mode).check()
+def test_images_smaller_than_the_taps(kind, mode):
+    for height, width in (1, 1), (2, 2), (1, 8), (2, 7), (3, 5), (4, 6), (9, 4):
+        Case(kind, (1, 1, height, width), mode).check()
 
 
 @pytest.mark.parametrize("layout", ["contiguous", "channels last", "some channels", "every other"])
-@pytest.mark.parametrize("shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 19, 12, 20)])
+@pytest.mark.parametrize("shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 2, 12, 84)])
 def test_small_periodic_planes(variant, shape, layout):
     for kind, dtype in zip(["lifting", "mirror"], list(TOLERANCE)[:: 1 if shape[0] == 1 else -1], strict=True):
         Case(kind, shape, dtype=dtype, paired=True).check(LAYOUTS[layout])
@@ -113,8 +116,8 @@ def try_random_case(seed):
     sides = [pick.randint(1, 24), pick.randint(1, pick.choice([24, 24, 400 // channels + 24]))]
     shape = pick.randint(1, 2), channels, *pick.sample(sides, 2)
     options = pick.choice(MODES), pick.randint(1, 3), pick.choice(list(TOLERANCE)), pick.random() < 0.7
-    layouts = pick.choices(list(LAYOUTS.values()), [4, 4, 1, 1, 1, 1, 1, 1], k=2)
-    case = Case(pick.choices(list(KINDS), [5, 4, 2, 1, 1, 1])[0], shape, *options)
+    layouts = pick.choices(list(LAYOUTS.values()), [4, 4, 1, 1, 1, 1, 1, 1, 1], k=2)
+    case = Case(pick.choices(list(KINDS), [6, 5, 2, 1, 1, 1, 1, 1])[0], shape, *options)
     case.check(layouts[0], pick.choice([None, None, layouts[1]]))
 
 

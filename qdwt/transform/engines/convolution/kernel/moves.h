@@ -99,9 +99,13 @@ struct Moves {
   }
 
   NOINLINE void one_by_one(T* memory, Index step, Index count, T* line) const {
-    const Index spacing = depth;
-    for (Index k = 0; k < lanes; k++, memory += lane, line++)
-      for (Index i = 0; i < count; i++) number(memory + i * step, line + i * spacing);
+    const Index spacing = depth, stride = lane, all = lanes;
+    if (stride < step && all >= PIECE)
+      for (Index i = 0; i < count; i++, memory += step, line += spacing)
+        for (Index k = 0; k < all; k++) number(memory + k * stride, line + k);
+    else
+      for (Index k = 0; k < all; k++, memory += stride, line++)
+        for (Index i = 0; i < count; i++) number(memory + i * step, line + i * spacing);
   }
 
   // Neighbours in memory belong to two lines in turn.

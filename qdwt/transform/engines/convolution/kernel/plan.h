@@ -81,7 +81,7 @@ struct Plan {
   bool suits_torus(const Level& level) const {
     const Index bytes = program.plane_slots * level.rows.outputs * level.columns.outputs * depth * sizeof(T);
     const bool is_periodic = level.edges == WRAP && level.rows.length % 2 == 0 && level.columns.length % 2 == 0;
-    return is_periodic && depth > 1 && bytes > 0 && bytes <= TORUS_BYTES;
+    return is_periodic && bytes > 0 && bytes <= TORUS_BYTES;
   }
 
   void cut_columns(const Extent& across) {

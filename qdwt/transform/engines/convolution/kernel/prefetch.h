@@ -32,7 +32,7 @@ class Prefetches {
   template <class T>
   INLINE void add_next(const Planes<T>& planes, Index lanes, Index bands, Index size, Index part = 0, Index parts = 1) {
     if (planes.is_cached) return;
-    if (planes.lane == 1 + planes.paired) return add_columns(planes, lanes, bands, planes.next, size);
+    if (planes.lane < planes.column) return add_columns(planes, lanes, bands, planes.next, size);
     const Index share = divide_up(lanes * bands * size, parts);
     add_bytes(address(planes, planes.next + part * share), share * sizeof(T));
   }

@@ -42,8 +42,9 @@ class Schedule {
 
  private:
   static constexpr Index PIXELS_A_THREAD = 1 << 13, GROUPS_A_THREAD = 8;
-  static constexpr Index WIDE = 48;  // from this many coefficients on, a row fills the vectors well on its own
+  static constexpr Index WIDE = 40;  // from this many coefficients on, a row fills the vectors well on its own
   static constexpr Index SUMS = 32;  // the gradient is summed in this many parts
+  static constexpr Index CACHED_BYTES = 256 << 10;  // a lowpass this small needs no prefetching
   static constexpr Index CACHE_LINE_NUMBERS = CACHE_LINE / sizeof(T);
 
   // If the strides allow it, planes of different images can share a group.
@@ -74,7 +75,9 @@ class Schedule {
       return divide_up(channels, divide_up(channels, CACHE_LINE_NUMBERS));
     }
     const bool fills_vectors = channels % vector_ == 0 || channels > 4 * vector_;
-    return fills_vectors && job_.levels.front().columns.outputs < WIDE ? vector_ : 1;
+    const Level& finest = job_.levels.front();
+    const bool are_interleaved = finest.bands.channel < finest.bands.column;
+    return fills_vectors && (finest.columns.outputs < WIDE || are_interleaved) ? vector_ : 1;
   }
 
   // Scratch memory holds each thread's bench, and then the lowpass of every level but the last.
@@ -108,7 +111,7 @@ class Schedule {
     };
     const auto waiting = [&](Index i) {
       T* data = memory_ + threads_ * bench_numbers_ + owner * low_starts_.back() + low_starts_[i];
-      const bool is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < (1 << 18);
+      const bool is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < CACHED_BYTES;
       return Planes<T>{data, 1, 0, job_.levels[i].columns.outputs * depth_, depth_, false, 0, is_cached};
     };
     return {plans_[level], std::min(depth_, job_.channels - channel), level ? waiting(level - 1) : given(job_.image),

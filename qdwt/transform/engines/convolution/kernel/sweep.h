@@ -158,7 +158,7 @@ class Tile {
   NOINLINE void expect(Index row) {
     ahead_ = Prefetches(stretches_);
     const Index lanes = group_.lanes, rows = lead_ + strip_.count;
-    if (depth_ > 1 && group_.image.lane > 1) {  // each lane's rows are short and far from the others'
+    if (depth_ > 1 && group_.bands.lane > group_.bands.column) {  // each lane's rows are short and far from the others'
       if (plan_.tiles() > 1) return;
       const Index size = columns_.count * strip_.count;
       ahead_.add_next(group_.image, lanes, 1, 4 * size, row, rows);

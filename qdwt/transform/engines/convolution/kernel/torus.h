@@ -3,6 +3,7 @@
 // A line holds whole planes, row after row, and a delay of the lattice rotates it. whole.h runs it.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "borders.h"
@@ -13,7 +14,9 @@ namespace qdwt {
 struct Torus {
   Index rows, columns;
   std::vector<Index> places;  // of the program's lines
-  std::vector<Index> pixels;  // the place of each pixel of the image
+  Index block[4];             // those of the four lines of pixels
+  Index above, left;          // how far these start before the image
+  std::vector<Index> pixels;  // `place_of` each pixel, if there are several lanes
   struct Rotation {
     Index place;
     bool is_across;
@@ -25,10 +28,19 @@ struct Torus {
       : rows(level.rows.outputs), columns(level.columns.outputs) {
     for (const Line& line : program.lines) places.push_back(line.plane_slot * pitch);
     find_rotations(program, depth);
-    if (task == ANALYSIS) place_pixels(places.data(), level.rows.before, level.columns.before, depth);
-    else  // what synthesis makes in column 0 is the block reach - 1
-      place_pixels(places.data() + program.inputs, level.rows.before + 2 - level.taps,
-                   level.columns.before + 2 - level.taps, depth);
+    const Index lead = task == SYNTHESIS ? level.taps - 2 : 0;  // its first column is the block reach - 1
+    above = modulo(level.rows.before - lead, 2 * rows), left = modulo(level.columns.before - lead, 2 * columns);
+    std::copy_n(places.begin() + (task == SYNTHESIS ? program.inputs : 0), 4, block);
+    if (depth == 1) return;
+    pixels.reserve(4 * rows * columns);
+    for (Index row = 0; row < 2 * rows; row++)
+      for (Index column = 0; column < 2 * columns; column++) pixels.push_back(place_of(row, column, depth));
+  }
+
+  INLINE Index place_of(Index row, Index column, Index depth) const {
+    const Index y = row + above - (row + above < 2 * rows ? 0 : 2 * rows);
+    const Index x = column + left - (column + left < 2 * columns ? 0 : 2 * columns);
+    return block[(y & 1) * 2 + (x & 1)] + ((y >> 1) * columns + (x >> 1)) * depth;
   }
 
  private:
@@ -46,18 +58,6 @@ struct Torus {
         places[i] += (line.down * columns + line.right) * depth;
       }
       for (Index i = step.lines; i < first; i++) is_rotated[program.lines[i].plane_slot] = false;
-    }
-  }
-
-  // `block` has the places of the four lines of pixels, which start this far above and to the left of the image.
-  void place_pixels(const Index* block, Index above, Index left, Index depth) {
-    pixels.reserve(4 * rows * columns);
-    for (Index row = 0; row < 2 * rows; row++) {
-      const Index y = modulo(row + above, 2 * rows);
-      for (Index column = 0, x = modulo(left, 2 * columns); column < 2 * columns; column++) {
-        pixels.push_back(block[y % 2 * 2 + x % 2] + (y / 2 * columns + x / 2) * depth);
-        if (++x == 2 * columns) x = 0;
-      }
     }
   }
 };
