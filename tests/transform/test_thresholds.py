@@ -98,6 +98,17 @@ def test_a_traced_graph_gives_the_same(kind):
     assert_close(torch.jit.trace(Model(), x.flip(0))(x), Model()(x))
 
 
+@pytest.mark.slow
+def test_the_compiler_makes_one_graph_with_finite_gradients():
+    def model(x):
+        return qdwt.soft_threshold(x, 0.5) + qdwt.hard_threshold(x, 1.0)
+
+    x = (torch.randn(6, 3, 5, dtype=torch.complex64) * (torch.rand(5) > 0.4)).requires_grad_()
+    results = torch.compile(model, fullgraph=True, backend="aot_eager")(x), model(x)
+    assert_close(*results)
+    assert_close(*(torch.autograd.grad(y, x, x + 1) for y in results))
+
+
 def test_keep_largest_ranks_magnitudes_and_keeps_phases(coeffs):
     result, vector = qdwt.keep_largest(coeffs, 0.25), coeffs.flatten()
     least = vector.abs().sort(descending=True).values[:, vector.shape[1] // 4 - 1, None]
