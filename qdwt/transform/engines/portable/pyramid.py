@@ -1,4 +1,4 @@
-"""The loop over the levels, for the engines that use torch's FFTs.
+"""The loop over the levels, with torch's FFTs.
 
 One FFT; at each level a fold, and inverse FFTs at the size of the bands. The lowpass stays a spectrum throughout.
 
@@ -49,8 +49,8 @@ def to_frequency(samples: Tensor) -> Tensor:
     return torch.fft.rfft2(samples.contiguous())  # in torch 2.6, MKL refuses an expanded tensor
 
 
-def to_space(spectrum: Tensor, width: int, norm: str = "backward") -> Tensor:
-    """The inverse of `to_frequency`. With the `norm` "forward" it is not scaled."""
+def to_space(spectrum: Tensor, width: int) -> Tensor:
+    """The inverse of `to_frequency`."""
     if spectrum.shape[1] == 0:
         return spectrum.real.new_empty(*spectrum.shape[:-1], width)
-    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width), norm=norm)
+    return torch.fft.irfft2(spectrum, (spectrum.shape[-2], width))
