@@ -45,8 +45,12 @@ def widened(x: Tensor) -> Tensor:
     return x.to(torch.promote_types(x.dtype, torch.float32))
 
 
+def has_channels_last(x: Tensor) -> bool:
+    return x.ndim == 4 and x.stride(1) == 1 and x.stride(2) > 1
+
+
 def laid_out_like(y: Tensor, x: Tensor) -> Tensor:
     """`y` channels-last if `x` is, and otherwise contiguous."""
-    if x.ndim == 4 and x.stride(1) == 1 and x.stride(2) > 1:
+    if has_channels_last(x):
         return y.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)  # `vmap` refuses a `memory_format`
     return y.contiguous()

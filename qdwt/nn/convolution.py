@@ -24,8 +24,8 @@ _WAVELET_SHARE = 0.1  # the size of the coefficients' kernels at the start, besi
 class WaveletConv2d(Block, VersionedModule):
     """Stands in for a depthwise `Conv2d` with "same" padding, with a receptive field about 2^levels times as wide.
 
-    It adds two terms. One is that convolution. The other transforms each channel, convolves each band and the lowpass
-    with a small kernel of its own, and inverts. Every kernel sees zeros beyond the edge of its map.
+    It adds two terms. One is that convolution. The other transforms each channel, convolves each subband and the
+    lowpass with a small kernel of its own, and inverts. Every convolution pads its map with zeros.
 
     Args:
         channels: the number of channels, in and out.

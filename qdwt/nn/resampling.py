@@ -9,7 +9,7 @@ from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import fixed
 from qdwt._torch.tracing import is_recording
 from qdwt.banks.geometry import Shape, as_shape
-from qdwt.nn.block import Block, laid_out_like
+from qdwt.nn.block import Block, has_channels_last, laid_out_like
 from qdwt.transform import QDWT
 from qdwt.transform.borders import extend
 from qdwt.transform.checks import are_equal
@@ -33,11 +33,11 @@ class _Resampling(Block):
 
 
 class Downsample(_Resampling):
-    """One level of the frame as channels: (B, C, H, W) to (B, 7C, ⌈H/2⌉, ⌈W/2⌉). `Upsample` undoes it exactly.
+    """One level of a real frame as channels: (B, C, H, W) to (B, 7C, ⌈H/2⌉, ⌈W/2⌉). `Upsample` undoes it exactly.
 
-    Channel 7c is the lowpass of channel c, at twice its brightness, and channels 7c + 1 to 7c + 6 are its bands, in the
-    order of `QDWT.angles`. Even sizes keep their energy. The image wraps round, and an odd side first gains one sample,
-    the mean of its two ends, or with "compact" a copy of its last.
+    Channel 7c is the lowpass of channel c, at twice its brightness, and channels 7c + 1 to 7c + 6 are its subbands, in
+    the order of `QDWT.angles`. Even sizes keep their energy. The image wraps round, and an odd side first gains one
+    sample: the mean of its two ends, or with "compact" a copy of its last.
 
     Args:
         wavelet: "frame", "compact", or another real frame such as `qdwt.banks.Frame(ring=0.5)`.
@@ -52,7 +52,11 @@ class Downsample(_Resampling):
         self._check_maps(x)
         with self._for_any_size(x):
             low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
-            return laid_out_like(torch.cat([low.unsqueeze(-3), bands], -3).flatten(-4, -3), x)
+            parts = [low.unsqueeze(-3), bands]
+            if has_channels_last(x):  # joined in that layout, which saves two transpositions
+                joined = torch.cat([part.permute(0, 3, 4, 1, 2) for part in parts], -1)
+                return laid_out_like(joined.flatten(-2).permute(0, 3, 1, 2), x)
+            return laid_out_like(torch.cat(parts, -3).flatten(-4, -3), x)
 
 
 class Upsample(_Resampling):

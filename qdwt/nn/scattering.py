@@ -17,7 +17,7 @@ Path = tuple[tuple[int, int], ...]  # the (level, direction) of each band on the
 
 
 class Scattering(Block):
-    """Features that hardly change under shifts and small warps: (B, C, H, W) to (B, CK, ⌈H/2^levels⌉, ⌈W/2^levels⌉).
+    """Features that are stable to shifts and small warps: (B, C, H, W) to (B, CK, ⌈H/2^levels⌉, ⌈W/2^levels⌉).
 
     Order 0 is the local mean of the image, order 1 that of each band's magnitude, and order 2 that of the magnitude of
     each coarser band of those magnitudes. Channel cK + k is path `paths[k]` of channel c. With three levels of six
