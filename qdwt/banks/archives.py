@@ -56,8 +56,8 @@ class _Rationed:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
-    def read(self, count: int) -> bytes:
-        if count > _MAX_HEADER_BYTES:
+    def read(self, count: int = -1, /) -> bytes:
+        if not 0 <= count <= _MAX_HEADER_BYTES:
             raise ValueError(f"an array's header must have at most {_MAX_HEADER_BYTES} bytes, got {count}")
         return self._file.read(count)
 
