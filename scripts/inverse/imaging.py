@@ -12,11 +12,9 @@ from torch.nn import functional as F
 
 from qdwt import WaveletPrior
 from scripts.inverse.mri import Scan
-from scripts.inverse.peers import import_deepinv
+from scripts.inverse.peers import TotalVariation, import_deepinv
 from scripts.inverse.photos import load_grey
 from scripts.inverse.search import Results, print_table, psnr
-
-TV_STEPS = 10  # for each proximal map, which starts from the one before
 
 
 class Problem:
@@ -61,7 +59,7 @@ def report(photo_files: Sequence[Path], kernel_file: Path, scan_file: Path, resu
     problems = {"deblurring": deblurring(photos, kernel), "inpainting": inpainting(photos), "CT": tomography(slices)}
     priors = {  # each with the weights at which its searches start
         "deepinv's WaveletPrior": (optim.WaveletPrior, (0.005, 0.03, 1e-4)),
-        "total variation": (functools.partial(optim.TVPrior, n_it_max=TV_STEPS), (0.003, 0.005, 3e-5)),
+        "total variation": (TotalVariation, (0.003, 0.007, 1.5e-4)),
         "qdwt": (WaveletPrior, (0.006, 0.01, 1e-4)),
     }
     rows = {

@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 import scipy.fft
 import torch
+from torch import Tensor
 
 from qdwt import WaveletPrior
 from qdwt._extras import require
@@ -24,6 +25,35 @@ def import_deepinv() -> ModuleType:
             with contextlib.suppress(RuntimeError):
                 torch.library.define(f"torchvision::{name}", "(Tensor dets, Tensor scores, float threshold) -> Tensor")
         return require("deepinv", "benchmarks")
+
+
+class TotalVariation:
+    """Isotropic total variation as a prior for deepinv, whose own takes hundreds of iterations for each step.
+
+    The step is Beck and Teboulle's fast gradient projection on the dual, which starts from the last step's solution.
+    """
+
+    def __init__(self, iterations: int = 20) -> None:
+        self.iterations, self.dual = iterations, torch.zeros(())
+
+    def prox(self, x: Tensor, g_param: None = None, *, gamma: float) -> Tensor:
+        dual = ahead = self.dual.expand(2, *x.shape)
+        for k in range(self.iterations):
+            smooth, moved = x + _divergence(ahead), ahead.clone()
+            moved[0, ..., :-1, :].add_(smooth.diff(dim=-2), alpha=1 / 8)
+            moved[1, ..., :-1].add_(smooth.diff(dim=-1), alpha=1 / 8)
+            moved *= (moved[0] ** 2).addcmul_(moved[1], moved[1]).clamp_min_(gamma**2).rsqrt_().mul_(gamma)
+            dual, ahead = moved, dual.lerp(moved, 1 + k / (k + 3))
+        self.dual = dual
+        return x + _divergence(dual)
+
+
+def _divergence(field: Tensor) -> Tensor:
+    """Of differences down and across, which are zero in the last row and the last column."""
+    total = field[0] + field[1]
+    total[..., 1:, :] -= field[0, ..., :-1, :]
+    total[..., 1:] -= field[1, ..., :-1]
+    return total
 
 
 def undecimated(shape: tuple[int, int], name: str, sharpness: float = 1, levels: int = 4) -> Step:

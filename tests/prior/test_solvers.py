@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from qdwt import WaveletPrior
-from scripts.inverse.peers import import_deepinv
+from scripts.inverse.peers import TotalVariation, import_deepinv
 
 pytestmark = pytest.mark.slow
 
@@ -88,3 +88,9 @@ def test_pylops():
     assert psnr(names["restored"], clean) > 26
     assert names["pylops"].utils.dottest(wavelet, complexflag=2)
     np.testing.assert_allclose(wavelet.H @ (wavelet @ clean.ravel()), clean.ravel(), atol=1e-10)
+
+
+def test_the_benchmarks_total_variation_is_deepinvs(inpainting):
+    x = inpainting["clean"][..., :24, :32]
+    expected = inpainting["deepinv"].optim.TVPrior(n_it_max=500).prox(x, gamma=0.02)
+    torch.testing.assert_close(TotalVariation(200).prox(x, gamma=0.02), expected, atol=1e-3, rtol=0)
