@@ -29,6 +29,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--grey", action="store_true")
     parser.add_argument("--sigma", type=float, nargs="+", default=[25], help="on the 0..255 scale")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--seed", type=int, default=0, help="of the Gaussian noise")
     args = parser.parse_args(argv)
     try:
         real = real_cases(args.noisy, args.images) if args.noisy else []
@@ -42,7 +43,8 @@ def main(argv: list[str] | None = None) -> None:
         print(f"| real | none | {np.mean([psnr(clean, noisy) for clean, noisy, _ in real]):.2f} | | |")
         return
     for level in args.sigma:
-        cases = [(image, add_noise(image, level / 255, seed), level / 255) for seed, image in enumerate(images)]
+        seeded = enumerate(images, start=args.seed * len(images))
+        cases = [(image, add_noise(image, level / 255, seed), level / 255) for seed, image in seeded]
         report(f"{level:g}", cases, args.methods)
         if level > 0:
             miss = np.mean([abs(estimate(noisy) / sigma - 1) for _, noisy, sigma in cases])

@@ -25,7 +25,7 @@ from scripts.denoising.validation import validate
 
 HOLD_OUT = 16  # every sixteenth image is kept for validation
 WHITE_SHARE = 0.5  # of the steps, when the network has yet to learn colour and has no estimator
-TRAINING = {"start": VERSION_2, "steps": 10000, "rate": 8e-4}
+TRAINING = {"start": VERSION_2, "steps": 8000, "rate": 8e-4}
 FINE_TUNING = {"start": SHIPPED, "steps": 500, "rate": 3e-4}
 
 
@@ -37,8 +37,8 @@ def main(argv: list[str] | None = None) -> None:
     start = parser.add_mutually_exclusive_group()
     start.add_argument("--start", type=Path, help="weights (default: qdwt 0.2's, or with --noisy the shipped ones)")
     start.add_argument("--from-scratch", action="store_true", help="start from random weights")
-    parser.add_argument("--steps", type=int, help="default: 10000, or 500 with --noisy")
-    parser.add_argument("--batch", type=int, nargs=2, default=[6, 2], metavar=("GREY", "COLOUR"), help="crops a step")
+    parser.add_argument("--steps", type=int, help="default: 8000, or 500 with --noisy")
+    parser.add_argument("--batch", type=int, nargs=2, default=[8, 2], metavar=("GREY", "COLOUR"), help="crops a step")
     parser.add_argument("--rate", type=float, help="the largest learning rate (default: 8e-4, or 3e-4 with --noisy)")
     parser.add_argument("--save-every", type=int, default=200, metavar="STEPS")
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")

@@ -127,8 +127,10 @@ def _reflected(x: Tensor) -> Tensor:
 
 def _with_kinds(hints: Sequence[Tensor], convs: Iterable[nn.Module], kinds: list[Tensor]) -> list[Tensor]:
     """`hints`, if there are any, plus what each level makes of the kinds."""
-    levels = zip(convs, kinds, hints or [None] * LEVELS, strict=True)
-    return [conv(channels_last(_KIND_GAIN * likely), plus=hint) for conv, likely, hint in levels]
+    return [
+        conv(channels_last(_KIND_GAIN * likely), plus=hints[level] if hints else None)
+        for level, (conv, likely) in enumerate(zip(convs, kinds, strict=True))
+    ]
 
 
 def _luma_inputs(tile: Tile, sigma: Tensor, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:

@@ -25,7 +25,7 @@ def teach_estimator(estimator: Estimator, source: Synthetic, crops: int, steps: 
         summaries, profiles = groups[step % len(groups)]
         chosen = torch.randint(len(summaries.unit), (_BATCH,), generator=generator)
         found = estimator(Summary(*(part[chosen].to(device) for part in summaries)))
-        profile_loss(found, Profile(*(part[chosen].to(device) for part in profiles))).backward()
+        profile_loss(found, Profile(*(part[chosen].to(device) for part in profiles if part is not None))).backward()
         rate = _RATE * min((step + 1) / _WARM_UP, 1 - step / steps)
         optimiser.step(dict.fromkeys(optimiser.weights, rate).__getitem__)
 

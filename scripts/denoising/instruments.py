@@ -57,8 +57,8 @@ def field(scene: Tensor, dice: Dice) -> Pair:
     if dice.chance(0.15):
         step = dice.uniform(0.3, 1.5)
         noisy = (noisy / step).round() * step
-    pair = Pair(_FIELD_SIGMA * noisy, _FIELD_SIGMA * light, objects.apertures)
-    return Pair(*(image.mT for image in pair)) if dice.chance(0.5) else pair
+    images = _FIELD_SIGMA * noisy, _FIELD_SIGMA * light, objects.apertures
+    return Pair(*(image.mT for image in images)) if dice.chance(0.5) else Pair(*images)
 
 
 def spots(scene: Tensor, dice: Dice) -> Pair:

@@ -21,7 +21,7 @@ from scripts.denoising.targets import profile_loss, true_profile
 _EDGE_CHANCE = 0.25  # that a side of the crops is treated as the edge of a picture
 _EASY_SHARE = 0.02  # an error below this share of the noise's energy earns little more
 _INVISIBLE = 0.6 / 255  # and neither does one below this
-_FLUX_WEIGHT = 18.0  # least squares alone would dim whatever is faint
+_FLUX_WEIGHT = 13.0  # least squares alone would dim whatever is faint
 _NOISE_WINDOW = 7  # pixels
 _QUIETEST, _EVENING = 0.05, 0.7  # a pixel's weight goes with this power of its noise's energy, relative to the median
 

@@ -23,13 +23,17 @@ _MIXTURE: dict[Model, tuple[float, float]] = {
     noise_models.compressed: (0.04, 0.07),
     noise_models.raw_camera: (0.04, 0.31),
     noise_models.finished_camera: (0.06, 0.26),
-    instruments.photons: (0.26, 0.03),
-    instruments.field: (0.24, 0.05),
+    instruments.photons: (0.32, 0.03),
+    instruments.field: (0.21, 0.05),
     instruments.spots: (0.01, 0.07),
-    instruments.speckle: (0.08, 0.01),
+    instruments.speckle: (0.05, 0.01),
 }
 _NEED_COLOUR = (noise_models.raw_camera, noise_models.finished_camera)
-_KIND_OF = {noise_models.compressed: "compressed", instruments.speckle: "speckled", instruments.field: "sparse"}
+_KIND_OF: dict[Model, str] = {
+    noise_models.compressed: "compressed",
+    instruments.speckle: "speckled",
+    instruments.field: "sparse",
+}
 _SPOTTED = {1: 0.02, 3: 0.15}  # the share of clean crops that have spots, by channels
 _FIELDS = 0.03  # and of those that are fields
 _BRIGHTEST = 100.0  # in such a field, since nothing compresses it

@@ -10,10 +10,10 @@ from qdwt.denoising.borders import make_periodic
 from qdwt.denoising.tones import find_tones
 from tests.denoising.pictures import GREY, PHOTO, SIGMA, noisy, psnr
 
-told_or_not = pytest.mark.parametrize("sigma", [None, SIGMA], ids=["found", "told"])
+blind_or_not = pytest.mark.parametrize("sigma", [None, SIGMA], ids=["blind", "given"])
 
 
-@told_or_not
+@blind_or_not
 def test_missing_pixels_come_back_and_their_neighbours_are_cleaned(method, sigma):
     clean = PHOTO[:, :64, :64]
     whole = noisy(clean)
@@ -28,7 +28,7 @@ def test_missing_pixels_come_back_and_their_neighbours_are_cleaned(method, sigma
     assert torch.autograd.grad(result[known].sum(), x)[0].isfinite().all()
 
 
-@told_or_not
+@blind_or_not
 def test_a_wholly_missing_image_leaves_the_others_alone(method, sigma):
     x = noisy(PHOTO[:, :32, :32])
     result = denoise(torch.stack([x * torch.nan, x]), sigma, method)
@@ -56,7 +56,7 @@ def sepia(grey):
     return (255 * torch.cat([0.1 + 1.3 * grey - 0.2 * grey**2, grey, 0.7 * grey + 0.2 * grey**2])).round() / 255
 
 
-@told_or_not
+@blind_or_not
 @pytest.mark.parametrize("tone", [scanned, sepia])
 def test_grey_or_toned_rgb_is_cleaned_as_well_as_grey(method, sigma, tone):
     clean = GREY[:, :64, :96]
@@ -66,7 +66,7 @@ def test_grey_or_toned_rgb_is_cleaned_as_well_as_grey(method, sigma, tone):
     )
 
 
-@told_or_not
+@blind_or_not
 def test_grey_stays_grey_beside_a_colour_image(method, sigma):
     grey, colour = noisy(GREY[:, :32, :32]), noisy(PHOTO[:, :32, :32])
     result = denoise(torch.stack([grey.expand(3, -1, -1), colour]), sigma, method)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
-from safetensors.torch import load_file
+from safetensors.torch import load_file, save_file
 from skimage import data
 
 from qdwt.denoising import Denoiser
@@ -16,7 +16,7 @@ from scripts.denoising.drawing import Dice
 from scripts.denoising.methods import SeparableShrinkage
 from scripts.denoising.start import grow
 from scripts.denoising.targets import true_profile
-from scripts.denoising.trainer import read_checkpoint
+from scripts.denoising.trainer import CHECKPOINT_FORMAT, read_checkpoint
 from tests.denoising.pictures import GREY, PHOTO, SAMPLES, noisy, psnr
 
 
@@ -69,12 +69,20 @@ def test_a_pair_needs_both_halves(folder, capsys):
     assert "1.png has no clean counterpart" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_checkpoint_opens(version):
     network, tensors = read_checkpoint(SAMPLES / f"checkpoint-v{version}.safetensors")
     assert tensors["step"] == 1
     weights = load_file(SAMPLES / f"checkpoint-weights-v{version}.safetensors")
     torch.testing.assert_close({name: w.half() for name, w in network.named_parameters()}, weights, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("name", ["step", "luma.up.0.weight.momentum", "luma.up.0.weight.average"])
+def test_a_checkpoint_is_not_believed(name, tmp_path):
+    tensors = load_file(SAMPLES / "checkpoint-v3.safetensors") | {name: torch.zeros(2)}
+    save_file(tensors, tmp_path / "wrong", {"format": CHECKPOINT_FORMAT, "version": "3"})
+    with pytest.raises(ValueError, match=f"damaged: it has no {name}"):
+        read_checkpoint(tmp_path / "wrong")
 
 
 @pytest.mark.parametrize(("version", "part"), [(1, "grey"), (2, "luma")])

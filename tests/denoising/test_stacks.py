@@ -9,7 +9,7 @@ from qdwt.denoising import Denoiser, denoise, removal, tiles
 from tests.denoising.pictures import GREY, PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 STILL = GREY[:, 32:96, 32:96].expand(5, -1, -1, -1)
-NARROW = Denoiser(weights=SAMPLES / "weights-v2.safetensors")
+NARROW = Denoiser(weights=SAMPLES / "weights-v3.safetensors")
 
 
 @pytest.mark.parametrize("sigma", [None, SIGMA])

@@ -14,7 +14,7 @@ from tests.denoising.pictures import SAMPLES
 WEIGHTS = SAMPLES / "weights-v1.safetensors"  # a narrow network with random weights
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_weights_give_the_same_results(version):
     with np.load(SAMPLES / f"results-v{version}.npz") as stored:
         x, denoiser = torch.from_numpy(stored["x"]), Denoiser(weights=SAMPLES / f"weights-v{version}.safetensors")
