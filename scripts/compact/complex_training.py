@@ -78,7 +78,7 @@ def periodic_transform(taps: Tensor, side: int) -> Transform:
     def forward(x: Tensor) -> tuple[Tensor, list[Tensor]]:
         low, bands = torch.fft.fft2(x, norm="ortho"), []
         for filters in analysis:
-            folded = sum(part[:, None] * f for part, f in zip(_aliases(low), filters, strict=True))
+            folded = (_aliases(low)[:, :, None] * filters[:, None]).sum(0)
             low, high = folded.split([1, 6], 1)
             low = low.squeeze(1)
             bands.append(torch.fft.ifft2(high, norm="ortho"))

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from qdwt.banks import Frame
-from qdwt.banks.compact_lattice import CHANNELS, PARAMETER_LAYOUT, SIDE, anchor_at, lattice_taps, turned
+from qdwt.banks.compact_lattice import CHANNELS, PARAMETER_LAYOUT, SIDE, Anchor, anchor_at, lattice_taps, turned
 from qdwt.banks.geometry import frequencies
 from scripts.compact import measures
 from scripts.compact.descent import descend_all, orthonormal, polish
@@ -48,7 +48,7 @@ def _polished(spans: Tensor) -> Tensor:
 def taps_of(spans: Tensor) -> Tensor:
     """The taps of the lattice whose factors' vectors span the columns of (7, 7, 3)."""
     anchor = anchor_at(np.zeros((FACTORS, CHANNELS, CHANNELS)))
-    anchor = anchor._make(map(torch.tensor, anchor))._replace(vectors=_vectors(spans).mT)
+    anchor = Anchor(*map(torch.tensor, anchor))._replace(vectors=_vectors(spans).mT)
     return lattice_taps(torch.zeros(PARAMETER_LAYOUT, dtype=spans.dtype), torch, anchor)
 
 
