@@ -114,7 +114,7 @@ def _finite(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def _dithered(planes: np.ndarray, source: np.ndarray) -> np.ndarray:
     """All channels share one pattern, so grey stays grey. Its phase comes from the source, so frames differ in it."""
     samples, (height, width) = np.empty(source.shape, source.dtype), source.shape[:2]
-    across = zlib.crc32(np.ascontiguousarray(source[height // 2])) / 2**32 + _STEP_ACROSS * np.arange(width)
+    across = zlib.crc32(source[height // 2].tobytes()) / 2**32 + _STEP_ACROSS * np.arange(width)
     white = np.iinfo(source.dtype).max if has_full_scale(source.dtype) else 1
     for start in range(0, height, _DITHERED_ROWS):
         rows = slice(start, start + _DITHERED_ROWS)

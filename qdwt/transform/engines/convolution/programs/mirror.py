@@ -93,7 +93,7 @@ def _run(program: Builder, groups: list[Group], stages: Sequence[Stage]) -> list
     """All the stages, from groups that have been through the first coupling."""
     for number, (axis, first, second) in enumerate(stages):
         if number:
-            groups = _regrouped(program, *groups, coupling=first)
+            groups = _regrouped(program, groups[0], groups[1], first)
         groups = [_recoupled(program, group, axis, second) for group in groups]
     return groups
 
