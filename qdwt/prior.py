@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -60,6 +60,10 @@ class WaveletPrior(Block):
     dtype('complex64')
     """
 
+    level_weights: tuple[float, ...]
+    sharpness: float
+    across: int | None
+    _noise_gains: tuple[tuple[float, ...], ...]
     explicit_prior = True  # tells deepinv that it can compute the objective
 
     def __init__(
@@ -192,7 +196,7 @@ class WaveletPrior(Block):
             values = [checked_weight(value, "each gamma") for value in np.ravel(gamma)]
             gamma = parts.new_tensor(values).view(np.shape(gamma))
         if not isinstance(gamma, Tensor):
-            return checked_weight(gamma, "gamma")
+            return checked_weight(cast(float, gamma), "gamma")
         if gamma.is_complex():
             raise TypeError(f"gamma must be real, got {gamma.dtype}; take its .abs()")
         leading, given = parts.shape[1 if self.across is None else 2 : -2], tuple(gamma.shape)

@@ -35,8 +35,9 @@ def fx_leaf(function: F) -> F:
         return tracer.create_proxy("call_method", function.__name__, (module, *args[1:]), kwargs)
 
     # A compiler keeps its graphs with the code object, and only a few for each, so every function needs its own.
-    call.__code__ = call.__code__.replace(co_name=function.__name__)
-    return cast(F, call)
+    wrapper: Any = call
+    wrapper.__code__ = wrapper.__code__.replace(co_name=function.__name__)
+    return cast(F, wrapper)
 
 
 def _path(tracer: Any, module: nn.Module) -> str:

@@ -34,7 +34,8 @@ class Areas(NamedTuple):
                 continue
             planes = np.moveaxis(strip, 2, 0)
             if (grey := labels == _GREY).any():
-                mean = (sum(plane.astype(np.int32) for plane in planes) + len(planes) // 2) // len(planes)
+                total = sum((plane.astype(np.int32) for plane in planes[1:]), planes[0].astype(np.int32))
+                mean = (total + len(planes) // 2) // len(planes)
                 np.copyto(planes, mean.astype(pixels.dtype), where=grey)
             if (flat := labels >= _FIRST_FLAT).any():
                 numbers = labels[flat] - _FIRST_FLAT

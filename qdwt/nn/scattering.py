@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -57,7 +58,7 @@ class Scattering(Block):
                 f"Scattering needs complex bands, got {wavelet!r}; use 'complex', 'compact-complex' or a ComplexFrame"
             )
         levels = self.transform.levels
-        wavelets = wavelet if isinstance(wavelet, (list, tuple)) else [wavelet] * levels
+        wavelets: Any = wavelet if isinstance(wavelet, (list, tuple)) else [wavelet] * levels
         if isinstance(wavelet, FilterBank):
             wavelets = list(itertools.accumulate(wavelets, lambda bank, _: bank.coarser()))
         # Entry l holds the levels that are coarser than l, and so takes the magnitudes of level l to the output's size.

@@ -113,7 +113,7 @@ def _describe(value: Any) -> Any:
         np.save(file, value, allow_pickle=False)
         return {"npy": base64.b64encode(file.getvalue()).decode("ascii")}
     if _is_ours(type(value)):
-        fields = {name: _describe(getattr(value, name)) for name in _field_types(type(value))}
+        fields = {name: _describe(getattr(value, name)) for name in _field_types(type(value))}  # type: ignore[arg-type]
         return {"class": type(value).__name__, "fields": fields}
     return value
 
@@ -188,7 +188,7 @@ def _load_field(stored: Any, kind: Any, name: str, depth: int) -> tuple[Hashable
         value = _name(stored, name)
     else:
         return _load_object(stored, kind, name, depth)
-    return (type(value), value), value
+    return (type(value), value), value  # type: ignore[return-value]
 
 
 def _load_array(text: str) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The real frame's lattice: filters close to a soft `Frame`, with little response to a slope, and a centred lowpass."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -48,7 +49,8 @@ def _polished(spans: Tensor) -> Tensor:
 def taps_of(spans: Tensor) -> Tensor:
     """The taps of the lattice whose factors' vectors span the columns of (7, 7, 3)."""
     anchor = anchor_at(np.zeros((FACTORS, CHANNELS, CHANNELS)))
-    anchor = Anchor(*map(torch.tensor, anchor))._replace(vectors=_vectors(spans).mT)
+    tensors: Any = Anchor(*map(torch.tensor, anchor))
+    anchor = tensors._replace(vectors=_vectors(spans).mT)
     return lattice_taps(torch.zeros(PARAMETER_LAYOUT, dtype=spans.dtype), torch, anchor)
 
 

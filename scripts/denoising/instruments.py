@@ -57,6 +57,7 @@ def field(scene: Tensor, dice: Dice) -> Pair:
     if dice.chance(0.15):
         step = dice.uniform(0.3, 1.5)
         noisy = (noisy / step).round() * step
+    assert objects.apertures is not None
     images = _FIELD_SIGMA * noisy, _FIELD_SIGMA * light, objects.apertures
     return Pair(*(image.mT for image in images)) if dice.chance(0.5) else Pair(*images)
 

@@ -16,7 +16,8 @@ ROUNDS = 25
 @torch.no_grad()
 def report(seismic_file: Path) -> None:
     x, layer, prior = torch.rand(8, 1, 256, 256), QDWT(4, "complex"), WaveletPrior()
-    tasks = {"8×1×256×256, against a round trip": (lambda: prior.prox(x, gamma=0.1), lambda: layer.inverse(layer(x)))}
+    tasks: dict[str, tuple] = {}
+    tasks["8×1×256×256, against a round trip"] = lambda: prior.prox(x, gamma=0.1), lambda: layer.inverse(layer(x))
     for name, data in seismic.load(seismic_file).items():
         steps = seismic.our_step(data), peers.curvelets(data.shape, seismic.SCALES[name][0])
         tasks[f"the seismic {name}, against curvelets"] = tuple(functools.partial(step, data, 1.0) for step in steps)

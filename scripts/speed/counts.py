@@ -66,7 +66,8 @@ def counts(args: Namespace) -> None:
             rows |= {f"qdwt, {name}{remark}": count(ours(name)) for name in WAVELETS}
     columns = ["operators", "bytes moved / input's bytes"]
     table(f"counts, {label(SHAPE)}", rows, columns)
-    cases = [("compact", "periodic"), ("compact", "symmetric"), ("frame", "periodic"), ("frame", "symmetric")]
+    modes: tuple[Mode, ...] = "periodic", "symmetric"
+    cases = [(name, mode) for name in ("compact", "frame") for mode in modes]
     rows = {f"{name}, {mode}": count(_round_trip(name, mode), FEATURE_MAPS) for name, mode in cases}
     rows["orthonormal, periodic"] = count(ours("orthonormal"), FEATURE_MAPS)
     table(f"counts with borders, {label(FEATURE_MAPS)}", rows, columns)

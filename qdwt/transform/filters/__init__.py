@@ -1,6 +1,7 @@
 """The filters that one call needs, for whichever engine comes to run it."""
 
 from collections.abc import Hashable, Sequence
+from typing import cast
 
 import torch
 from torch import Tensor
@@ -90,4 +91,5 @@ def _start(shape: Shape, dtype: torch.dtype, device: torch.device, wavelet: Wave
 
 def _identity(wavelet: Wavelet) -> Hashable:
     """A design that cannot be hashed may change, so it is known by what it prints."""
-    return wavelet if type(wavelet).__hash__ is not None else (type(wavelet), repr(wavelet))
+    key = wavelet if type(wavelet).__hash__ is not None else (type(wavelet), repr(wavelet))
+    return cast(Hashable, key)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 from torch.nn import functional as F
+from torch.nn.grad import conv2d_weight
 
 from qdwt._torch.dtypes import pair, unpair
 from qdwt._torch.indexing import add_at, mirror_index, wrap_index
@@ -45,7 +46,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequen
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
     phases = _unshuffled(_extended(as_planes(x.unsqueeze(2)), grid))
     y = as_planes(torch.cat([low.unsqueeze(2), bands], 2))
-    gradient = torch.nn.grad.conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
+    gradient = conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
     return F.pixel_shuffle(gradient, 2).squeeze(1)
 
 
