@@ -123,7 +123,8 @@ def test_denoise_cleans_the_colour_and_keeps_the_rest(options):
     np.testing.assert_array_equal(a.getchannel("A"), ALPHA)
     assert psnr(CLEAN, np.asarray(a)[..., :3]) > psnr(CLEAN, NOISY) + 4
     assert psnr(CLEAN[..., 1], c) > psnr(CLEAN, NOISY) + 4
-    np.testing.assert_allclose(b / 257, np.asarray(a)[..., :3], atol=0.51)  # sigma means the same at 16 bits
+    np.testing.assert_allclose(b / 257, np.asarray(a)[..., :3], atol=1.01)  # dithering moves a pixel by under 1
+    assert abs(np.mean(b / 257 - np.asarray(a)[..., :3])) < 0.02  # sigma means the same at 16 bits
     assert (b % 257).any()
 
 

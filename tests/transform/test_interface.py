@@ -12,7 +12,7 @@ from torch.utils import _pytree as pytree
 
 import qdwt
 from qdwt import IQDWT, QDWT, banks
-from qdwt.transform import coefficients
+from qdwt.transform.serialisation import load_context
 
 X = torch.rand(2, 25, 31, generator=torch.Generator().manual_seed(0))
 LAYER = QDWT(2)
@@ -159,6 +159,6 @@ def test_refusals_name_the_remedy(call, error, message):
 
 def test_the_version_1_context_in_an_exported_program_still_loads():
     stored = json.loads('[1, [25, 31], ["frame", "frame"], "dyadic", "periodic", true, false]')
-    assert_close(qdwt.reconstruct(qdwt.Coefficients(tuple(COEFFS), *coefficients._load(stored))), X)
+    assert_close(qdwt.reconstruct(qdwt.Coefficients(tuple(COEFFS), *load_context(stored))), X)
     with pytest.raises(ValueError, match="upgrade"):
-        coefficients._load([2, *stored[1:]])
+        load_context([99, *stored[1:]])

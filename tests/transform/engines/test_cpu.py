@@ -241,6 +241,7 @@ def test_scratch_memory_is_bounded_and_freed_by_clear_cache(threads):
     assert cpu.release() == 0  # over the limit, so it was not kept
 
 
+@pytest.mark.parametrize("wavelet", ["frame", "complex", "orthonormal", "tuned", "shannon", "biorthogonal"])
 def test_layers_use_the_kernel_and_agree_with_plain_torch(variant, wavelet, monkeypatch):
     layer, x = qdwt.QDWT(2, wavelet), torch.randn(2, 9, 40, 56, requires_grad=True)
 

@@ -12,7 +12,7 @@ FIXED_SIDES = (
     "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
     "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
 )
-_MAY_FIX_SIDES = ("onnx::Resize", "onnx::Slice", "onnx::GridSample", "onnx::RoiAlign")
+_RESIZING = ("onnx::Resize", "onnx::Slice", "onnx::GridSample", "onnx::RoiAlign")
 
 
 def with_fixed_sides(x: Tensor) -> Tensor:
@@ -31,7 +31,12 @@ class _Check(torch.autograd.Function):
         shapes = [value.type().varyingSizes() for value in context.graph.inputs()]
         is_free = any(shape and len(shape) > 2 and None in shape[-2:] for shape in shapes)
         if is_free and None in (x.type().varyingSizes() or [None])[-2:]:
-            if not any(node.kind() in _MAY_FIX_SIDES for node in context.graph.nodes()):
+            if not any(map(_may_fix_sides, context.graph.nodes())):
                 raise ValueError(FIXED_SIDES)
             warnings.warn(f"unless the model resizes or crops its input to one size: {FIXED_SIDES}", stacklevel=1)
         return context.op("Identity", x)
+
+
+def _may_fix_sides(node: Any) -> bool:
+    """A slice of a shape is no crop."""
+    return node.kind() in _RESIZING and node.inputsAt(0).node().kind() != "onnx::Shape"
