@@ -32,6 +32,7 @@ _UNSHARED_WEIGHT = 7.0  # in the mismatch. Least squares would take 2; this leav
 _SMOOTHINGS = (2, 1, 1, 0, 0)  # of the energy of a difference, at each level
 _CHANCE = 2.0  # only energy beyond this multiple of what noise gives on average is a mismatch
 _EVENT_LEVELS, _EVENT_THRESHOLD, _EVENT_WEIGHT = 3, 9.0, 10.0  # the threshold is in variances of the noise
+_KINDS_POWER = 4  # the priors for kinds of image suit single planes, so they fade with this power of the noise left
 _INDEPENDENT = 0.9  # planes that differ by less than this share of their noise's variance have some noise in common
 
 
@@ -47,7 +48,10 @@ class WithNeighbours:
     def __call__(self, tile: Tile) -> Tensor:
         noise, deviations = _average(tile.x, [sigma / self.factor for sigma in tile.levels.sigmas], tile.unit)
         sigmas = [sigma * deviation for sigma, deviation in zip(tile.levels.sigmas, deviations, strict=True)]
-        averaged = tile._replace(x=tile.x - noise, levels=tile.levels._replace(sigmas=sigmas))
+        kinds = tile.levels.kinds
+        if kinds is not None:
+            kinds = [likely * deviation**_KINDS_POWER for likely, deviation in zip(kinds, deviations, strict=True)]
+        averaged = tile._replace(x=tile.x - noise, levels=tile.levels._replace(sigmas=sigmas, kinds=kinds))
         first, last, count = self.kept.start, self.kept.stop, images_at_once(tile.x)
         runs = [slice(start, min(start + count, last)) for start in range(first, last, count)]
         found = [noise[run] + self.model(averaged.images(run)) for run in runs]
