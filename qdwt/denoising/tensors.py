@@ -36,6 +36,8 @@ def constant(values: np.ndarray, like: Tensor) -> Tensor:
 
 def smooth(x: Tensor) -> Tensor:
     """The mean of each 3×3 neighbourhood, or of as much of it as lies within the image."""
+    if not can_be_read(x):  # one operator, for graphs and GPUs
+        return F.avg_pool2d(x, 3, 1, 1, count_include_pad=False)
     return sum_of_nine(F.pad(x, (1, 1, 1, 1))) / sum_of_nine(F.pad(torch.ones_like(x[:1, :1]), (1, 1, 1, 1)))
 
 
@@ -47,6 +49,8 @@ def sum_of_nine(x: Tensor) -> Tensor:
 
 def halve(x: Tensor) -> Tensor:
     """The mean of each 2×2 square of images with even sides."""
+    if not can_be_read(x):
+        return F.avg_pool2d(x, 2)
     x = x[:, :, 0::2] + x[:, :, 1::2]
     return (x[..., 0::2] + x[..., 1::2]) / 4
 
