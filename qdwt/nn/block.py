@@ -52,5 +52,10 @@ def has_channels_last(x: Tensor) -> bool:
 def laid_out_like(y: Tensor, x: Tensor) -> Tensor:
     """`y` channels-last if `x` is, and otherwise contiguous."""
     if has_channels_last(x):
-        return y.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)  # `vmap` refuses a `memory_format`
-    return y.contiguous()
+        return _contiguous(y.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)  # `vmap` refuses that `memory_format`
+    return _contiguous(y)
+
+
+def _contiguous(y: Tensor) -> Tensor:
+    """Whether a crop is contiguous depends on the size, so a compiler would make a graph for each answer."""
+    return y.clone(memory_format=torch.contiguous_format) if torch.compiler.is_compiling() else y.contiguous()

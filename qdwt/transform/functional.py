@@ -132,9 +132,8 @@ def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: S
     if len(dtypes) == 1 and not any(paired):
         return family.to_images(parts, size, settings, side, weights)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
-    parts = [
-        _converted(part, is_paired, working(dtype)) for part, is_paired in zip(parts, (*paired, False), strict=True)
-    ]
+    with for_any_size(parts[-1].shape):
+        parts = [_converted(part, p, working(dtype)) for part, p in zip(parts, (*paired, False), strict=True)]
     return family.to_images(parts, size, settings, side, weights).to(dtype)
 
 

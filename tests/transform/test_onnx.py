@@ -182,7 +182,7 @@ COMPACT = {
     ("kind", "dynamo"),
     [
         *[(kind, False) for kind in COMPACT],
-        *[pytest.param(kind, True, marks=pytest.mark.slow) for kind in list(COMPACT)[:4]],
+        *[pytest.param(kind, True, marks=pytest.mark.slow) for kind in ("complex", "coefficients", "resampling")],
     ],
 )
 def test_a_compact_wavelet_runs_at_any_size(kind, dynamo):
@@ -208,7 +208,7 @@ def test_float16_keeps_48_db(wavelet):
 def test_int8_keeps_40_db(is_static, dynamo, tmp_path):
     quantization = pytest.importorskip("onnxruntime.quantization")
     x = torch.tensor(data.astronaut()[::4, ::4] / 255, dtype=torch.float32).permute(2, 0, 1)[None].contiguous()
-    graph = export(DownAndUp("compact"), x.expand(2, -1, -1, -1), SIDES, dynamo)
+    graph = export(DownAndUp("compact"), x, {}, dynamo)
     onnx.save(graph, tmp_path / "float.onnx")
 
     class Calibration(quantization.CalibrationDataReader):

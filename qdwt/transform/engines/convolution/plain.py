@@ -163,6 +163,10 @@ def _trimmed(x: Tensor, dim: int, start: int, axis: Axis, grid: Grid) -> Tensor:
     inside = x.narrow(dim, start, axis.length)
     if not grid.adds_mirrored:
         return inside
-    first, last = (-start, x.shape[dim] - start) if grid.edges == "open" else (0, 2 * axis.outputs)
-    added = torch.cat([torch.arange(first, 0, device=x.device), torch.arange(axis.length, last, device=x.device)])
-    return add_at(inside, dim, mirror_index(added, axis.length), x.index_select(dim, added + start))
+    if grid.edges == "open":
+        added = torch.cat(_beyond(x, axis.length, start, x.shape[dim] - start - axis.length))
+        values = x.index_select(dim, added + start)
+    else:  # the last sample of an even length, which only an odd side has gained
+        added = torch.arange(-1, 0, device=x.device) + 2 * axis.outputs
+        values = x.index_select(dim, added + start).masked_fill(_on(dim, added < axis.length), 0)
+    return add_at(inside, dim, mirror_index(added, axis.length), values)
