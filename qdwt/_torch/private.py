@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -12,6 +12,7 @@ from torch.utils import _pytree as pytree  # the only registry of containers tha
 from torch.utils.data._utils.collate import default_collate_fn_map  # `default_collate` documents it, but hides it
 
 __all__ = [
+    "accept_as_program_input",
     "constant",
     "conv2d_without_tf32",
     "default_collate_fn_map",
@@ -90,6 +91,12 @@ def is_lazy_zero(tensor: Tensor) -> bool:
 def version(tensor: Tensor) -> int:
     """A count that grows when the tensor is changed in place."""
     return tensor._version
+
+
+def accept_as_program_input(container: type, children: Callable[[Any], list]) -> None:
+    """An exported program of torch 2.6 flattens its inputs by a registry of its own."""
+    if torch.__version__ < "2.7":
+        torch.fx._pytree.register_pytree_flatten_spec(container, lambda value, _: children(value))
 
 
 def is_functionalising() -> bool:

@@ -91,7 +91,7 @@ def check_coefficients(
     _check_float(low, "low")
     (low_shape, band_shapes), paired = settings.shapes(size), settings.paired()
     batch, device, is_fixed = tuple(low.shape)[:-2], low.device, not is_portable_graph()
-    parts = zip(_NAMES, (low, *bands), (low_shape, *band_shapes), (False, *paired), strict=False)
+    parts = zip(_NAMES[: len(bands) + 1], (low, *bands), (low_shape, *band_shapes), (False, *paired), strict=True)
     for name, part, tail, is_paired in parts:
         _check_float(part, name)
         if not is_paired and part.is_complex() and any(paired):

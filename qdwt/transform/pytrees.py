@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from qdwt._torch.private import pytree
+from qdwt._torch.private import accept_as_program_input, pytree
 from qdwt._torch.tracing import is_onnx_export, is_portable_graph
 from qdwt.banks.geometry import Shape
 from qdwt.transform.serialisation import dump_context_as_json, load_context
@@ -80,6 +80,7 @@ def register_as_pytree(container: type, make: Maker, name: str) -> None:
         from_dumpable_context=lambda stored: _context(*load_context(stored, may_be_free=True)),
         flatten_with_keys_fn=_flatten_with_keys,
     )
+    accept_as_program_input(container, lambda coeffs: _flatten(coeffs)[0])
 
 
 def _flatten(coeffs: Any) -> tuple[list[Any], Any]:
