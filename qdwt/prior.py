@@ -11,11 +11,12 @@ from torch import Tensor
 
 from qdwt._torch.arrays import Images, from_array, like_input
 from qdwt._torch.cache import cached
+from qdwt._torch.dtypes import widened
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import constant, static
 from qdwt.banks import FilterBank
 from qdwt.banks.geometry import Shape, period
-from qdwt.nn.block import Block, check_tensor, widened
+from qdwt.nn.block import Block, check_tensor
 from qdwt.nn.modulus import root_
 from qdwt.nn.options import changed_options, checked_weight, checked_weights
 from qdwt.transform import QDWT

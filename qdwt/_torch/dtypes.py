@@ -15,6 +15,11 @@ def working(dtype: torch.dtype) -> torch.dtype:
     return torch.float64 if dtype == torch.float64 else torch.float32
 
 
+def widened(x: Tensor) -> Tensor:
+    """`x`, real or complex, in at least single precision."""
+    return x.to(COMPLEX[REAL[x.dtype]] if x.is_complex() else working(x.dtype))
+
+
 def pair(bands: Tensor) -> Tensor:
     """Real bands (..., 2D, h, w) as complex ones (..., D, h, w)."""
     with for_any_size(bands.shape):

@@ -26,6 +26,7 @@ __all__ = [
     "is_transformed",
     "is_undisturbed",
     "is_watched",
+    "materialised",
     "must_stay_free",
     "pytree",
     "static",
@@ -86,6 +87,11 @@ def has_plain_memory(tensor: Tensor) -> bool:
 def is_lazy_zero(tensor: Tensor) -> bool:
     """Whether autograd made this tensor of zeros without any memory, which the FFTs of torch 2.6 cannot take."""
     return tensor._is_zerotensor()
+
+
+def materialised(tensor: Tensor) -> Tensor:
+    """The tensor with its values in memory, as a kernel reads them: no lazy zeros, conjugate or negation."""
+    return (tensor.clone() if is_lazy_zero(tensor) else tensor).resolve_conj().resolve_neg()
 
 
 def version(tensor: Tensor) -> int:

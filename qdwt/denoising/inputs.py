@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from qdwt.denoising.tensors import can_be_read, working_dtype
+from qdwt._torch.dtypes import working
+from qdwt.denoising.tensors import can_be_read
 
 Sigma = float | list[float] | tuple[float, ...] | np.ndarray | Tensor
 
@@ -54,9 +55,9 @@ def as_sigma(sigma: Sigma, batch: Tensor) -> Tensor:
     if isinstance(sigma, float | int) and not isinstance(sigma, bool):
         if not 0 <= sigma < math.inf:
             raise ValueError(f"sigma must be finite and at least 0, not {sigma:g}")
-        return torch.full((count, 1, 1, 1), sigma, dtype=working_dtype(batch), device=batch.device)
+        return torch.full((count, 1, 1, 1), sigma, dtype=working(batch.dtype), device=batch.device)
 
-    values = _as_real_tensor(sigma).to(working_dtype(batch))
+    values = _as_real_tensor(sigma).to(working(batch.dtype))
     shape = tuple(values.shape)
     if values.numel() == 1 or (values.numel() == count and shape[0] == count):
         values = values.reshape(values.numel(), 1, 1, 1)

@@ -9,10 +9,11 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.arrays import Images, from_array, like_input
+from qdwt._torch.dtypes import working
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.precision import full_precision
 from qdwt.denoising.inputs import as_batch
-from qdwt.denoising.tensors import constant, working_dtype
+from qdwt.denoising.tensors import constant
 from qdwt.denoising.tiles import images_at_once
 
 _SIDE = 8
@@ -53,10 +54,10 @@ def estimate_sigma(x: Images) -> Images:
 def white_sigma(x: Tensor) -> Tensor:
     """`estimate_sigma` of real images (B, C, H, W)."""
     if len(x) == 0 or x.shape[2:] == (1, 1):
-        return x.new_zeros(len(x), dtype=working_dtype(x))
+        return x.new_zeros(len(x), dtype=working(x.dtype))
     height, width = (min(side, _SIDE) for side in x.shape[2:])
     step = max(_SIDE // 2, math.isqrt(x.shape[2] * x.shape[3] // _BLOCKS))
-    grid = x.unfold(2, height, step).unfold(3, width, step).to(working_dtype(x))  # (B, C, rows, columns, 8, 8)
+    grid = x.unfold(2, height, step).unfold(3, width, step).to(working(x.dtype))  # (B, C, rows, columns, 8, 8)
     blocks = grid.flatten(4).flatten(1, 3)
     known = blocks.isfinite()
     usable = _away_from_flat_areas(grid, step) & (2 * known.sum(2) > height * width)

@@ -13,7 +13,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.tensors import can_be_read, fill_missing, strips, working_dtype
+from qdwt._torch.dtypes import working
+from qdwt.denoising.tensors import can_be_read, fill_missing, strips
 
 _CELL = 8  # pixels
 _NEARBY = 5  # cells; anything narrower than this may be a peak
@@ -75,7 +76,7 @@ NO_OUTLIERS = Outliers()
 
 def find_outliers(x: Tensor, sigma: Tensor | None = None) -> Outliers:
     """Of grey or RGB images. Given the `sigma` (B, 1, 1, 1) of their noise, no pixel is taken for a hot one."""
-    cells = [_measure_cells(fill_missing(x[:, :, rows].to(working_dtype(x)))) for rows in strips(x.shape[2:], _CELL)]
+    cells = [_measure_cells(fill_missing(x[:, :, rows].to(working(x.dtype)))) for rows in strips(x.shape[2:], _CELL)]
     least, mean, greatest = torch.cat(cells, dim=3)
     vast = torch.finfo(mean.dtype).max ** 0.75  # for cells that say nothing about the noise, such as flat ones
     if sigma is None:

@@ -4,11 +4,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.dtypes import working
 from qdwt.denoising.blocks import BLOCK, Blocks, measure_blocks
 from qdwt.denoising.borders import mirror
 from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.summary import Summary, summarise
-from qdwt.denoising.tensors import fill_missing, strips, working_dtype
+from qdwt.denoising.tensors import fill_missing, strips
 from qdwt.denoising.tones import Tones
 
 
@@ -21,7 +22,7 @@ def survey(x: Tensor, tones: Tones | None = None, outliers: Outliers = NO_OUTLIE
     measured, missing = [], []
     for rows in strips((height, width), BLOCK):
         strip = x[..., rows, :width]
-        pixels = outliers.compress(fill_missing(strip.to(working_dtype(x))), rows, slice(0, width))
+        pixels = outliers.compress(fill_missing(strip.to(working(x.dtype))), rows, slice(0, width))
         if tones is not None:
             pixels = torch.where(tones.toned, pixels.mean(1, keepdim=True), pixels)
         measured.append(measure_blocks(pixels))

@@ -13,11 +13,6 @@ from qdwt._torch.tracing import is_recording
 _STRIP_PIXELS = 2**20
 
 
-def working_dtype(x: Tensor) -> torch.dtype:
-    """Half precision has no FFT, and too few digits for the job."""
-    return torch.float64 if x.dtype == torch.float64 else torch.float32
-
-
 def can_be_read(tensor: Tensor) -> bool:
     """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
     return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import working
 from qdwt.denoising.borders import make_periodic, mirror_with_slope
 from qdwt.denoising.colour import from_opponent, to_opponent
 from qdwt.denoising.levels import Levels, Noise, raised_at_borders
 from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.spans import BORDER, Span, split
-from qdwt.denoising.tensors import fill_missing, working_dtype
+from qdwt.denoising.tensors import fill_missing
 from qdwt.denoising.tones import Tones
 
 TILE = 1024  # the longest side of a tile, without its margins
@@ -70,7 +71,7 @@ def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, 
 def find_noise(model: Model, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
     """The noise in the part of x that one tile writes."""
     outliers, window = findings.outliers, (rows.read, columns.read)
-    pixels = fill_missing(x[..., rows.read, columns.read].to(working_dtype(x)))
+    pixels = fill_missing(x[..., rows.read, columns.read].to(working(x.dtype)))
     repaired = outliers.repair(pixels, *window)
     compressed = outliers.compress(repaired, *window)
     found = _noise_in_window(model, compressed, findings.noise, findings.tones, rows, columns)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import working
 from qdwt.denoising.colour import to_opponent
 from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
-from qdwt.denoising.tensors import working_dtype
 
 _SAMPLES = 4096  # pixels that are looked at, at least, in an image that has them
 _DEGREE = 3  # of the polynomial from brightness to colour
@@ -78,7 +78,7 @@ def _sample(x: Tensor, outliers: Outliers) -> tuple[Tensor, Tensor, Tensor]:
     down, across = min(height - 1, 1), min(width - 1, 1)
     grids = [(slice(0, height - down, step), slice(0, width - across, step))]
     grids.append((slice(down, height, step), slice(across, width, step)))
-    samples = [x[..., rows, columns].to(working_dtype(x)) for rows, columns in grids]
+    samples = [x[..., rows, columns].to(working(x.dtype)) for rows, columns in grids]
     usable = (samples[0].isfinite() & samples[1].isfinite()).all(1, keepdim=True)
     pixels, neighbours = (
         torch.where(usable, outliers.compress(torch.where(usable, values, 0), *grid), 0)

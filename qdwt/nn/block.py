@@ -40,11 +40,6 @@ def check_tensor(x: Tensor, name: str) -> None:
         raise TypeError(f"{name} must be a floating-point tensor, got {x.dtype}; convert it with .float()")
 
 
-def widened(x: Tensor) -> Tensor:
-    """`x` in at least float32."""
-    return x.to(torch.promote_types(x.dtype, torch.float32))
-
-
 def has_channels_last(x: Tensor) -> bool:
     return x.ndim == 4 and x.stride(1) == 1 and x.stride(2) > 1
 

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.dtypes import widened
 from qdwt._torch.fx import fx_leaf
-from qdwt.nn.block import Block, check_tensor, widened
+from qdwt.nn.block import Block, check_tensor
 from qdwt.nn.modulus import modulus
 from qdwt.nn.options import changed_options, checked_weight, checked_weights
 from qdwt.transform import QDWT

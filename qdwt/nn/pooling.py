@@ -2,8 +2,9 @@
 
 from torch import Tensor
 
+from qdwt._torch.dtypes import widened
 from qdwt._torch.fx import fx_leaf
-from qdwt.nn.block import Block, laid_out_like, widened
+from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
 

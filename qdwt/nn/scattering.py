@@ -7,9 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from qdwt._torch.dtypes import widened
 from qdwt._torch.fx import fx_leaf
 from qdwt.banks import FilterBank
-from qdwt.nn.block import Block, laid_out_like, widened
+from qdwt.nn.block import Block, laid_out_like
 from qdwt.nn.modulus import modulus
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet

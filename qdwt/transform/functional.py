@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, working
+from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, widened, working
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph
@@ -61,21 +61,21 @@ def forward(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficien
         low, bands = real_bands(x, settings, weights)
         bands = [pair(band) if is_paired else band for band, is_paired in zip(bands, paired, strict=True)]
     else:
-        *bands, low = _to_parts(_widened(x, settings), size, settings, "analysis", weights, paired)
+        *bands, low = _to_parts(_for_wavelet(x, settings), size, settings, "analysis", weights, paired)
     return make_coefficients((low, bands), size, settings)
 
 
 def real_bands(x: Tensor, settings: Settings, weights: Tensor | None) -> tuple[Tensor, list[Tensor]]:
     """`QDWT.real_bands`."""
     size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
-    *bands, low = _to_parts(_widened(x, settings), size, settings, "analysis", weights, unpaired)
+    *bands, low = _to_parts(_for_wavelet(x, settings), size, settings, "analysis", weights, unpaired)
     return low, bands
 
 
 def lowpass(x: Tensor, settings: Settings, weights: Tensor | None) -> Tensor:
     """`QDWT.lowpass`."""
     size, unpaired = check_image(x, settings), [False] * len(settings.wavelets)
-    return _to_parts(_widened(x, settings), size, settings, "lowpass", weights, unpaired)[-1]
+    return _to_parts(_for_wavelet(x, settings), size, settings, "lowpass", weights, unpaired)[-1]
 
 
 def inverse(
@@ -149,9 +149,9 @@ def _converted(part: Tensor, is_paired: bool, dtype: torch.dtype) -> Tensor:
 def _split(x: Tensor) -> Tensor:
     """The real and the imaginary part of `x`, along a new first dimension."""
     parts = torch.stack([x.real, x.imag] if x.is_complex() else [x, torch.zeros_like(x)])
-    return parts.to(working(parts.dtype))
+    return widened(parts)
 
 
-def _widened(x: Tensor, settings: Settings) -> Tensor:
+def _for_wavelet(x: Tensor, settings: Settings) -> Tensor:
     """Half precision has no usable complex type."""
-    return x.to(working(x.dtype)) if any(settings.paired()) else x
+    return widened(x) if any(settings.paired()) else x

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from torch import Tensor
 
-from qdwt._torch.private import is_lazy_zero
+from qdwt._torch.private import materialised
 from qdwt.transform.borders import Padding, pad, unpad
 from qdwt.transform.engines import ENGINES, are_ordinary, cpu, gpu
 
@@ -61,4 +61,4 @@ def _in_chunks(run: Callable[[Sequence[Tensor]], list[Tensor]], inputs: Sequence
 
 def _plain(x: Tensor) -> Tensor:
     """`x` with memory that holds its values in order, as a kernel expects."""
-    return (x.clone() if is_lazy_zero(x) else x).resolve_conj().resolve_neg().contiguous()
+    return materialised(x).contiguous()

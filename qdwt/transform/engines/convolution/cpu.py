@@ -15,7 +15,7 @@ from torch import Tensor
 from qdwt._native import Extension
 from qdwt._torch.dtypes import COMPLEX
 from qdwt.banks import Design
-from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last
+from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last, memory_format
 from qdwt.transform.engines.convolution.programs import compile_taps, dense
 
 _extension = Extension("qdwt.transform._compact", newest="correlate")
@@ -28,7 +28,6 @@ available = _kernel is not None
 variant = next(iter(variants), "")
 
 _EDGES = {"wrap": 0, "mirror": 1, "open": 2}  # as in kernel/job.h
-_CHANNELS_LAST = {4: torch.channels_last, 5: torch.channels_last_3d}
 
 
 def describe() -> str:
@@ -114,7 +113,7 @@ def _shapes(filters: Sequence[Tensor]) -> tuple[torch.Size, ...]:
 
 
 def _empty(shape: Sequence[int], dtype: torch.dtype, channels_last: bool) -> Tensor:
-    return _extension.empty(shape, dtype, _CHANNELS_LAST[len(shape)] if channels_last else torch.contiguous_format)
+    return _extension.empty(shape, dtype, memory_format(shape, channels_last))
 
 
 def _checked(parts: Sequence[Tensor], job: _Job) -> Sequence[Tensor]:

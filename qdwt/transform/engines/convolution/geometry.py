@@ -79,6 +79,11 @@ def laid_out(x: Tensor, channels_last: bool) -> Tensor:
 
 def empty(shape: Sequence[int], like: Tensor, dtype: torch.dtype, channels_last: bool) -> Tensor:
     """Memory for a result, as `laid_out` would have it."""
-    last = torch.channels_last if len(shape) == 4 else torch.channels_last_3d
-    layout = last if channels_last else torch.contiguous_format
-    return torch.empty(shape, dtype=dtype, device=like.device, memory_format=layout)
+    return torch.empty(shape, dtype=dtype, device=like.device, memory_format=memory_format(shape, channels_last))
+
+
+def memory_format(shape: Sequence[int], channels_last: bool) -> torch.memory_format:
+    """torch's name for that layout."""
+    if not channels_last:
+        return torch.contiguous_format
+    return torch.channels_last if len(shape) == 4 else torch.channels_last_3d

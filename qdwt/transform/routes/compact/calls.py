@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt._torch.private import is_lazy_zero
+from qdwt._torch.private import materialised
 from qdwt.transform.engines import CONVOLUTIONS
 from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last, laid_out
 
@@ -25,16 +25,15 @@ def run_synthesis(engine: str, parts: Sequence[Tensor], filters: Sequence[Tensor
 
 
 def tap_gradient(engine: str, x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
-    """`ConvolutionEngine.tap_gradient`, summed in at least single precision."""
-    x, bands, low = (_readable("cpu", tensor) for tensor in (x, bands, low))
-    return CONVOLUTIONS[engine].tap_gradient(x, bands, low, grid)
+    """`ConvolutionEngine.tap_gradient`, for tensors in at least single precision."""
+    return CONVOLUTIONS[engine].tap_gradient(materialised(x), materialised(bands), materialised(low), grid)
 
 
 def _readable(engine: str, x: Tensor) -> Tensor:
     """`x` with its values in memory, in a dtype that the engine takes. Only Triton sums half precision in float32."""
     if engine != "gpu" and x.dtype in (torch.float16, torch.bfloat16):
         return x.float()
-    return (x.clone() if is_lazy_zero(x) else x).resolve_conj().resolve_neg()
+    return materialised(x)
 
 
 def _like(engine: str, result: Tensor, x: Tensor) -> Tensor:

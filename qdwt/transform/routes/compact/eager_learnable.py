@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import working
+from qdwt._torch.dtypes import widened
 from qdwt.transform import engines
 from qdwt.transform.engines.convolution.geometry import Grid
 from qdwt.transform.filters.taps import Taps
@@ -18,7 +18,7 @@ from qdwt.transform.routes.compact import calls
 
 
 def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
-    learnt, low, parts = taps.learnt(x), x.to(working(x.dtype)), []
+    learnt, low, parts = taps.learnt(x), widened(x), []
     for grid in taps.grids():
         bands, low = _Split.apply(grid, learnt, low)
         parts.append(bands)
@@ -26,7 +26,7 @@ def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
 
 
 def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
-    *levels, x = (part.to(working(part.dtype)) for part in parts)
+    *levels, x = map(widened, parts)
     learnt = taps.learnt(x)
     for grid, bands in zip(taps.grids()[::-1], levels[::-1], strict=True):
         x = _Merge.apply(grid, learnt, bands, x)

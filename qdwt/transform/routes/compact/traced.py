@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import working
+from qdwt._torch.dtypes import widened
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.transform.engines.convolution import plain, undecimated
@@ -16,14 +16,14 @@ def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:
     filters, settings = taps.for_engine("plain", x), taps.settings
     with for_any_size(x.shape):
         if settings.decimate:
-            parts = plain.analyse(_widened(x), filters, taps.grids(), paired)
+            parts = plain.analyse(_precise(x), filters, taps.grids(), paired)
         else:
-            parts = undecimated.analyse(_widened(x), filters, paired, settings.mode)
+            parts = undecimated.analyse(_precise(x), filters, paired, settings.mode)
         return [_finished(part, x) for part in parts]
 
 
 def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
-    filters, settings, wide = taps.for_engine("plain", parts[-1]), taps.settings, [_widened(part) for part in parts]
+    filters, settings, wide = taps.for_engine("plain", parts[-1]), taps.settings, [_precise(part) for part in parts]
     with for_any_size(parts[-1].shape):
         if settings.decimate:
             x = plain.synthesise(wide, filters, taps.grids())
@@ -32,9 +32,9 @@ def apply_adjoint(parts: Sequence[Tensor], taps: Taps) -> Tensor:
         return _finished(x, parts[-1])
 
 
-def _widened(x: Tensor) -> Tensor:
+def _precise(x: Tensor) -> Tensor:
     """Half precision is rounded once, at the end. An exported graph keeps its own precision, for runtimes to use."""
-    return x if x.is_complex() or is_portable_graph() else x.to(working(x.dtype))
+    return x if is_portable_graph() else widened(x)
 
 
 def _finished(result: Tensor, like: Tensor) -> Tensor:
