@@ -19,8 +19,10 @@ def results(name, model):
     if isinstance(model, qdwt.Denoiser):
         x, counts = image(1, 3, 40, 48), (30 * image(40, 48) ** 4).round()
         outputs = [model(x, 0.06), model(x), model(x[0, 0], 0.06), model(x[0, 0]), model(counts)]
-    elif isinstance(model, qdwt.nn.WaveletLoss):
+    elif isinstance(model, (qdwt.nn.WaveletLoss, qdwt.nn.MagnitudeLoss)):
         outputs = [model(x, x.flip(-1))]
+    elif isinstance(model, qdwt.WaveletPrior):
+        outputs = [model(x), model.prox(x, gamma=0.05)]
     elif isinstance(model, torch.nn.Sequential):
         outputs = [model[0](x), model(x)]
     else:

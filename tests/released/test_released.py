@@ -17,7 +17,7 @@ import qdwt
 from qdwt.cli.arguments import parser
 
 HERE = Path(__file__).parent
-RECORDS = {"0.1.0": HERE, "0.2.0": HERE / "0.2.0"}
+RECORDS = {"0.1.0": HERE, "0.2.0": HERE / "0.2.0", "0.3.0": HERE / "0.3.0"}
 
 
 def recorded(name):
@@ -26,7 +26,7 @@ def recorded(name):
 
 SURFACE = sorted({line for text in recorded("public_surface.txt").values() for line in text.splitlines()})
 COMMANDS = [case for text in recorded("commands.json").values() for case in json.loads(text).items()]
-SCRIPTS = [line for text in recorded("scripts.txt").values() for line in text.splitlines()]
+SCRIPTS = sorted({line for text in recorded("scripts.txt").values() for line in text.splitlines()})
 PAGES = {
     f"{version}-{page}": examples
     for version, text in recorded("examples.md").items()

@@ -1,4 +1,4 @@
-"""Whole models that qdwt 0.2.0 stored still give the results that they gave then."""
+"""Whole models that a release stored still give the results that they gave then."""
 
 from pathlib import Path
 
@@ -11,37 +11,45 @@ from torch.testing import assert_close
 
 import qdwt
 
-RECORD = Path(__file__).parent / "0.2.0"
-RESULTS = safetensors.torch.load_file(RECORD / "results.safetensors")
-MODELS = sorted({key.partition(".")[0] for key in RESULTS} - {"program", "shipped"})
-SHIPPED_WEIGHTS = Path(__file__).parents[2] / "scripts/denoising/version-2.safetensors"
+HERE = Path(__file__).parent
+RESULTS = {
+    version: safetensors.torch.load_file(HERE / version / "results.safetensors") for version in ("0.2.0", "0.3.0")
+}
+MODELS = [
+    (version, name)
+    for version, results in RESULTS.items()
+    for name in sorted({key.partition(".")[0] for key in results} - {"program", "shipped"})
+]
+SHIPPED_WEIGHTS = HERE.parents[1] / "scripts/denoising/version-2.safetensors"
 
 
-def check(name, model):
-    expected = {key: value for key, value in RESULTS.items() if key.startswith(f"{name}.")}
+def check(version, name, model):
+    expected = {key: value for key, value in RESULTS[version].items() if key.startswith(f"{name}.")}
     assert_close(stored.results(name, model), expected, atol=1e-4, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_pickled_model(name):
-    model = torch.load(RECORD / "models.pt", weights_only=False)[name]
-    check(name, model)
+@pytest.mark.parametrize(("version", "name"), MODELS)
+def test_a_pickled_model(version, name):
+    model = torch.load(HERE / version / "models.pt", weights_only=False)[name]
+    check(version, name, model)
     model.load_state_dict(model.state_dict())
     assert repr(model)
-    check(name, model)
+    check(version, name, model)
 
 
 def test_the_denoiser_with_the_weights_of_that_release():
-    check("shipped", qdwt.Denoiser(weights=SHIPPED_WEIGHTS))
+    check("0.2.0", "shipped", qdwt.Denoiser(weights=SHIPPED_WEIGHTS))
 
 
-def test_saved_coefficients():
-    assert_close(qdwt.reconstruct(torch.load(RECORD / "coefficients.pt")), stored.image(1, 3, 16, 24)[0, 0])
+@pytest.mark.parametrize("version", RESULTS)
+def test_saved_coefficients(version):
+    assert_close(qdwt.reconstruct(torch.load(HERE / version / "coefficients.pt")), stored.image(1, 3, 16, 24)[0, 0])
 
 
 @pytest.mark.skipif(Version(torch.__version__) < Version("2.13"), reason="torch 2.13 wrote it")
-def test_an_exported_program():
+@pytest.mark.parametrize("version", RESULTS)
+def test_an_exported_program(version):
     assert qdwt.Coefficients  # its first use tells torch about it
-    program, x = torch.export.load(RECORD / "program.pt2").module(), stored.image(1, 3, 16, 24)
-    check("program", program)
+    program, x = torch.export.load(HERE / version / "program.pt2").module(), stored.image(1, 3, 16, 24)
+    check(version, "program", program)
     assert_close(qdwt.reconstruct(program(x)), x)
