@@ -35,8 +35,8 @@ def extension(name: str, folder: str, flags: list[str]) -> Extension:
 
 setup(
     ext_modules=[
-        extension("qdwt.transform._fused", "qdwt/transform/engines/cpu/kernel", TRANSFORM),
-        extension("qdwt.transform._compact", "qdwt/transform/engines/convolution/kernel", TRANSFORM),
+        extension("qdwt.transform._fused", "qdwt/transform/fourier/cpu/kernel", TRANSFORM),
+        extension("qdwt.transform._compact", "qdwt/transform/compact/cpu/kernel", TRANSFORM),
         extension("qdwt.denoising._winograd", "qdwt/denoising/kernel", TRANSFORM),
         extension("qdwt.codec._kernel", "qdwt/codec/kernel", []),
     ],

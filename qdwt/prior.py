@@ -19,12 +19,12 @@ from qdwt.banks.geometry import Shape, period
 from qdwt.nn.block import Block, check_tensor
 from qdwt.nn.modulus import root_
 from qdwt.nn.options import changed_options, checked_weight, checked_weights
+from qdwt.priors.depth import DepthFrame, depth_frame
+from qdwt.priors.tight_padding import pad_detail, pad_detail_adjoint
 from qdwt.transform import QDWT
-from qdwt.transform.borders import padded_length
-from qdwt.transform.depth import DepthFrame, depth_frame
+from qdwt.transform.fourier.geometry import padded_length
 from qdwt.transform.settings import Mode, Wavelet
 from qdwt.transform.shrinkage import shrink
-from qdwt.transform.tight_padding import pad_detail, pad_detail_adjoint
 
 Gamma = float | Tensor | np.ndarray | Sequence[float]
 

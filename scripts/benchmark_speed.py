@@ -12,7 +12,8 @@ from pathlib import Path
 
 import torch
 
-from qdwt.transform.engines import convolution_cpu, cpu
+from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.fourier import cpu
 from scripts.speed import costs, counts, deployment, first_calls, host, overheads, races
 from scripts.speed.timing import pool_memory
 

@@ -10,7 +10,8 @@ from contextlib import chdir
 from qdwt.cli import main as run
 from qdwt.codec import native
 from qdwt.denoising import convolution
-from qdwt.transform.engines import convolution_cpu, cpu
+from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.fourier import cpu
 
 COMMANDS = [
     "doctor",

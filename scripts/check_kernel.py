@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qdwt.banks import Compact, CompactComplex
-from qdwt.transform.engines.convolution.programs import compile_taps
+from qdwt.transform.compact.cpu.programs import compile_taps
 
 PACKAGE, PROGRAMS = Path(__file__).parents[1] / "qdwt", Path(__file__).with_name("kernel")
 #: Each kernel's sources, and the program that checks it.
 KERNELS = {
-    "fft": (PACKAGE / "transform/engines/cpu/kernel", PROGRAMS / "check.cpp"),
-    "compact": (PACKAGE / "transform/engines/convolution/kernel", PROGRAMS / "check_compact.cpp"),
+    "fft": (PACKAGE / "transform/fourier/cpu/kernel", PROGRAMS / "check.cpp"),
+    "compact": (PACKAGE / "transform/compact/cpu/kernel", PROGRAMS / "check_compact.cpp"),
 }
 COMMON = ["-std=c++17", "-pthread", "-fno-strict-aliasing", "-ffp-contract=fast", "-Wno-psabi", f"-I{PACKAGE}"]
 

@@ -43,4 +43,4 @@ jobs:
           python-version: "3.11"
       - run: python -m pip install --constraint constraints.txt --editable . pytest
       - run: python -m pip install --no-deps "triton==${{ matrix.triton }}.*"
-      - run: python -m pytest --quiet tests/transform/engines/gpu
+      - run: python -m pytest --quiet tests/transform/gpu

@@ -19,7 +19,8 @@ from qdwt.cli.haar import haar, haar_by_slicing
 from qdwt.codec import native
 from qdwt.denoising import convolution as denoiser
 from qdwt.transform import engines
-from qdwt.transform.engines import convolution_cpu, cpu, gpu
+from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.fourier import cpu, gpu
 from qdwt.transform.settings import Mode
 
 

@@ -11,8 +11,8 @@ from qdwt._torch.tracing import is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.nn.block import Block, has_channels_last, laid_out_like
 from qdwt.transform import QDWT
-from qdwt.transform.borders import extend
 from qdwt.transform.checks import are_equal
+from qdwt.transform.fourier.geometry import extend
 from qdwt.transform.settings import Wavelet
 
 PARTS = 7  # of each channel: the lowpass and six bands

@@ -129,7 +129,7 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
 
 def _samples(coeffs: "Coefficients") -> list[_Samples]:
     """Those of each level's bands, and last of the lowpass."""
-    from qdwt.transform.engines.convolution.geometry import origins
+    from qdwt.transform.compact.geometry import origins
 
     settings = coeffs._settings
     if not settings.is_compact():

@@ -10,7 +10,7 @@ from qdwt._torch.private import fixed, for_any_size, must_stay_free
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.engines.onnx.sides import FIXED_SIDES
+from qdwt.transform.fourier.onnx.sides import FIXED_SIDES
 from qdwt.transform.settings import MAX_LEVELS, Settings
 
 Pair = tuple[Tensor, Sequence[Tensor]]

@@ -15,11 +15,11 @@ from torch.utils.data import default_collate
 from qdwt._loading import load_coefficients
 from qdwt._torch.private import default_collate_fn_map
 from qdwt.banks.geometry import Shape
-from qdwt.transform.pytrees import register_as_pytree
-from qdwt.transform.serialisation import Context, dump_context, expect, load_context
 from qdwt.transform.settings import Settings
+from qdwt.transform.storage.pytrees import register_as_pytree
+from qdwt.transform.storage.serialisation import Context, dump_context, expect, load_context
+from qdwt.transform.storage.untrusted import check_attributes, checked_parts
 from qdwt.transform.summaries import register_with_torchinfo
-from qdwt.transform.untrusted import check_attributes, checked_parts
 
 #: While `_gather` runs, the coefficients that have been unpacked.
 _unpacked: ContextVar[list["Coefficients"] | None] = ContextVar("unpacked", default=None)

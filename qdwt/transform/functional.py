@@ -11,11 +11,12 @@ from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
-from qdwt.transform import compact, fourier
 from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients, make_coefficients
-from qdwt.transform.engines.convolution.geometry import origins
-from qdwt.transform.engines.onnx.sides import with_fixed_sides
+from qdwt.transform.compact import batches as compact
+from qdwt.transform.compact.geometry import origins
+from qdwt.transform.fourier import batches as fourier
+from qdwt.transform.fourier.onnx.sides import with_fixed_sides
 from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
 
 

@@ -5,10 +5,10 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt.banks.geometry import Shape
-from qdwt.transform.engines import portable
-from qdwt.transform.engines.portable.undecimated import with_gains
-from qdwt.transform.filters import Filters
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact.call import Taps
+from qdwt.transform.fourier import plain as portable
+from qdwt.transform.fourier.call import Filters
+from qdwt.transform.fourier.plain.undecimated import with_gains
 from qdwt.transform.settings import Settings
 
 

@@ -13,9 +13,9 @@ from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_c
 from qdwt.banks.catalog import as_design
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.geometry import Lattice, Shape, period
-from qdwt.transform.borders import padded_length
-from qdwt.transform.engines.convolution.geometry import Grid, make_grids
-from qdwt.transform.engines.convolution.undecimated import reach
+from qdwt.transform.compact.geometry import Grid, make_grids
+from qdwt.transform.compact.undecimated import reach
+from qdwt.transform.fourier.geometry import padded_length
 
 Mode = Literal["periodic", "symmetric", "zero"]
 Wavelet = str | Design | FilterBank

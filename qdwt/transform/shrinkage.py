@@ -11,7 +11,7 @@ from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair
 from qdwt._torch.private import for_any_size, is_transformed
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.transform import engines
-from qdwt.transform.engines.cpu import shrink as kernel
+from qdwt.transform.fourier.cpu import shrink as kernel
 
 HARD = math.inf  # the power that leaves a kept number as it is
 _SHORTEST_PLANE = 4  # with a threshold of its own for fewer numbers than this, the extension's vectors are mostly idle

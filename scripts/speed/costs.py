@@ -9,7 +9,8 @@ from torch.profiler import ProfilerActivity, profile
 
 import qdwt
 from qdwt._torch import cache
-from qdwt.transform.engines import convolution_cpu, cpu
+from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.fourier import cpu
 from scripts.speed.peers import ours
 from scripts.speed.races import REAL_WAVELETS, SHAPES
 from scripts.speed.timing import label, race, table

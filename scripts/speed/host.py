@@ -14,8 +14,8 @@ import torch
 from torch import Tensor
 
 from qdwt._extras import require
+from qdwt._triton import guard, runtime
 from qdwt.transform import engines
-from qdwt.transform.engines.gpu import guard, runtime
 from scripts.speed.counts import WAVELETS
 from scripts.speed.peers import ours
 from scripts.speed.timing import race, table

@@ -5,10 +5,12 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
+from qdwt._triton import guard
 from qdwt.cli import doctor, main
 from qdwt.transform import engines
-from qdwt.transform.engines import convolution_cpu, cpu, portable
-from qdwt.transform.engines.gpu import guard
+from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.fourier import cpu
+from qdwt.transform.fourier import plain as portable
 
 needs_kernel = pytest.mark.skipif(
     not (cpu.available and convolution_cpu.available), reason="the extensions are not built"

@@ -8,7 +8,7 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import WaveletPrior
-from qdwt.transform.depth import DepthFrame, depth_frame
+from qdwt.priors.depth import DepthFrame, depth_frame
 
 REAL, COMPLEX = torch.float64, torch.complex128
 

@@ -4,7 +4,7 @@ import torch
 import qdwt
 from qdwt import QDWT
 from qdwt.banks.catalog import WAVELETS
-from qdwt.transform.engines import cpu
+from qdwt.transform.fourier import cpu
 
 KINDS = {
     **{name: {"wavelet": name} for name in WAVELETS},

@@ -22,7 +22,7 @@ from numpy.lib import format as npy
 import qdwt
 from qdwt import banks
 from qdwt._loading import load_coefficients
-from qdwt.transform.serialisation import dump_context_as_json, load_context
+from qdwt.transform.storage.serialisation import dump_context_as_json, load_context
 
 SPARE_BYTES = 400 << 20
 IMAGE = torch.linspace(0, 1, 35).reshape(5, 7)

@@ -15,7 +15,7 @@ import qdwt
 from qdwt import QDWT
 from qdwt._torch import cache
 from qdwt.banks import orbits
-from qdwt.transform.filters.plan import build_plan
+from qdwt.transform.fourier.plan import build_plan
 
 CPU = torch.device("cpu")
 

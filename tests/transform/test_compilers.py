@@ -10,7 +10,7 @@ from torch.testing import assert_close
 import qdwt
 from qdwt import QDWT, banks
 from qdwt.transform import engines
-from qdwt.transform.filters import Filters
+from qdwt.transform.fourier.call import Filters
 from qdwt.transform.routes import chunks, compiled
 
 after_2_6 = pytest.mark.skipif(torch.__version__ < "2.7", reason="see docs/installing.md")

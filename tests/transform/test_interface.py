@@ -12,7 +12,7 @@ from torch.utils import _pytree as pytree
 
 import qdwt
 from qdwt import IQDWT, QDWT, banks
-from qdwt.transform.serialisation import load_context
+from qdwt.transform.storage.serialisation import load_context
 
 X = torch.rand(2, 25, 31, generator=torch.Generator().manual_seed(0))
 LAYER = QDWT(2)

@@ -77,7 +77,7 @@ def test_single_precision_is_exact_where_the_projection_is_badly_conditioned(nam
         layer.kernels[:] = 3 * torch.randn(17, 17) + 0.01 * torch.randn(7, 17, 17)  # seven nearly equal filters
         assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
         monkeypatch.setattr(
-            "qdwt.transform.filters.projection.is_recording", lambda: True
+            "qdwt.transform.fourier.projection.is_recording", lambda: True
         )  # the fixed steps that a GPU takes
         assert_close(layer.inverse(layer(x)), x, atol=5e-6, rtol=0)
 

@@ -13,8 +13,8 @@ from qdwt._torch.dtypes import COMPLEX
 from qdwt._torch.private import is_functionalising, is_transformed
 from qdwt._torch.tracing import is_recording, stays_in_process
 from qdwt.transform import engines
-from qdwt.transform.filters import Filters
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact.call import Taps
+from qdwt.transform.fourier.call import Filters
 from qdwt.transform.routes import compact, compiled, eager, eager_learnable, traced
 from qdwt.transform.routes.linear import needs_autograd
 

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from torch import Tensor
 
 from qdwt._torch.private import materialised
-from qdwt.transform.borders import Padding, pad, unpad
-from qdwt.transform.engines import ENGINES, are_ordinary, cpu, gpu
+from qdwt.transform.engines import ENGINES, are_ordinary
+from qdwt.transform.fourier import cpu, gpu
+from qdwt.transform.fourier.geometry import Padding, pad, unpad
 
 #: The pixels that an engine made of torch's operators takes at once on the CPU. Larger temporaries would leave the
 #: cache, and be fresh pages from the system each time.

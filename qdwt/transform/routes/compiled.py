@@ -11,8 +11,8 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX
 from qdwt.transform import engines
-from qdwt.transform.borders import Padding
-from qdwt.transform.filters import Filters
+from qdwt.transform.fourier.call import Filters
+from qdwt.transform.fourier.geometry import Padding
 from qdwt.transform.routes import chunks
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from qdwt.transform import engines
-from qdwt.transform.filters import Filters
+from qdwt.transform.fourier.call import Filters
 from qdwt.transform.routes import chunks
 from qdwt.transform.routes.linear import LinearMap
 

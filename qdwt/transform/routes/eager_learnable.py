@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from qdwt.transform import engines
-from qdwt.transform.borders import Padding, pad
-from qdwt.transform.engines import portable
-from qdwt.transform.filters import Filters
+from qdwt.transform.fourier import plain as portable
+from qdwt.transform.fourier.call import Filters
+from qdwt.transform.fourier.geometry import Padding, pad
 from qdwt.transform.routes import chunks
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from qdwt.transform import engines
-from qdwt.transform.borders import pad, unpad
-from qdwt.transform.filters import Filters
+from qdwt.transform.fourier.call import Filters
+from qdwt.transform.fourier.geometry import pad, unpad
 
 
 def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.private import materialised
+from qdwt.transform.compact.geometry import Grid, is_channels_last, laid_out
 from qdwt.transform.engines import CONVOLUTIONS
-from qdwt.transform.engines.convolution.geometry import Grid, is_channels_last, laid_out
 
 
 def run_analysis(

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX
 from qdwt.transform import engines
-from qdwt.transform.engines.convolution.geometry import Grid, empty, is_channels_last, laid_out, make_grids
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact.call import Taps
+from qdwt.transform.compact.geometry import Grid, empty, is_channels_last, laid_out, make_grids
 from qdwt.transform.routes.compact import calls
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from qdwt.transform import engines
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact.call import Taps
 from qdwt.transform.routes.compact import calls
 from qdwt.transform.routes.linear import LinearMap
 

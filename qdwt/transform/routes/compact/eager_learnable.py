@@ -12,8 +12,8 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import widened
 from qdwt.transform import engines
-from qdwt.transform.engines.convolution.geometry import Grid
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact.call import Taps
+from qdwt.transform.compact.geometry import Grid
 from qdwt.transform.routes.compact import calls
 
 

@@ -8,8 +8,8 @@ from torch import Tensor
 from qdwt._torch.dtypes import widened
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph, is_recording
-from qdwt.transform.engines.convolution import plain, undecimated
-from qdwt.transform.filters.taps import Taps
+from qdwt.transform.compact import plain, undecimated
+from qdwt.transform.compact.call import Taps
 
 
 def apply(x: Tensor, taps: Taps, paired: Sequence[bool]) -> list[Tensor]:

@@ -1,0 +1,1 @@
+"""The wavelets that go through FFTs: their geometry, their filters and their engines."""

@@ -1,0 +1,1 @@
+"""Coefficients as plain data: for files, and for torch to take apart."""
