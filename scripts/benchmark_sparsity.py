@@ -3,19 +3,20 @@
 python -m scripts.benchmark_sparsity IMAGES [--fraction 0.05] [--levels 5]
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 import torch
-from skimage.metrics import peak_signal_noise_ratio
 
 import qdwt
 from datasets.folders import load_folder
 from qdwt._extras import require
 from qdwt.banks.catalog import WAVELETS
 from qdwt.banks.geometry import grid
-from scripts.compact.measures import far_from_regions
+from scripts.common.arguments import new_parser
+from scripts.common.quality import psnr
+from scripts.common.tables import print_header, print_row
+from scripts.design_compact.measures import far_from_regions
 
 
 def approximate(image: np.ndarray, wavelet: str, levels: int, fraction: float) -> np.ndarray:
@@ -40,21 +41,21 @@ def localisation(wavelet: str, size: int = 256) -> tuple[float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("images", type=Path, help="a folder, such as Set12")
     parser.add_argument("--fraction", type=float, default=0.05)
     parser.add_argument("--levels", type=int, default=5)
     args = parser.parse_args()
     images = {name: image / 255 for name, image in load_folder(args.images, grey=True).items()}
-    print("wavelet, mean PSNR, energy beyond 16 px, energy over π/4 outside the region; PSNR of", *images)
+    print_header("wavelet", "mean PSNR", "energy beyond 16 px", "energy over π/4 outside the region", *images)
     for name in [*WAVELETS, "separable 9/7"]:
         if name in WAVELETS:
             results = [approximate(x, name, args.levels, args.fraction) for x in images.values()]
         else:
             results = [approximate_separably(x, args.levels, args.fraction) for x in images.values()]
-        psnr = [peak_signal_noise_ratio(x, y, data_range=1) for x, y in zip(images.values(), results, strict=True)]
-        shares = "{:8.1e} {:8.1e}".format(*localisation(name)) if name in WAVELETS else " " * 17
-        print(f"{name:14} {np.mean(psnr):6.2f} {shares} ;", *(f"{value:.2f}" for value in psnr))
+        scores = list(map(psnr, results, images.values()))
+        shares = [f"{share:.1e}" for share in localisation(name)] if name in WAVELETS else ["", ""]
+        print_row(name, f"{np.mean(scores):.2f}", *shares, *(f"{score:.2f}" for score in scores))
 
 
 if __name__ == "__main__":

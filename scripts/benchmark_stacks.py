@@ -1,6 +1,5 @@
 """A stack with added white noise, denoised plane by plane, across its planes, and by the `bm4d` package."""
 
-import argparse
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +9,10 @@ import tifffile
 
 import qdwt
 from qdwt._extras import require
-from scripts.denoising.scores import add_noise, psnr
+from scripts.benchmark_denoising.scores import add_noise
+from scripts.common.arguments import new_parser
+from scripts.common.quality import psnr
+from scripts.common.tables import print_header, print_row
 
 METHODS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "planes": lambda x, sigma: qdwt.denoise(x[:, None], sigma)[:, 0],
@@ -22,7 +24,7 @@ METHODS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("stack", type=Path, help="a TIFF of clean grey planes")
     parser.add_argument("--sigma", type=float, default=0.1, help="as a share of the stack's largest value")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
@@ -34,11 +36,11 @@ def main(argv: list[str] | None = None) -> None:
     noisy = add_noise(clean, args.sigma, seed=0)
 
     qdwt.denoise(noisy[:2], across=0)  # loads the weights, and plans the transform
-    print("| method | PSNR, dB | time, s |\n|---|---|---|")
+    print_header("method", "PSNR, dB", "time, s")
     for name in args.methods:
         start = time.perf_counter()
         result = METHODS[name](noisy, args.sigma)
-        print(f"| {name} | {psnr(clean, result):.2f} | {time.perf_counter() - start:.2f} |", flush=True)
+        print_row(name, f"{psnr(result, clean):.2f}", time.perf_counter() - start)
 
 
 if __name__ == "__main__":

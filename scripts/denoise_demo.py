@@ -3,7 +3,6 @@
 python -m scripts.denoise_demo [IMAGE] -o comparison.png
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,16 @@ import qdwt
 from qdwt.cli.demo import with_camera_noise
 from qdwt.images import Picture, read_picture, to_integer, write_picture
 from qdwt.plot.sheets import sheet
-from scripts.denoising.methods import METHODS, as_planes
-from scripts.denoising.scores import add_noise, psnr
+from scripts.benchmark_denoising.methods import METHODS, as_planes
+from scripts.benchmark_denoising.scores import add_noise
+from scripts.common.arguments import new_parser
+from scripts.common.quality import psnr
 
 CAMERA_CAPTIONS = {"learned": "taken for white noise", "learned-untold": "qdwt.denoise(x)"}
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("image", nargs="?", type=Path, help="a clean picture (default: scikit-image's astronaut)")
     parser.add_argument("-o", "--output", type=Path, default=Path("comparison.png"))
     parser.add_argument("--sigma", type=float, default=25, help="on the 0..255 scale")
@@ -46,7 +47,7 @@ def main(argv: list[str] | None = None) -> None:
         label, noisy = "noisy", add_noise(clean, sigma, seed=0)
     images = {"clean": clean}
     for name, result in {label: noisy, **{name: METHODS[name](noisy, sigma) for name in args.methods}}.items():
-        caption = f"{CAMERA_CAPTIONS.get(name, name) if args.camera else name}: {psnr(clean, result):.2f} dB"
+        caption = f"{CAMERA_CAPTIONS.get(name, name) if args.camera else name}: {psnr(result, clean):.2f} dB"
         images[caption] = result
         print(caption)
     panels = [(caption, to_integer(as_planes(image).numpy())) for caption, image in images.items()]

@@ -3,7 +3,6 @@
 It inpaints scikit-image's coffee cup by the method of `benchmark_restoration`, with a separable wavelet and with ours.
 """
 
-import argparse
 from functools import partial
 
 import numpy as np
@@ -14,8 +13,10 @@ from torch import Tensor
 
 from qdwt import decompose, plot
 from qdwt.plot.sheets import Panel, sheet, to_pixels
-from scripts.restoration import tasks
-from scripts.restoration.transforms import Transform, impulse_energies, noise_variances, ours, separable
+from scripts.benchmark_restoration import tasks
+from scripts.benchmark_restoration.transforms import Transform, impulse_energies, noise_variances, ours, separable
+from scripts.common.arguments import new_parser
+from scripts.common.quality import psnr
 
 WAVELET, SIDE = "compact-complex", 256
 CUP = (100, 0, 500, 400)  # left, top, right, bottom
@@ -31,7 +32,7 @@ def panel(caption: str, planes: Tensor) -> Panel:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("output")
     output = parser.parse_args().output
     photo = Image.fromarray(skimage.data.coffee()).resize((SIDE, SIDE), Image.Resampling.LANCZOS, CUP)
@@ -42,7 +43,7 @@ def main() -> None:
     panels = [("edges, coloured by direction", hues), panel(f"{tasks.KEPT_PIXELS:.0%} of the pixels", clean * known)]
     for name, transform in {"separable wavelet": separable(), "qdwt": ours(WAVELET, "symmetric")}.items():
         result = inpainted(transform, lambda x: torch.where(known, clean, x), clean)
-        panels.append(panel(f"inpainted, {name}: {tasks.psnr(result, clean):.1f} dB", result))
+        panels.append(panel(f"inpainted, {name}: {psnr(result, clean):.1f} dB", result))
         print(panels[-1][0])
     Image.fromarray(sheet([panels])).save(output, optimize=True)
 

@@ -1,6 +1,5 @@
 """Run the tutorial's code, and keep its pictures as JPEG: python -m scripts.draw_tutorial docs/images/tutorial"""
 
-import argparse
 import contextlib
 import re
 import tempfile
@@ -9,12 +8,14 @@ from typing import Any
 
 from PIL import Image
 
+from scripts.common.arguments import new_parser
+
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 QUOTED = ("noisy", "by_real", "by_complex", "clean", "trained", "decoded")  # the results whose PSNR the page gives
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = new_parser(__doc__)
     parser.add_argument("folder", type=Path, help="where the pictures go")
     folder = parser.parse_args().folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)

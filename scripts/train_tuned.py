@@ -6,7 +6,6 @@ The shipped kernels came from the default settings, on the gb82 and CLIC 2025 ph
 The codec's basis came from the same with `--share 0`.
 """
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -23,6 +22,7 @@ from qdwt.banks.geometry import grid, region
 from qdwt.banks.learned import RADIUS, TUNED_VERSION, Blank, Learned, waves
 from qdwt.banks.orbits import Orbits
 from qdwt.denoising.borders import make_periodic
+from scripts.common.arguments import new_parser
 
 CROP, LEVELS, BATCH = 128, 4, 16
 WRAPPED = 5  # crops in a batch that keep their jumps across the borders, which whole images have in periodic mode
@@ -103,7 +103,7 @@ def train(images: list[np.ndarray], steps: int, seed: int, share: float) -> np.n
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("photos", type=Path, help="a folder of training images")
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=2500)

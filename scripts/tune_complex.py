@@ -6,7 +6,6 @@ From the defaults, it moves one width at a time while that gains 0.01 dB, and pr
 over the tasks of `benchmark_restoration`, with six directions and with twelve at the two finest levels.
 """
 
-import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -17,9 +16,10 @@ from torch import Tensor
 
 from datasets.folders import load_folder
 from qdwt.banks import ComplexFrame
-from scripts.restoration.crops import crops
-from scripts.restoration.tasks import judge
-from scripts.restoration.transforms import impulse_energies, ours, shift_variation
+from scripts.benchmark_restoration.crops import crops
+from scripts.benchmark_restoration.tasks import judge
+from scripts.benchmark_restoration.transforms import impulse_energies, ours, shift_variation
+from scripts.common.arguments import new_parser
 
 STEPS = {"cutoff": 0.03, "flatness": 0.25, "overlap": 0.03, "outer": 0.1}
 MOST_VARIATION, LEAST_GAIN = 0.03, 0.01
@@ -46,7 +46,7 @@ def climb(design: ComplexFrame, score: Callable[[ComplexFrame], float]) -> Compl
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("photos", type=Path, help="a folder of training images")
     parser.add_argument("--crops", type=int, default=24)
     parser.add_argument("--side", type=int, default=128, help="of a crop: a multiple of 16")

@@ -5,7 +5,6 @@
 Crops of the photos are deblurred and inpainted with each ratio, at its best weight. The best mean is `LEVEL_RATIO`.
 """
 
-import argparse
 import functools
 import statistics
 from pathlib import Path
@@ -14,15 +13,17 @@ import torch
 from torch.nn import functional as F
 
 from qdwt import WaveletPrior
-from scripts.inverse import imaging
-from scripts.inverse.photos import load_some, middles
-from scripts.inverse.search import best, print_table
+from scripts.benchmark_inverse import imaging
+from scripts.benchmark_inverse.photos import load_some, middles
+from scripts.benchmark_inverse.search import best
+from scripts.common.arguments import new_parser
+from scripts.common.tables import print_table
 
 RATIOS = (1.0, 0.7, 0.6, 0.5, 0.4)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = new_parser(__doc__)
     parser.add_argument("photos", type=Path, help="a folder, such as CLIC 2025")
     clean = middles(load_some(parser.parse_args().photos, stride=5, reduction=2), 128)
     shake = torch.eye(9).roll(1, 0) + torch.eye(9) + F.pad(torch.ones(1, 5), (0, 4, 4, 4))  # a diagonal with a branch

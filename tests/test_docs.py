@@ -39,7 +39,7 @@ def test_links_and_commands(page):
     for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+\.\w+)[)#]", text):
         assert (page.parent / target).exists(), target
     for script in re.findall(r"-m scripts\.([a-z_]+)", text):
-        assert (ROOT / "scripts" / f"{script}.py").exists(), script
+        assert any((ROOT / "scripts" / name).exists() for name in (f"{script}.py", f"{script}/__main__.py")), script
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("qdwt "):
             assert parser().parse_args(shlex.split(line, comments=True)[1:]).command

@@ -121,7 +121,7 @@ def named_anchor() -> Anchor:
 
 
 def stored(file: str, name: str) -> np.ndarray:
-    """An array from one of the package's files that `scripts/design_compact.py` wrote."""
+    """An array from one of the package's files that `scripts.design_compact` wrote."""
     path = Path(__file__).with_name(file)
     with open_archive(path, "wavelet") as arrays:
         if arrays["version"] != VERSION:

@@ -32,7 +32,7 @@ class Denoiser(VersionedModule):
 
     Args:
         method: `"learned"` or `"shrinkage"`.
-        weights: a file from `scripts/train_denoiser.py`, to use in place of the weights that ship with qdwt.
+        weights: a file from `scripts.train_denoiser`, to use in place of the weights that ship with qdwt.
 
     >>> Denoiser()(torch.rand(2, 3, 20, 30), torch.tensor([0.1, 0.2])).shape
     torch.Size([2, 3, 20, 30])

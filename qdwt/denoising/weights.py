@@ -90,7 +90,7 @@ def _check_metadata(metadata: dict[str, str], format: str, path: str | os.PathLi
         what = "denoiser weights" if format == FORMAT else "a training checkpoint"
         raise ValueError(
             f"{path} does not hold {what}: it is marked {found!r:.60}, not {format!r}; "
-            "scripts/train_denoiser.py writes such files"
+            "scripts.train_denoiser writes such files"
         )
     if (version := metadata.get("version", "none")) not in map(str, range(1, VERSION + 1)):
         raise ValueError(f"{path} has version {version:.20}, and this qdwt reads up to {VERSION}; upgrade qdwt")

@@ -10,10 +10,10 @@ from datasets.synthetic import dead_leaves
 from qdwt.banks import Compact, CompactComplex
 from qdwt.banks.compact_lattice import anchor_at, lattice_taps, named_anchor
 from qdwt.banks.mirror_lattice import MirrorLattice
-from scripts import design_compact
-from scripts.compact import complex_search, complex_training, measures, real_search, rounding
-from scripts.compact.mirror_parameters import FIRST_SIZE, STAGE_SIZE, grown, mirror_taps
-from scripts.restoration import transforms
+from scripts.benchmark_restoration import transforms
+from scripts.design_compact import __main__ as design_compact
+from scripts.design_compact import complex_search, complex_training, measures, real_search, rounding
+from scripts.design_compact.mirror_parameters import FIRST_SIZE, STAGE_SIZE, grown, mirror_taps
 
 COMPLEX_TAPS = torch.tensor(CompactComplex().taps.copy())
 

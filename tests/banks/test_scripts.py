@@ -11,9 +11,11 @@ import qdwt
 from datasets.synthetic import dead_leaves
 from qdwt.banks import ComplexFrame, shift_cancellation
 from qdwt.banks.learned import Learned, load_basis, tuned
-from scripts import benchmark_restoration, paper_figures, train_tuned, tune_complex
-from scripts.figures import algorithm, wavelets
-from scripts.restoration import tasks, transforms
+from scripts import train_tuned, tune_complex
+from scripts.benchmark_restoration import __main__ as benchmark_restoration
+from scripts.benchmark_restoration import tasks, transforms
+from scripts.paper_figures import __main__ as paper_figures
+from scripts.paper_figures import algorithm, wavelets
 
 
 def leaves(side, seed):
@@ -99,7 +101,8 @@ def test_shrinking_scales_a_coefficient_by_the_stated_gain():
 def test_the_benchmark_ranks_the_complex_frame_over_the_real_transforms(photos, capsys):
     pytest.importorskip("pytorch_wavelets")
     benchmark_restoration.main([photos, "--side", "64"])
-    means = {line[:26].strip(): float(line.split()[-2]) for line in capsys.readouterr().out.splitlines()[1:]}
+    rows = [line.split("|") for line in capsys.readouterr().out.strip().splitlines()[2:]]
+    means = {row[1].strip(): float(row[-3]) for row in rows}
     assert means["separable sym4"] < means["frame"] < means["complex"]
     assert means["separable sym4"] < means["compact"] < 0 < means["compact-complex, symmetric"]
 

@@ -6,8 +6,12 @@ import torch
 from safetensors.numpy import load_file
 
 from qdwt.codec.model import WEIGHTS
-from scripts import train_codec_cleanup, train_codec_context
-from scripts.codec import cleanup_model, context_model, crops, curves, training
+from scripts.benchmark_compression import curves
+from scripts.compress_demo import crops
+from scripts.train_codec_cleanup import __main__ as train_codec_cleanup
+from scripts.train_codec_cleanup import cleanup_model
+from scripts.train_codec_context import __main__ as train_codec_context
+from scripts.train_codec_context import context_model, training
 
 needs_muon = pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="Muon needs torch 2.9")
 

@@ -6,7 +6,7 @@ import torch
 
 from qdwt.denoising import denoise
 from qdwt.denoising.outliers import find_outliers
-from scripts.denoising import cases
+from scripts.benchmark_photometry import cases
 from tests.denoising.pictures import PHOTO, noisy
 
 

@@ -10,13 +10,15 @@ from skimage import data
 from qdwt.denoising import Denoiser
 from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.weights import load_network
-from scripts import benchmark_denoising, denoise_demo, train_denoiser
-from scripts.denoising import instruments, noise_models
-from scripts.denoising.drawing import Dice
-from scripts.denoising.methods import SeparableShrinkage
-from scripts.denoising.start import grow
-from scripts.denoising.targets import true_profile
-from scripts.denoising.trainer import CHECKPOINT_FORMAT, read_checkpoint
+from scripts import denoise_demo
+from scripts.benchmark_denoising import __main__ as benchmark_denoising
+from scripts.benchmark_denoising.methods import SeparableShrinkage
+from scripts.train_denoiser import __main__ as train_denoiser
+from scripts.train_denoiser import instruments, noise_models
+from scripts.train_denoiser.drawing import Dice
+from scripts.train_denoiser.start import grow
+from scripts.train_denoiser.targets import true_profile
+from scripts.train_denoiser.trainer import CHECKPOINT_FORMAT, read_checkpoint
 from tests.denoising.pictures import GREY, PHOTO, SAMPLES, noisy, psnr
 
 
@@ -135,7 +137,7 @@ def test_a_noise_model_gives_noise_about_its_clean_picture(name):
 
 
 def scores(capsys):
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines()[2:]]
+    rows = [line.split("|") for line in capsys.readouterr().out.strip().splitlines()[2:]]
     return {row[2].strip(): float(row[3]) for row in rows if row[3].strip()}
 
 

@@ -8,7 +8,7 @@ from safetensors.torch import load_file, save_file
 from qdwt.denoising import Denoiser
 from qdwt.denoising.legacy import Version1Network
 from qdwt.denoising.weights import FORMAT, SHIPPED, load_network, save_network
-from scripts.denoising.start import VERSION_1
+from scripts.train_denoiser.start import VERSION_1
 from tests.denoising.pictures import SAMPLES
 
 WEIGHTS = SAMPLES / "weights-v1.safetensors"  # a narrow network with random weights

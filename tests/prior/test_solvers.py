@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from qdwt import WaveletPrior
-from scripts.inverse.peers import TotalVariation, import_deepinv
+from scripts.benchmark_inverse.peers import TotalVariation, import_deepinv
 
 pytestmark = pytest.mark.slow
 

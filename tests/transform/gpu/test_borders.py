@@ -10,8 +10,8 @@ from qdwt._triton import guard
 from qdwt.transform.fourier import geometry as borders
 from qdwt.transform.fourier import gpu
 from qdwt.transform.fourier.gpu.borders import hold_trial
-from scripts.speed import peers
-from scripts.speed.counts import count
+from scripts.benchmark_speed import peers
+from scripts.benchmark_speed.counts import count
 
 SIZES = [((5, 6), (8, 16)), ((1, 2), (4, 4)), ((4, 7), (4, 8)), ((9, 3), (10, 3))]
 

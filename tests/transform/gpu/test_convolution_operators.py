@@ -9,7 +9,7 @@ from qdwt.transform import engines
 from qdwt.transform.compact.geometry import is_channels_last, laid_out
 from qdwt.transform.compact.gpu import trial
 from qdwt.transform.compact.gpu.operators import merge, split
-from scripts.speed.counts import count
+from scripts.benchmark_speed.counts import count
 
 NAMES = "compact", "compact-complex"
 MODES = "periodic", "symmetric", "zero"

@@ -18,8 +18,8 @@ from qdwt.transform import engines
 from qdwt.transform.fourier.gpu import trial
 from qdwt.transform.fourier.gpu.level import Level
 from qdwt.transform.fourier.gpu.operators import fold, unfold
-from scripts.speed.counts import count
-from scripts.speed.peers import ours
+from scripts.benchmark_speed.counts import count
+from scripts.benchmark_speed.peers import ours
 
 KINDS = [(4, 6, False), (4, 24, True), (4, 0, False), (8, 6, False), (8, 12, True), (8, 0, False)]
 

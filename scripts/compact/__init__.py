@@ -1,1 +1,0 @@
-"""The design of the compact wavelets: their lattices, what they are judged by, and the searches."""

@@ -1,1 +1,0 @@
-"""What the denoiser's scripts share."""

@@ -1,1 +1,0 @@
-"""The sections of `benchmark_speed.py`, and what they share."""
