@@ -1,9 +1,10 @@
 """The magnitudes of complex bands, in real arithmetic, which ONNX can hold and compilers can fuse."""
 
+import math
+
 import torch
 from torch import Tensor
-
-_FLOOR = 2.0**-40  # its square is exact in float32, and its inverse cube, which a second derivative needs, is finite
+from torch.nn import functional as F
 
 
 def modulus(pairs: Tensor) -> Tensor:
@@ -15,6 +16,8 @@ def modulus(pairs: Tensor) -> Tensor:
 def root_(squares: Tensor) -> Tensor:
     """Magnitudes from their `squares`, which are overwritten.
 
-    The cone of the magnitude is rounded within 1e-12 of its tip, so at zero both the value and the gradient are zero.
+    They scale with the data as far as its squares do: from 1e-19 to 1e19 in float32, and from 1e-154 to 1e154 in
+    float64. Below that range the value and all its derivatives are zero.
     """
-    return squares.add_(_FLOOR**2).sqrt_() - _FLOOR
+    least = torch.finfo(squares.dtype).tiny  # keeps the root's derivatives finite
+    return F.hardshrink(squares.clamp_min_(least).sqrt_(), math.sqrt(least))

@@ -226,3 +226,15 @@ def test_a_version_1_state_still_means_the_same():
     assert_close(block(x), expected)
     with pytest.raises(ValueError, match="upgrade"):
         block.load_state_dict(stored | {"version": torch.tensor(2.0)})
+
+
+@pytest.mark.parametrize("scale", [1e-15, 1e15])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_magnitudes_do_not_depend_on_the_units(scale, dtype):
+    x = torch.rand(1, 16, 16, dtype=dtype)
+    y = x + 0.02 * torch.randn_like(x)
+    for function in (WaveletLoss(2, "complex"), qdwt.nn.MagnitudeLoss(), lambda a, b: Scattering(2)(a - b).mean()):
+        gradient, value = torch.func.grad_and_value(function)(x, y)
+        scaled_gradient, scaled_value = torch.func.grad_and_value(function)(scale * x, scale * y)
+        assert_close(scaled_value / scale, value, rtol=1e-3, atol=0)
+        assert (scaled_gradient - gradient).norm() < 0.02 * gradient.norm()
