@@ -16,6 +16,9 @@ _LIBRARIES = "libtorch_cpu.so", "libtorch_cpu.dylib", "torch_cpu.dll"
 _UNSUPPORTED = {"AVX512": (), "AVX2": ("avx512",)}  # by torch's word for the CPU; any other has neither
 _CPU = torch.device("cpu")
 _HUGE_PAGE = 2 << 20
+_TRIMMERS = "malloc_trim", "malloc_zone_pressure_relief"  # glibc's and macOS's; given zeros, both give up all they can
+
+_loaded: set[Any] = set()  # the extension modules
 
 
 def find_pool() -> list[int]:
@@ -30,6 +33,19 @@ def share_pool(module: Any) -> None:
     module.use_pool(*find_pool())
     if hasattr(os, "register_at_fork"):  # OpenMP would wait for ever for threads that a child does not have
         os.register_at_fork(after_in_child=lambda: module.use_pool(0, 0))
+
+
+def release_all() -> int:
+    """Free the scratch memory of every loaded extension, and return how many bytes that was.
+
+    The C library then hands back to the system whatever the process has freed, so call this after dropping the rest.
+    """
+    freed = sum(module.release() for module in list(_loaded))
+    library = ctypes.CDLL(None) if os.name == "posix" else None
+    for name in _TRIMMERS:
+        if trim := getattr(library, name, None):
+            trim(None, None)
+    return freed
 
 
 def is_supported(variant: str) -> bool:
@@ -56,6 +72,7 @@ class Extension:
             self._problem = "left over from an older version: reinstall qdwt"
             if hasattr(module, newest):
                 share_pool(module)
+                _loaded.add(module)
                 self.module = module
                 self.variants = {variant: size for variant, size in module.variants() if is_supported(variant)}
 

@@ -1,9 +1,23 @@
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 from skimage import data
 
 from qdwt.codec import encoder, native
+
+MISSING = [name for name in ("constriction", "imagecodecs") if not find_spec(name)]  # some machines have no wheels
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skip a test once it turns out to need one of those."""
+    try:
+        return (yield)
+    except ModuleNotFoundError as error:
+        if error.name in MISSING:
+            pytest.skip(f"{error.name} is not installed")
+        raise
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,6 @@ import struct
 import zlib
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 from safetensors.numpy import load_file
 
@@ -262,6 +261,8 @@ def paint_areas(pixels, section):
 def exact_pixels(model, section, shape, dtype):
     if model == 1:
         return rows(section, shape, dtype)
+    import imagecodecs
+
     if model == 3:
         return imagecodecs.jpegxl_decode(section).reshape(shape)
     chunk = b"WEBPVP8L" + struct.pack("<I", len(section)) + section + bytes(len(section) % 2)

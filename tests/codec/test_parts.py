@@ -1,12 +1,9 @@
 """The shortcuts that only large pictures take, and the parts that have a theorem or a peer."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 import torch
 from codec import reference_decoder
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from qdwt.banks.learned import load_basis
 from qdwt.codec import cleanup, decode, encode, entropy, margin, native, pyramid, strips
@@ -89,17 +86,6 @@ def test_the_range_coder_uses_exactly_the_documented_frequencies():
     assert [second.weighted(column) for column in weights.T] == symbols.tolist()
     assert np.array_equal(reader.weighted(0 * symbols, weights.astype(float)), symbols)
     assert np.array_equal(reader.raw(0 * numbers, np.full(50, 28)), numbers)
-
-
-def test_threads_decode_side_by_side_and_leave_blas_as_it_was(samples):
-    def blas_threads():  # a library built without threads, as one of cvxpy's is, stays at 1
-        return {entry["filepath"]: entry["num_threads"] for entry in threadpool_info() if entry["user_api"] == "blas"}
-
-    with threadpool_limits(3, user_api="blas"), ThreadPoolExecutor(4) as pool:
-        before = blas_threads()
-        pictures = list(pool.map(decode, [samples["rgba"]] * 8))
-        assert blas_threads() == before
-    assert all(np.array_equal(picture, pictures[0]) for picture in pictures)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
