@@ -1,11 +1,13 @@
 """The container that the layers return."""
 
 import math
+import operator
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import torch
@@ -13,8 +15,10 @@ from torch import Tensor
 from torch.utils.data import default_collate
 
 from qdwt._loading import load_coefficients
-from qdwt._torch.private import default_collate_fn_map
+from qdwt._torch.private import default_collate_fn_map, fixed
 from qdwt.banks.geometry import Shape
+from qdwt.transform.matching import difference, do_broadcast
+from qdwt.transform.proxies import register_with_fx
 from qdwt.transform.settings import Settings
 from qdwt.transform.storage.pytrees import register_as_pytree
 from qdwt.transform.storage.serialisation import Context, dump_context, expect, load_context
@@ -37,13 +41,14 @@ class Coefficients:
     """The wavelet coefficients of a batch of images, with the size and the settings that the inverse needs.
 
     They unpack as `low, bands`, and are a pytree. Methods return new coefficients; use `replace` to put in your own
-    tensors. A `DataLoader` batches them, and once qdwt is imported the default `torch.load` opens them.
+    tensors. They add, subtract, scale and negate as their images do, the lowpass included. A `DataLoader` batches them,
+    and once qdwt is imported the default `torch.load` opens them.
 
     Attributes:
         low: the lowpass (approximation) image after the last level, (..., h, w).
         bands: the subbands of each level, finest first, as a tensor (..., directions, h, w). They are complex if the
-            wavelet or the image is.
-        size: the height and width of the original image.
+            wavelet or the image is. With `dims=3`, they and the lowpass end in (d, h, w).
+        size: the height and width of the original image, after its depth with `dims=3`.
 
     >>> from qdwt import decompose
     >>> coeffs = decompose(torch.rand(3, 32, 48), levels=2, wavelet="orthonormal")
@@ -51,12 +56,16 @@ class Coefficients:
     Coefficients(low=(3, 8, 12), bands=[(3, 6, 16, 12), (3, 6, 8, 6)], size=(32, 48))
     >>> coeffs.flatten().shape
     torch.Size([3, 1536])
+    >>> (2 * coeffs - coeffs).low.equal(coeffs.low)
+    True
     """
 
     low: Tensor
     bands: list[Tensor]
     size: Shape
     _settings: Settings
+
+    __array_ufunc__ = None  # or a NumPy number on the left of `*` would take them for an array
 
     def __init__(
         self,
@@ -87,6 +96,41 @@ class Coefficients:
     def __repr__(self) -> str:
         low, *bands = (tuple(x.shape) if isinstance(x, Tensor) else x for x in (self.low, *self.bands))
         return f"Coefficients(low={low}, bands={bands}, size={self.size})"
+
+    def __add__(self, other: "Coefficients") -> "Coefficients":
+        return self._with_each(operator.add, other)
+
+    def __radd__(self, other: Any) -> "Coefficients":
+        """For `sum`, which starts from 0."""
+        return self.replace() if isinstance(other, int) and other == 0 else self + other
+
+    def __sub__(self, other: "Coefficients") -> "Coefficients":
+        return self._with_each(operator.sub, other)
+
+    def __neg__(self) -> "Coefficients":
+        return self._with_each(operator.neg)
+
+    def __mul__(self, factor: complex | Tensor) -> "Coefficients":
+        return self._scaled(operator.mul, factor)
+
+    def __rmul__(self, factor: complex | Tensor) -> "Coefficients":
+        return self._scaled(operator.mul, factor)
+
+    def __truediv__(self, divisor: complex | Tensor) -> "Coefficients":
+        return self._scaled(operator.truediv, divisor)
+
+    @classmethod
+    def __torch_function__(cls, function: Callable, types: Any, args: Sequence[Any] = (), kwargs: Any = None) -> Any:
+        """`torch.compile` sends `*` and `/` here if the other operand is a tensor, at times as its reflected method."""
+        if len(args) != 2 or kwargs:
+            return NotImplemented
+        is_first = isinstance(args[0], Coefficients)
+        coeffs, other = args if is_first else args[::-1]
+        if function in (operator.mul, Tensor.mul, Tensor.__mul__, Tensor.__rmul__):
+            return coeffs._scaled(operator.mul, other)
+        if function in ((operator.truediv,) if is_first else (Tensor.__rtruediv__,)):
+            return coeffs._scaled(operator.truediv, other)
+        return NotImplemented
 
     def __copy__(self) -> "Coefficients":
         twin = object.__new__(type(self))
@@ -121,9 +165,27 @@ class Coefficients:
         parts = self.low if low is None else low, self.bands if bands is None else bands
         return make_coefficients(parts, self.size, self._settings)
 
-    def map(self, function: Callable[[Tensor], Tensor]) -> "Coefficients":
-        """Apply `function` to each level's tensor of subbands. The lowpass is unchanged."""
-        return self.replace(bands=[function(band) for band in self.bands])
+    def map(self, function: Callable[..., Tensor], *others: "Coefficients") -> "Coefficients":
+        """Apply `function` to each level's tensor of subbands, and to those of any `others`. The lowpass is unchanged.
+
+        >>> from qdwt import decompose
+        >>> a, b = decompose(torch.rand(32, 32)), decompose(torch.rand(32, 32))
+        >>> stronger = a.map(lambda x, y: x.where(x.abs() > y.abs(), y), b)
+        >>> stronger.low is a.low
+        True
+        """
+        for other in others:
+            self._check_like(other)
+        bands = [function(band, *[other.bands[level] for other in others]) for level, band in enumerate(self.bands)]
+        return self.replace(bands=bands)
+
+    def detach(self) -> "Coefficients":
+        """`Tensor.detach` for the lowpass and the bands."""
+        return self._with_each(lambda part: part.detach())
+
+    def clone(self) -> "Coefficients":
+        """`Tensor.clone` for the lowpass and the bands."""
+        return self._with_each(lambda part: part.clone())
 
     def to(self, *args: Any, **kwargs: Any) -> "Coefficients":
         """`Tensor.to` for the lowpass and the bands. If any is complex, a dtype sets only the precision.
@@ -131,22 +193,24 @@ class Coefficients:
         Complex parts then stay complex, in at least `complex64`, and a real lowpass stays real.
         """
         move = _to_keeping_kind if any(part.is_complex() for part in (self.low, *self.bands)) else _to
-        return self.map(lambda band: move(band, args, kwargs)).replace(low=move(self.low, args, kwargs))
+        return self._with_each(lambda part: move(part, args, kwargs))
 
     def pin_memory(self) -> "Coefficients":
         """`Tensor.pin_memory` for the lowpass and the bands, as `DataLoader(pin_memory=True)` asks for."""
-        return self.map(lambda band: band.pin_memory()).replace(low=self.low.pin_memory())
+        return self._with_each(lambda part: part.pin_memory())
 
     def flatten(self) -> Tensor:
         """One vector (..., N) for each image: the lowpass, then the subbands, finest first. Complex if they are."""
-        return torch.cat([self.low.flatten(-2), *(band.flatten(-3) for band in self.bands)], -1)
+        dims = len(self.size)
+        return torch.cat([self.low.flatten(-dims), *(band.flatten(-dims - 1) for band in self.bands)], -1)
 
     def unflatten(self, vector: Tensor) -> "Coefficients":
         """The reverse of `flatten`, and its adjoint: coefficients laid out like these, from vectors (..., N).
 
         With a complex wavelet, the lowpass takes the real part of its entries.
         """
-        shapes = [self.low.shape[-2:], *(band.shape[-3:] for band in self.bands)]
+        dims = len(self.size)
+        shapes = [self.low.shape[-dims:], *(band.shape[-dims - 1 :] for band in self.bands)]
         counts = [math.prod(shape) for shape in shapes]
         if vector.shape[-1:] != (sum(counts),):
             raise ValueError(f"vector must have shape (..., {sum(counts)}), got {tuple(vector.shape)}")
@@ -165,7 +229,7 @@ class Coefficients:
         """Keep the subbands of the chosen `levels` (0 is the finest) and `directions`, and set the others to zero.
 
         None chooses all. The lowpass becomes zero too, unless `low` is true; so `select(levels=[], low=True)` keeps
-        only the lowpass. Directions are indices within each level: 0 to 5, or 0 to 11 where there are twelve.
+        only the lowpass. Directions are indices within each level's subbands.
         """
         chosen_levels = _choose(levels, len(self.bands), "levels")
         directions = list(directions) if isinstance(directions, Iterable) else directions
@@ -173,11 +237,47 @@ class Coefficients:
         def keep(x: Tensor, kept: bool) -> Tensor:
             return x if kept else torch.zeros_like(x)
 
-        bands = []
+        bands, dim = [], -len(self.size) - 1
         for level, band in enumerate(self.bands):
-            chosen = _choose(directions, band.shape[-3], "directions") if level in chosen_levels else []
-            bands.append(torch.stack([keep(x, j in chosen) for j, x in enumerate(band.unbind(-3))], -3))
+            chosen = _choose(directions, band.shape[dim], "directions") if level in chosen_levels else []
+            bands.append(torch.stack([keep(x, j in chosen) for j, x in enumerate(band.unbind(dim))], dim))
         return self.replace(low=keep(self.low, low), bands=bands)
+
+    def _with_each(self, function: Callable[..., Tensor], *others: "Coefficients") -> "Coefficients":
+        """`map`, for the lowpass too."""
+        return self.map(function, *others).replace(low=function(self.low, *[other.low for other in others]))
+
+    def _scaled(self, operation: Callable[[Tensor, Any], Tensor], factor: complex | Tensor) -> "Coefficients":
+        """A tensor scales the coefficients as it would their images, so it must be the same all over each."""
+        if not isinstance(factor, (Number, Tensor, torch.SymInt, torch.SymFloat)):
+            raise TypeError(
+                f"coefficients are scaled by a number or a tensor, got {type(factor).__name__}; "
+                "for the products of two sets of subbands, use a.map(torch.mul, b)"
+            )
+        for_bands, dims = factor, len(self.size)
+        if isinstance(factor, Tensor) and factor.ndim > 0:
+            if any(side != 1 for side in fixed(factor.shape[-dims:])):
+                raise ValueError(
+                    f"a tensor that scales coefficients must end in {(1,) * dims}, with one value for each image, got "
+                    f"shape {tuple(factor.shape)}; use coeffs.map for other weights"
+                )
+            for_bands = factor.unsqueeze(-1)
+        return self.replace(low=operation(self.low, factor), bands=[operation(x, for_bands) for x in self.bands])
+
+    def _check_like(self, other: "Coefficients") -> None:
+        if not isinstance(other, Coefficients):
+            raise TypeError(
+                f"coefficients combine only with other Coefficients, got {type(other).__name__}; "
+                "use coeffs.map(function) for the subbands, or coeffs.replace(low=..., bands=...)"
+            )
+        if (found := difference(self, other)) is not None:
+            raise ValueError(f"these coefficients do not match: they come from {found}")
+        ours, theirs = self.low.shape[: -len(self.size)], other.low.shape[: -len(self.size)]
+        if not do_broadcast(ours, theirs):
+            raise ValueError(
+                f"these coefficients do not match: they come from batches of shapes {tuple(ours)} and {tuple(theirs)}, "
+                "which must be equal or broadcast"
+            )
 
 
 class _TracedCoefficients(Coefficients, tuple):  # type: ignore[misc]
@@ -269,22 +369,14 @@ def _collate(batch: Sequence[Coefficients], *, collate_fn_map: Any = None) -> Co
 
 def _shared_context(batch: Sequence[Coefficients]) -> Context:
     """Equal shapes are not enough to join coefficients: images of different sizes can be padded alike."""
-    size, settings = batch[0].size, batch[0]._settings
     for other in batch[1:]:
-        if other.size != size:
-            raise ValueError(
-                f"the coefficients of images of sizes {size} and {other.size} cannot share a batch; crop or pad the "
-                "images to one size"
-            )
-        # Banks compare by identity, which a file or another process does not keep.
-        if other._settings != settings and dump_context((size, other._settings)) != dump_context((size, settings)):
-            raise ValueError(
-                f"coefficients made with {settings} and with {other._settings} cannot share a batch; use one layer"
-            )
-    return size, settings
+        if (found := difference(batch[0], other)) is not None:
+            raise ValueError(f"these coefficients cannot share a batch: they come from {found}")
+    return batch[0].size, batch[0]._settings
 
 
 default_collate_fn_map[Coefficients] = _collate
+register_with_fx(Coefficients)
 register_with_torchinfo(Coefficients)
 register_as_pytree(Coefficients, make_coefficients, "qdwt.Coefficients")
 register_as_pytree(_TracedCoefficients, make_coefficients, "qdwt.TracedCoefficients")

@@ -71,21 +71,22 @@ def _apply(coeffs: T, threshold: Threshold, power: float) -> T:
         return shrink(coeffs, _like(threshold, coeffs), power=power)
     if not isinstance(coeffs, Coefficients):
         raise TypeError(f"coeffs must be Coefficients or a tensor, got {type(coeffs).__name__}")
-    levels = zip(coeffs.bands, _per_level(threshold, coeffs.bands), strict=True)
+    levels = zip(coeffs.bands, _per_level(threshold, coeffs.bands, len(coeffs.size)), strict=True)
     return coeffs.replace(bands=[shrink(x, _like(t, x), power=power) for x, t in levels])
 
 
-def _per_level(threshold: Threshold, bands: list[Tensor]) -> Sequence[float | Tensor]:
+def _per_level(threshold: Threshold, bands: list[Tensor], dims: int) -> Sequence[float | Tensor]:
     """A threshold for each level, which broadcasts against its bands."""
+    everywhere = (..., *[None] * dims)
     if isinstance(threshold, Tensor) and threshold.ndim:
-        _check_table(threshold, [band.shape[-3] for band in bands])
-        return threshold[..., None, None].unbind()
+        _check_table(threshold, [band.shape[-dims - 1] for band in bands])
+        return threshold[everywhere].unbind()
     if not isinstance(threshold, Sequence):
         return [threshold] * len(bands)
     if len(threshold) != len(bands):
         raise ValueError(f"threshold must have an entry for each of the {len(bands)} levels, got {len(threshold)}")
-    if _lists_directions(threshold, bands):
-        return [t[:, None, None] if isinstance(t, Tensor) and t.ndim == 1 else t for t in threshold]
+    if _lists_directions(threshold, bands, dims):
+        return [t[everywhere] if isinstance(t, Tensor) and t.ndim == 1 else t for t in threshold]
     return threshold
 
 
@@ -102,13 +103,13 @@ def _check_table(table: Tensor, directions: list[int]) -> None:
         )
 
 
-def _lists_directions(thresholds: Sequence[float | Tensor], bands: list[Tensor]) -> bool:
+def _lists_directions(thresholds: Sequence[float | Tensor], bands: list[Tensor], dims: int) -> bool:
     """Whether the vectors in a list have an entry for each direction, and not, as broadcasting has it, each column.
 
     Where both readings fit, real bands broadcast, as they have in every release.
     """
     pairs = [(len(t), x) for t, x in zip(thresholds, bands, strict=True) if isinstance(t, Tensor) and t.ndim == 1]
-    if not pairs or any(length != x.shape[-3] for length, x in pairs):
+    if not pairs or any(length != x.shape[-dims - 1] for length, x in pairs):
         return False
     if any(length != x.shape[-1] for length, x in pairs):
         return True
@@ -116,8 +117,8 @@ def _lists_directions(thresholds: Sequence[float | Tensor], bands: list[Tensor])
     if not torch.compiler.is_compiling():  # a warning would break the graph
         warnings.warn(
             f"a threshold vector of length {pairs[0][0]} fits both the directions and the columns of these subbands, "
-            f"and is applied to the {'directions' if means_directions else 'columns'}; write vector[:, None, None] "
-            "for directions, or vector[None] for columns",
+            f"and is applied to the {'directions' if means_directions else 'columns'}; write "
+            f"vector[:{', None' * dims}] for directions, or vector[None] for columns",
             stacklevel=6,
         )
     return means_directions
