@@ -10,7 +10,7 @@ from contextlib import chdir
 from qdwt.cli import main as run
 from qdwt.codec import native
 from qdwt.denoising import convolution
-from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu
 
 COMMANDS = [
@@ -24,7 +24,7 @@ COMMANDS = [
 
 
 def main() -> None:
-    for name, engine in ("FFT", cpu), ("compact", convolution_cpu):
+    for name, engine in ("FFT", cpu), ("compact", compact_cpu):
         if not engine.available:
             sys.exit(f"the kernel for {name} wavelets is {engine.describe()}")
     if not convolution.extension.module:

@@ -2,7 +2,8 @@ import pytest
 import torch
 
 from qdwt.banks.catalog import WAVELETS
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
+from qdwt.transform.fourier import cpu
 
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 
@@ -26,8 +27,8 @@ def mode(request):
 def path(request, monkeypatch):
     """Run a test with the CPU kernel, and as an install without it would."""
     if request.param == "plain":
-        monkeypatch.setenv(engines.VARIABLE, "portable")
-    elif not engines.cpu.available:
+        monkeypatch.setenv(VARIABLE, "plain")
+    elif not cpu.available:
         pytest.skip("the CPU kernel is not built")
 
 

@@ -1,10 +1,11 @@
 """Telling who is recording the operations, if anyone."""
 
 import sys
+from collections.abc import Sequence
 
 import torch
 
-from qdwt._torch.private import constant, is_fx_recording
+from qdwt._torch.private import constant, is_fx_recording, is_transformed
 
 
 def is_recording() -> bool:
@@ -27,3 +28,8 @@ def is_onnx_export() -> bool:
 def is_portable_graph() -> bool:
     """Whether a graph is being made that must hold standard operators only."""
     return is_recording() and not stays_in_process()
+
+
+def needs_autograd(inputs: Sequence[torch.Tensor]) -> bool:
+    """Whether an operation on these tensors may be asked for a derivative, or be mapped over a batch."""
+    return is_transformed() or (torch.is_grad_enabled() and True in [x.requires_grad for x in inputs])

@@ -18,8 +18,8 @@ import qdwt
 from qdwt.cli.haar import haar, haar_by_slicing
 from qdwt.codec import native
 from qdwt.denoising import convolution as denoiser
-from qdwt.transform import engines
-from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.call import VARIABLE, place_on
+from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu, gpu
 from qdwt.transform.settings import Mode
 
@@ -28,8 +28,6 @@ class _Family(NamedTuple):
     """The wavelets that share their engines."""
 
     name: str
-    choose: Callable[[torch.device], str]
-    reference: str  # the engine in plain torch
     extension: ModuleType  # the engine in C++
     checked: tuple[tuple[str, Mode], ...]  # a wavelet and a mode for each kind of kernel; the first wavelet is timed
 
@@ -37,16 +35,12 @@ class _Family(NamedTuple):
 _FAMILIES = (
     _Family(
         "FFT wavelets",
-        engines.for_device,
-        "portable",
         cpu,
         (("frame", "periodic"), ("orthonormal", "periodic"), ("complex", "periodic")),
     ),
     _Family(
         "compact wavelets",
-        engines.convolution_for_device,
-        "plain",
-        convolution_cpu,
+        compact_cpu,
         (("compact", "periodic"), ("compact", "symmetric"), ("compact-complex", "symmetric")),
     ),
 )
@@ -89,14 +83,14 @@ def _devices() -> list[torch.device]:
 
 def _examine(device: torch.device) -> bool:
     """Report on one device, and return whether all is well with qdwt on it."""
-    chosen, has_passed = [family.choose(device) for family in _FAMILIES], True
+    chosen, has_passed = [_engine(family, device) for family in _FAMILIES], True
     if problem := _unusable(device):
         print(f"\n{device}: skipped, since torch cannot use it: {problem}")
         return True
     try:
         print(f"\n{device}: {_model(device)}")
         for family, name in zip(_FAMILIES, chosen, strict=True):
-            names = list(dict.fromkeys([name, family.reference]))
+            names = list(dict.fromkeys([name, "plain"]))
             has_passed &= _check(family, names, device)
             _line("  engine", f"{family.name}, {name}: {_reason(family, device)}")  # the checks may have changed it
             _print_times(family, names, device)
@@ -128,9 +122,13 @@ def _model(device: torch.device) -> str:
     return name + (" ({}.{})".format(*torch.cuda.get_device_capability(device)) if device.type == "cuda" else "")
 
 
+def _engine(family: _Family, device: torch.device) -> str:
+    return "plain" if device == _CPU and not family.extension.available else place_on(device)
+
+
 def _reason(family: _Family, device: torch.device) -> str:
-    if os.environ.get(engines.VARIABLE) == "portable":
-        return f"{engines.VARIABLE} asks for it"
+    if place_on(device) == "plain":
+        return f"{VARIABLE} asks for it"
     if device != _CPU:
         return gpu.describe(device)
     return "the C++ extension" if family.extension.available else f"the C++ extension is {family.extension.describe()}"
@@ -144,8 +142,8 @@ def _check(family: _Family, names: list[str], device: torch.device) -> bool:
     dtypes = [torch.float16] * (device != _CPU) + [torch.float32] + [torch.float64] * (device.type != "mps")
     has_passed = True
     for name, dtype in itertools.product(names, dtypes):
-        if (name, device, dtype) != (family.reference, _CPU, torch.float64):
-            with _using(kernels=name != family.reference):
+        if (name, device, dtype) != ("plain", _CPU, torch.float64):
+            with _using(kernels=name != "plain"):
                 results = _results(family, x.to(dtype).to(device))
             errors = [(a.cpu() - b).abs().max() / b.abs().max() for a, b in zip(results, expected, strict=True)]
             error = float(torch.stack(errors).max())
@@ -177,7 +175,7 @@ def _print_times(family: _Family, names: list[str], device: torch.device) -> Non
         yardstick = min(_milliseconds(way(_LEVELS), x) for way in (haar, haar_by_slicing))
         figures = [f"Haar {yardstick:.2f} ms"]
         for name in names:
-            with _using(kernels=name != family.reference):
+            with _using(kernels=name != "plain"):
                 taken = _milliseconds(lambda x: layer.inverse(layer(x)), x)
             figures.append(f"{name} {taken:.2f} ms ({taken / yardstick:.2f}× Haar's)")
         _line("  round trip", f"{wavelet}, {'×'.join(map(str, shape))}: {', '.join(figures)}")
@@ -196,15 +194,15 @@ def _milliseconds(task: Callable[[Tensor], Tensor], x: Tensor) -> float:
 @contextlib.contextmanager
 def _using(*, kernels: bool) -> Iterator[None]:
     """Have the layers use the engines that they would choose, or else those in plain torch."""
-    before = os.environ.get(engines.VARIABLE)
-    os.environ[engines.VARIABLE] = "auto" if kernels else "portable"
+    before = os.environ.get(VARIABLE)
+    os.environ[VARIABLE] = "auto" if kernels else "plain"
     try:
         yield
     finally:
         if before is None:
-            del os.environ[engines.VARIABLE]
+            del os.environ[VARIABLE]
         else:
-            os.environ[engines.VARIABLE] = before
+            os.environ[VARIABLE] = before
 
 
 def _line(label: str, text: str) -> None:

@@ -129,11 +129,9 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
 
 def _samples(coeffs: "Coefficients") -> list[_Samples]:
     """Those of each level's bands, and last of the lowpass."""
-    from qdwt.transform.compact.geometry import origins
-
     settings = coeffs._settings
     if not settings.is_compact():
-        padded = settings.padded(coeffs.size)
+        padded = settings.geometry(coeffs.size, "analysis").padded
         return [_Samples(np.divide(padded, part.shape[-2:]), 0, "wrap") for part in (*coeffs.bands, coeffs.low)]
     # A complex filter is centred between two samples of the level before.
     centres = np.cumsum([is_complex * 2**level / 2 for level, is_complex in enumerate(settings.paired())])
@@ -141,7 +139,7 @@ def _samples(coeffs: "Coefficients") -> list[_Samples]:
         beyond: Literal["wrap", "edge"] = "wrap" if settings.mode == "periodic" else "edge"
         levels = [
             _Samples(np.full(2, 2 << level), centres[level] - origin * (2 << level), beyond)
-            for level, origin in enumerate(origins(settings.grids(coeffs.size)))
+            for level, origin in enumerate(settings.scheme().origins())
         ]
     else:
         levels = [_Samples(np.ones(2), centre, "wrap") for centre in centres]

@@ -1,8 +1,7 @@
 """The transform, in torch: layers, functions and coefficients."""
 
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.fourier.call import clear_cache
-from qdwt.transform.functional import decompose, reconstruct
+from qdwt.transform.functional import clear_cache, decompose, reconstruct
 from qdwt.transform.layers import IQDWT, QDWT
 from qdwt.transform.thresholds import hard_threshold, keep_largest, soft_threshold
 

@@ -10,11 +10,14 @@ from qdwt._torch.private import fixed, for_any_size, must_stay_free
 from qdwt._torch.tracing import is_portable_graph, is_recording
 from qdwt.banks.geometry import Shape, as_shape
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.fourier.onnx.sides import FIXED_SIDES
 from qdwt.transform.settings import MAX_LEVELS, Settings
 
 Pair = tuple[Tensor, Sequence[Tensor]]
 
+FIXED_SIDES = (
+    "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
+    "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
+)
 _FLOATS = (torch.float16, torch.bfloat16, torch.float32, torch.float64)
 _NAMES = ("low", *(f"bands[{level}]" for level in range(MAX_LEVELS)))
 _STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"

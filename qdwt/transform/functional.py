@@ -6,17 +6,19 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt._native import release_all
+from qdwt._torch import cache
 from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, widened, working
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph
 from qdwt.banks.geometry import Shape
+from qdwt.transform import routes
+from qdwt.transform.call import Call
 from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
 from qdwt.transform.coefficients import Coefficients, make_coefficients
-from qdwt.transform.compact import batches as compact
-from qdwt.transform.compact.geometry import origins
-from qdwt.transform.fourier import batches as fourier
-from qdwt.transform.fourier.onnx.sides import with_fixed_sides
+from qdwt.transform.compact.call import CompactCall
+from qdwt.transform.fourier.call import FourierCall
 from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
 
 
@@ -53,6 +55,17 @@ def reconstruct(coeffs: Coefficients) -> Tensor:
     if coeffs._settings.learnable:
         raise ValueError("these coefficients come from a learnable layer, which holds the filters; use layer.inverse")
     return inverse(coeffs, None, coeffs._settings, None)
+
+
+def clear_cache() -> None:
+    """Free the filters that the layers have computed for the image sizes seen so far, and all C++ scratch memory.
+
+    The memory goes back to the system. Filters that a captured CUDA or XPU graph reads are kept.
+
+    >>> clear_cache()
+    """
+    cache.clear()
+    release_all()
 
 
 def forward(x: Tensor, settings: Settings, weights: Tensor | None) -> Coefficients:
@@ -107,10 +120,22 @@ def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Setting
         )
     step = 2 << level if settings.decimate else 1
     across = 2 * step if settings.decimate and is_band and settings.lattice == "quincunx" else step
-    start = origins(settings.grids(size))[level] if settings.is_compact() and settings.decimate else 0
+    start = settings.scheme().origins()[level]
     height, width = (size[0] + step - 1) // step, (size[1] + across - 1) // across
     with for_any_size(part.shape):
         return part.narrow(-2, start, height).narrow(-1, start, width)
+
+
+def noise_gains(size: Shape, settings: Settings, weights: Tensor | None) -> Tensor | list[Tensor]:
+    """`QDWT.noise_gains`."""
+    decimated = settings._replace(decimate=True)  # which has the same wavelets, only fewer
+    energies = _call(decimated, size, "analysis", None if weights is None else weights.detach().cpu()).noise_energies()
+    gains = [(e[::2] + e[1::2] if paired else e).sqrt() for e, paired in zip(energies, settings.paired(), strict=True)]
+    return torch.stack(gains) if all(level.shape == gains[0].shape for level in gains) else gains
+
+
+def _call(settings: Settings, size: Shape, side: Side, weights: Tensor | None) -> Call:
+    return (CompactCall if settings.is_compact() else FourierCall)(settings, size, side, weights)
 
 
 def _to_parts(
@@ -119,9 +144,7 @@ def _to_parts(
     if x.is_complex():
         parts = _to_parts(_split(x), size, settings, side, weights, paired)
         return [torch.complex(part[0], part[1]) for part in parts]
-    if settings.is_compact():
-        return compact.to_parts(x, size, settings, side, weights, paired)
-    return fourier.to_parts(with_fixed_sides(x), size, settings, side, weights, paired)
+    return routes.analyse(x, _call(settings, size, side, weights), paired)
 
 
 def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
@@ -129,13 +152,13 @@ def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: S
     if not any(paired) and not dtypes.isdisjoint(REAL):  # complex images
         images = _to_images([_split(part) for part in parts], size, settings, side, weights)
         return torch.complex(images[0], images[1])
-    family = compact if settings.is_compact() else fourier
+    call = _call(settings, size, side, weights)
     if len(dtypes) == 1 and not any(paired):
-        return family.to_images(parts, size, settings, side, weights)
+        return routes.synthesise(parts, call)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
     with for_any_size(parts[-1].shape):
         parts = [_converted(part, p, working(dtype)) for part, p in zip(parts, (*paired, False), strict=True)]
-    return family.to_images(parts, size, settings, side, weights).to(dtype)
+    return routes.synthesise(parts, call).to(dtype)
 
 
 def _converted(part: Tensor, is_paired: bool, dtype: torch.dtype) -> Tensor:

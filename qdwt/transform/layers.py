@@ -17,7 +17,6 @@ from qdwt.banks.learned import KERNEL_SHAPE, Learned
 from qdwt.transform import functional
 from qdwt.transform.checks import Pair
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.noise_gains import noise_gains
 from qdwt.transform.settings import Mode, Wavelet, as_source, make_settings
 
 STATE_VERSION = 1
@@ -122,7 +121,7 @@ class QDWT(VersionedModule):
     @property
     def directions(self) -> tuple[int, ...]:
         """How many subbands each level has, finest first."""
-        return self._settings.directions()
+        return self._settings.scheme().directions
 
     @property
     def is_complex(self) -> tuple[bool, ...]:
@@ -217,7 +216,7 @@ class QDWT(VersionedModule):
         >>> QDWT(1, "orthonormal").noise_gains((32, 32)).round(decimals=4)
         tensor([[1., 1., 1., 1., 1., 1.]])
         """
-        return noise_gains(as_shape(size, "size"), self._settings, self._weights())
+        return functional.noise_gains(as_shape(size, "size"), self._settings, self._weights())
 
     def freeze(self) -> Design:
         """A learnable layer's filters as a fixed design, to give to `QDWT` or `filter_bank` as the wavelet.

@@ -1,10 +1,11 @@
 """What defines a transform, checked once, and the sizes that follow from it."""
 
+import contextlib
 import functools
 import itertools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import torch
 
@@ -12,20 +13,23 @@ from qdwt._torch.private import constant
 from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_cancellation
 from qdwt.banks.catalog import as_design
 from qdwt.banks.compact import CompactDesign
-from qdwt.banks.geometry import Lattice, Shape, period
-from qdwt.transform.compact.geometry import Grid, make_grids
-from qdwt.transform.compact.undecimated import reach
-from qdwt.transform.fourier.geometry import padded_length
+from qdwt.banks.geometry import Lattice, period
+from qdwt.transform.compact.geometry import CompactScheme
+from qdwt.transform.fourier.geometry import FourierScheme
 
 Mode = Literal["periodic", "symmetric", "zero"]
 Wavelet = str | Design | FilterBank
 #: Which filters a call needs. "lowpass" is the analysis side without its bands.
 Side = Literal["analysis", "synthesis", "lowpass"]
+Size = tuple[int, ...]
+#: A family's geometry, as plain data that holds for every size. Both have the same methods.
+Scheme = FourierScheme | CompactScheme
 T = TypeVar("T")
 
 MAX_LEVELS = 30
 _ALWAYS_ALLOWED_LEVELS = 8  # beyond this, padding a small image would take gigabytes
 _ALWAYS_ALLOWED_MARGINS = 6  # the same for the undecimated margin of a compact wavelet, which no size caps
+_MOST_REMEMBERED = 1024
 
 
 class Settings(NamedTuple):
@@ -37,60 +41,54 @@ class Settings(NamedTuple):
     decimate: bool
     learnable: bool
 
-    def padded(self, size: Shape) -> Shape:
-        """The size to which an image is extended before it is transformed."""
-        levels = len(self.wavelets)
-        if self.is_compact():
-            if self.decimate:
-                return size
-            _check_levels(levels, size, _ALWAYS_ALLOWED_LEVELS if self.mode == "periodic" else _ALWAYS_ALLOWED_MARGINS)
-            margin = 0 if self.mode == "periodic" else sum(reach(self.taps()))
-            return size[0] + margin, size[1] + margin
-        _check_levels(levels, size, _ALWAYS_ALLOWED_LEVELS)
-        unit = period(self.lattice) << (levels - 1)
-        margin = 0 if self.mode == "periodic" else 4 << levels
-        return padded_length(size[0], unit, margin), padded_length(size[1], unit, margin)
+    def scheme(self) -> Scheme:
+        """What follows from the wavelets, at any size."""
+        if torch.compiler.is_dynamo_compiling():  # which takes only a bare tuple for a constant
+            is_compact, fields = _bare_scheme(self.mode, self.decimate, *self.wavelets)
+            return (CompactScheme if is_compact else FourierScheme)(*fields)
+        return _scheme(self.mode, self.decimate, *self.wavelets)
 
-    def shapes(self, size: Shape) -> tuple[Shape, list[tuple[int, int, int]]]:
-        """The last two dimensions of the lowpass, and the last three of the bands at each level."""
-        (height, width), levels, directions = self.padded(size), len(self.wavelets), _directions(*self.wavelets)
-        if not self.decimate:
-            return (height, width), [(count, height, width) for count in directions]
-        if self.is_compact():
-            sides = [(grid.rows.outputs, grid.columns.outputs) for grid in self.grids(size)]
-            return sides[-1], [(count, *side) for count, side in zip(directions, sides, strict=True)]
-        rows, columns = height // 2, width // period(self.lattice)
-        bands = [(count, rows >> level, columns >> level) for level, count in enumerate(directions)]
-        return (height >> levels, width >> levels), bands
+    def geometry(self, size: Size, side: Side) -> Any:
+        """Where the filters of one side fall on an image, in the form that the family's engines read."""
+        return (_remembered_geometry if _is_fixed(size) else _geometry)(self.scheme(), size, side)
+
+    def shapes(self, size: Size) -> tuple[Size, list[Size]]:
+        """The sides of the lowpass, and the number and the sides of the subbands at each level."""
+        low, bands = (_remembered_shapes if _is_fixed(size) else _shapes)(self.scheme(), size)
+        return low, list(bands)
 
     def paired(self) -> tuple[bool, ...]:
-        """For each level, whether its bands are complex: pairs of real ones."""
-        return _paired(*self.wavelets)
-
-    def directions(self) -> tuple[int, ...]:
-        """How many bands each level has."""
-        return _directions(*self.wavelets)
+        """For each level, whether its subbands are complex: pairs of real ones."""
+        return self.scheme().paired
 
     def is_compact(self) -> bool:
         """Whether the levels are convolutions. Otherwise they go through FFTs."""
-        return _is_compact(self.wavelets[0])
-
-    def taps(self) -> tuple[int, ...]:
-        """The side of a compact wavelet's filters at each level."""
-        return _taps(*self.wavelets)
-
-    def grids(self, size: Shape) -> list[Grid]:
-        """Where a decimated compact wavelet's taps fall at each level. Complex filters are their own mirror images."""
-        if not torch.compiler.is_compiling() and type(size[0]) is type(size[1]) is int:
-            return _remembered_grids((size[0], size[1]), self.taps(), self.paired(), self.mode)
-        return make_grids(size, self.taps(), self.paired(), self.mode)
+        return isinstance(self.scheme(), CompactScheme)
 
 
-_remembered_grids = functools.lru_cache(1024)(make_grids)  # for a small image they take longer than the transform
+def _geometry(scheme: Scheme, size: Size, side: Side) -> Any:
+    _check_levels(scheme, size)
+    return scheme.geometry(size, side)
 
 
-def _check_levels(levels: int, size: Shape, always_allowed: int) -> None:
-    if levels > always_allowed and levels > (most := max(always_allowed, int(min(size)).bit_length())):
+def _shapes(scheme: Scheme, size: Size) -> tuple[Size, list[Size]]:
+    _check_levels(scheme, size)
+    return scheme.shapes(size)
+
+
+# For a small image they take longer than the transform.
+_remembered_geometry, _remembered_shapes = map(functools.lru_cache(_MOST_REMEMBERED), (_geometry, _shapes))
+
+
+def _is_fixed(size: Size) -> bool:
+    return not torch.compiler.is_compiling() and type(size[0]) is type(size[1]) is type(size[-1]) is int
+
+
+def _check_levels(scheme: Scheme, size: Size) -> None:
+    levels, allowed = len(scheme.paired), _ALWAYS_ALLOWED_LEVELS
+    if isinstance(scheme, CompactScheme):
+        allowed = MAX_LEVELS if scheme.decimate else allowed if scheme.mode == "periodic" else _ALWAYS_ALLOWED_MARGINS
+    if levels > allowed and levels > (most := max(allowed, int(min(size)).bit_length())):
         raise ValueError(f"levels={levels} is too many for an image of size {size}; use at most {most}")
 
 
@@ -145,41 +143,43 @@ def _with_coarser_banks(bank: FilterBank, levels: int) -> tuple[FilterBank, ...]
     return tuple(banks)
 
 
-def _remembered(function: Callable[..., T]) -> Callable[..., T]:
-    """Keep the answers for names, since every call of a layer asks. Banks are large, and designs may change."""
-    answers: dict[tuple[Wavelet, ...], T] = {}
+def remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """Keep the answers, since every call of a layer asks, unless an argument is a bank or a design that may change."""
+    answers: dict[tuple, T] = {}
 
     @constant
-    def ask(*wavelets: Wavelet) -> T:
+    def ask(*arguments: Any) -> T:
         try:
-            return answers[wavelets]
+            return answers[arguments]
         except (KeyError, TypeError):
-            answer = function(*wavelets)
-        if all(type(wavelet) is str for wavelet in wavelets):
-            answers[wavelets] = answer
+            answer = function(*arguments)
+        if all(type(argument).__hash__ not in (None, object.__hash__) for argument in arguments):
+            with contextlib.suppress(TypeError):  # a frozen dataclass with an array in it
+                if len(answers) >= _MOST_REMEMBERED:
+                    answers.clear()
+                answers[arguments] = answer
         return answer
 
     return ask
 
 
-@_remembered
-def _directions(*wavelets: Wavelet) -> tuple[int, ...]:
-    return tuple(as_source(wavelet).directions for wavelet in wavelets)
+@remembered
+def _scheme(mode: Mode, decimate: bool, *wavelets: Wavelet) -> Scheme:
+    sources: list[Any] = [as_source(wavelet) for wavelet in wavelets]
+    directions, paired = tuple(int(s.directions) for s in sources), tuple(bool(s.is_complex) for s in sources)
+    if _is_compact(wavelets[0]):
+        return CompactScheme(directions, paired, mode, decimate, tuple(source.taps.shape[-1] for source in sources))
+    return FourierScheme(directions, paired, mode, decimate, sources[0].lattice)
 
 
-@_remembered
-def _paired(*wavelets: Wavelet) -> tuple[bool, ...]:
-    return tuple(as_source(wavelet).is_complex for wavelet in wavelets)
+@constant
+def _bare_scheme(*arguments: Any) -> tuple[bool, tuple]:
+    scheme = _scheme(*arguments)
+    return isinstance(scheme, CompactScheme), tuple(scheme)
 
 
-@_remembered
 def _is_compact(wavelet: Wavelet) -> bool:
-    return CompactDesign in type(as_source(wavelet)).__mro__  # `isinstance` is slow for an abstract class
-
-
-@_remembered
-def _taps(*wavelets: Wavelet) -> tuple[int, ...]:
-    return tuple(cast(CompactDesign, as_source(wavelet)).taps.shape[-1] for wavelet in wavelets)
+    return isinstance(as_source(wavelet), CompactDesign)
 
 
 @constant

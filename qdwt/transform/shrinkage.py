@@ -10,7 +10,8 @@ from torch import Tensor
 from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair
 from qdwt._torch.private import for_any_size, is_transformed
 from qdwt._torch.tracing import is_portable_graph, is_recording
-from qdwt.transform import engines
+from qdwt.transform.call import place_for
+from qdwt.transform.fourier import cpu
 from qdwt.transform.fourier.cpu import shrink as kernel
 
 HARD = math.inf  # the power that leaves a kept number as it is
@@ -74,7 +75,7 @@ def _magnitude(parts: list[Tensor], joint: bool) -> Tensor:
 
 
 def _can_run_kernel(x: Tensor, threshold: Tensor) -> bool:
-    return not is_transformed() and engines.for_tensors([x, threshold], decimate=True) == "cpu"
+    return not is_transformed() and cpu.available and place_for([x, threshold]) == "cpu"
 
 
 def _with_kernel(x: Tensor, threshold: Tensor, power: float, joint: bool, overwrite: bool) -> Tensor | None:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import torch
 
-from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu
 from scripts.benchmark_speed import costs, counts, deployment, first_calls, host, overheads, races
 from scripts.common.arguments import new_parser
@@ -60,7 +60,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     memory = "pooled" if not args.fresh_memory and pool_memory() else "fresh"
     print(f"torch {torch.__version__}, {args.device}, {torch.get_num_threads()} threads, {memory} memory")
-    print(f"C++ extensions: for FFTs {cpu.describe()}; for convolutions {convolution_cpu.describe()}")
+    print(f"C++ extensions: for FFTs {cpu.describe()}; for convolutions {compact_cpu.describe()}")
     for name in args.only:
         sections[name](args)
 

@@ -9,7 +9,7 @@ from torch.profiler import ProfilerActivity, profile
 
 import qdwt
 from qdwt._torch import cache
-from qdwt.transform.compact import cpu as convolution_cpu
+from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu
 from scripts.benchmark_speed.peers import ours
 from scripts.benchmark_speed.races import REAL_WAVELETS, SHAPES
@@ -47,7 +47,7 @@ def scaling(args: Namespace) -> None:
 
 def peak_bytes(wavelet: str, x: Tensor) -> int:
     """The most that a warm call holds at once in tensors, beyond its input, plus the kernel's scratch memory."""
-    task, engine = ours(wavelet), convolution_cpu if qdwt.QDWT(1, wavelet).is_compact else cpu
+    task, engine = ours(wavelet), compact_cpu if qdwt.QDWT(1, wavelet).is_compact else cpu
     task(x)
     engine.release()
     with profile(activities=[ProfilerActivity.CPU], profile_memory=True) as run:

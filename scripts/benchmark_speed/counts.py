@@ -14,7 +14,7 @@ from qdwt import QDWT
 from qdwt._extras import require
 from qdwt._torch.private import pytree
 from qdwt.cli.haar import haar
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
 from qdwt.transform.settings import Mode
 from scripts.benchmark_speed.peers import LEVELS, RoundTrip, ours
 from scripts.common.tables import print_table
@@ -62,8 +62,8 @@ def counts(args: Namespace) -> None:
         rows[f"pytorch_wavelets, 9/7, {mode}"] = count(torch.nn.Sequential(*pair).to("meta"))
     dual_tree = torch.nn.Sequential(pw.DTCWTForward(J=LEVELS), pw.DTCWTInverse())
     rows["pytorch_wavelets, dual tree"] = count(dual_tree.to("meta"))
-    for wish, remark in (("auto", ""), ("portable", ", plain torch")):
-        with mock.patch.dict(os.environ, {engines.VARIABLE: wish}):
+    for wish, remark in (("auto", ""), ("plain", ", plain torch")):
+        with mock.patch.dict(os.environ, {VARIABLE: wish}):
             rows |= {f"qdwt, {name}{remark}": count(ours(name)) for name in WAVELETS}
     columns = ["operators", "bytes moved / input's bytes"]
     print_table(f"counts, {label(SHAPE)}", columns, rows)

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from qdwt._extras import require
 from qdwt._triton import guard, runtime
-from qdwt.transform import engines
+from qdwt.transform import call
 from scripts.benchmark_speed.counts import WAVELETS
 from scripts.benchmark_speed.peers import ours
 from scripts.common.tables import print_table
@@ -40,8 +40,7 @@ def host(args: Namespace) -> None:
 @contextlib.contextmanager
 def _idle_device() -> Iterator[None]:
     stand_ins = [
-        (engines, "for_device", lambda device: "gpu"),
-        (engines, "convolution_for_device", lambda device: "gpu"),
+        (call, "place_on", lambda device: "gpu"),
         (guard, "_obstacle", lambda device: ""),
         (guard, "_proven", set()),
         (guard, "_passes", lambda trial: guard._proven.add(trial) or True),  # type: ignore[func-returns-value]

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from qdwt._extras import require
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
 from scripts.benchmark_speed import peers
 from scripts.benchmark_speed.peers import RoundTrip, ours
 from scripts.common.tables import print_table, rounded
@@ -67,7 +67,7 @@ def other_shapes(args: Namespace) -> None:
 
 
 def no_kernel(args: Namespace) -> None:
-    with mock.patch.dict(os.environ, {engines.VARIABLE: "portable"}):
+    with mock.patch.dict(os.environ, {VARIABLE: "plain"}):
         _compare("round trip without the extensions", SHAPES, peers.separable(args.device), _forward, args)
 
 

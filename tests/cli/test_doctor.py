@@ -7,14 +7,11 @@ from torch.overrides import TorchFunctionMode
 
 from qdwt._triton import guard
 from qdwt.cli import doctor, main
-from qdwt.transform import engines
-from qdwt.transform.compact import cpu as convolution_cpu
-from qdwt.transform.fourier import cpu
-from qdwt.transform.fourier import plain as portable
+from qdwt.transform.call import VARIABLE
+from qdwt.transform.compact import cpu as compact_cpu
+from qdwt.transform.fourier import cpu, plain
 
-needs_kernel = pytest.mark.skipif(
-    not (cpu.available and convolution_cpu.available), reason="the extensions are not built"
-)
+needs_kernel = pytest.mark.skipif(not (cpu.available and compact_cpu.available), reason="the extensions are not built")
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +19,7 @@ def _small(monkeypatch):
     monkeypatch.setattr(doctor, "_CHECKED_SHAPE", (2, 13, 30))
     monkeypatch.setattr(doctor, "_TIMED_SHAPES", [(1, 2, 16, 16)])
     monkeypatch.setattr(doctor, "_TIMED_SECONDS", 1e-9)
-    monkeypatch.delenv(engines.VARIABLE, raising=False)
+    monkeypatch.delenv(VARIABLE, raising=False)
 
 
 @needs_kernel
@@ -30,26 +27,26 @@ def test_a_sound_installation(capsys):
     assert main(["doctor"]) == 0
     out = capsys.readouterr().out
     assert torch.__version__ in out
-    assert re.search(f"compact wavelets +{convolution_cpu.describe()}", out)
-    for family, wavelet, plain in ("FFT wavelets", "frame", "portable"), ("compact wavelets", "compact", "plain"):
+    assert re.search(f"compact wavelets +{compact_cpu.describe()}", out)
+    for family, wavelet in ("FFT wavelets", "frame"), ("compact wavelets", "compact"):
         assert f"{family}, cpu: the C++ extension" in out
         checks = re.findall(rf"check +{family}, (.*): error \S+, ok", out)
-        assert checks[:3] == ["cpu, float32", "cpu, float64", f"{plain}, float32"]
-        assert re.search(rf"{wavelet}, 1×2×16×16: Haar [\d.]+ ms, cpu [\d.]+ ms .*, {plain} [\d.]+ ms", out)
+        assert checks[:3] == ["cpu, float32", "cpu, float64", "plain, float32"]
+        assert re.search(rf"{wavelet}, 1×2×16×16: Haar [\d.]+ ms, cpu [\d.]+ ms .*, plain [\d.]+ ms", out)
     assert "FAILED" not in out
-    assert engines.VARIABLE not in os.environ
+    assert VARIABLE not in os.environ
 
 
 def test_the_variable_keeps_the_kernels_from_running(capsys, monkeypatch):
-    monkeypatch.setenv(engines.VARIABLE, "portable")
+    monkeypatch.setenv(VARIABLE, "plain")
     monkeypatch.setattr(cpu, "analyse", None)
     assert main(["doctor"]) == 0
-    assert "portable: QDWT_ENGINE asks for it" in capsys.readouterr().out
-    assert os.environ[engines.VARIABLE] == "portable"
+    assert "plain: QDWT_ENGINE asks for it" in capsys.readouterr().out
+    assert os.environ[VARIABLE] == "plain"
 
 
 def test_a_wrong_variable(capsys, monkeypatch):
-    monkeypatch.setenv(engines.VARIABLE, "fast")
+    monkeypatch.setenv(VARIABLE, "fast")
     assert main(["doctor"]) == 1
     assert "QDWT_ENGINE must be" in capsys.readouterr().err
 
@@ -58,11 +55,11 @@ def test_no_kernel_is_no_failure(capsys, monkeypatch):
     monkeypatch.setattr(cpu, "available", False)
     monkeypatch.setattr(cpu, "describe", lambda: "not built")
     assert main(["doctor"]) == 0
-    assert "portable: the C++ extension is not built" in capsys.readouterr().out
+    assert "plain: the C++ extension is not built" in capsys.readouterr().out
 
 
 @needs_kernel
-@pytest.mark.parametrize(("engine", "fault"), [(cpu, 1.001), (convolution_cpu, float("nan"))])
+@pytest.mark.parametrize(("engine", "fault"), [(cpu, 1.001), (compact_cpu, float("nan"))])
 def test_a_mismatch_fails(engine, fault, capsys, monkeypatch):
     monkeypatch.setattr(engine, "synthesise", lambda *args, right=engine.synthesise: right(*args) * fault)
     assert main(["doctor"]) == 1
@@ -71,7 +68,7 @@ def test_a_mismatch_fails(engine, fault, capsys, monkeypatch):
 
 def test_an_error_is_reported_and_the_next_device_examined(capsys, monkeypatch):
     monkeypatch.setattr(doctor, "_devices", lambda: 2 * [torch.device("cpu")])
-    monkeypatch.setattr(portable, "analyse", lambda *args: 1 / 0)
+    monkeypatch.setattr(plain, "analyse", lambda *args: 1 / 0)
     assert main(["doctor"]) == 1
     assert len(re.findall("FAILED +ZeroDivisionError", capsys.readouterr().out)) == 2
 
@@ -88,7 +85,7 @@ def test_kernels_that_stepped_aside_fail_unless_the_system_lacks_a_tool(is_our_f
 @pytest.mark.parametrize("family", doctor._FAMILIES, ids=lambda family: family.name)
 def test_off_the_cpu_half_precision_is_checked_too(family, capsys, monkeypatch):
     monkeypatch.setattr(doctor, "_CPU", torch.device("meta"))  # so that the real one passes for a GPU
-    assert doctor._check(family, [family.reference], torch.device("cpu"))
+    assert doctor._check(family, ["plain"], torch.device("cpu"))
     assert re.findall(r"(float\d+): error", capsys.readouterr().out) == ["float16", "float32", "float64"]
 
 

@@ -15,6 +15,7 @@ import qdwt
 from qdwt import QDWT
 from qdwt._torch import cache
 from qdwt.banks import orbits
+from qdwt.transform.fourier import plain
 from qdwt.transform.fourier.plan import build_plan
 
 CPU = torch.device("cpu")
@@ -106,7 +107,7 @@ def test_threads_build_the_same_filters_as_one(wavelet, path, monkeypatch):
     plans = []
     for threads in (1, 3):
         monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
-        plans.append(build_plan("portable", [wavelet], (80, 120), True, True, torch.float64, CPU))
+        plans.append(build_plan(plain, [wavelet], (80, 120), True, True, torch.float64, CPU))
     assert_close(*plans, rtol=0, atol=0)
 
 

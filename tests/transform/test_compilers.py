@@ -9,9 +9,10 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import QDWT, banks
-from qdwt.transform import engines
-from qdwt.transform.fourier.call import Filters
-from qdwt.transform.routes import chunks, compiled
+from qdwt.transform.call import VARIABLE, place_on
+from qdwt.transform.fourier.call import ENGINES
+from qdwt.transform.functional import _call
+from qdwt.transform.routes import compiled
 
 after_2_6 = pytest.mark.skipif(torch.__version__ < "2.7", reason="see docs/installing.md")
 
@@ -76,10 +77,10 @@ def test_a_compiled_model_runs_each_layer_on_the_eager_engine(path, monkeypatch)
         outputs = model(x)
         return outputs, torch.autograd.grad(sum(y.sin().sum() for y in outputs), x)
 
-    expected, analyse = run(model), chunks.run_analysis
-    monkeypatch.setattr(chunks, "run_analysis", lambda engine, *rest: used.append(engine) or analyse(engine, *rest))
+    expected, read = run(model), compiled._read
+    monkeypatch.setattr(compiled, "_read", lambda job: used.append(read(job).engine) or read(job))
     assert_close(run(torch.compile(model, fullgraph=True, backend="aot_eager")), expected)
-    assert set(used) == {engines.for_device(x.device)}
+    assert set(used) == {ENGINES.get(place_on(x.device), ENGINES["plain"])}
 
 
 @pytest.mark.parametrize("transform", ["grad", "vmap", "jvp"])
@@ -95,18 +96,24 @@ def test_torch_func_inside_a_compiled_function(transform):
     assert_close(torch.compile(run, fullgraph=True, backend="aot_eager")(x), run(x))
 
 
-def test_the_operators_keep_torchs_rules():
-    x, engine = torch.rand(2, 7, 12, requires_grad=True), engines.for_device(torch.device("cpu"))
-    filters = Filters(QDWT(1, "complex")._settings, (8, 12), "analysis", None).for_engine(engine, x)
-    arguments = engine, x, filters, [7, 12, 8, 12], True, [True], [6, 4, 6, 4, 6]
-    torch.library.opcheck(compiled._analysis_operator, arguments)
-    parts = [part.detach().requires_grad_() for part in compiled._analysis_operator(*arguments)]
-    torch.library.opcheck(compiled._synthesis_operator, (engine, parts, filters, [7, 12, 8, 12], True))
+@pytest.mark.parametrize("wavelet", ["complex", "compact-complex"])
+def test_the_operators_keep_torchs_rules(wavelet):
+    x, call = torch.rand(2, 1, 7, 12), _call(QDWT(1, wavelet)._settings, (7, 12), "analysis", None)
+    (x,) = call.to_batches([x], x)
+    arguments = compiled._arguments(call, x.requires_grad_(), [True])
+    torch.library.opcheck(compiled._analysis, (x, *arguments))
+    parts = [part.detach().requires_grad_() for part in compiled._analysis(x, *arguments)]
+    torch.library.opcheck(compiled._synthesis, (parts, *arguments))
+
+
+def test_the_older_word_for_the_plain_engine(monkeypatch):
+    monkeypatch.setenv(VARIABLE, "portable")
+    assert place_on(torch.device("cpu")) == "plain"
 
 
 def test_an_unknown_engine_is_refused(monkeypatch):
-    monkeypatch.setenv(engines.VARIABLE, "fast")
-    with pytest.raises(ValueError, match="'portable' or 'auto', got 'fast'"):
+    monkeypatch.setenv(VARIABLE, "fast")
+    with pytest.raises(ValueError, match="'plain' or 'auto', got 'fast'"):
         QDWT()(torch.rand(8, 8))
 
 

@@ -79,7 +79,7 @@ def test_compile_makes_one_graph_that_calls_the_kernels(make):
         assert_close(ours, theirs)
         assert_close(*(torch.autograd.grad(y[0].sin().sum() + y[2].sin().sum(), x) for y in (ours, theirs)))
     assert len(graphs) == 1
-    assert "qdwt.convolve" in graphs[0].code
+    assert "qdwt.analyse" in graphs[0].code
 
 
 def test_an_fft_wavelet_names_the_compact_ones():

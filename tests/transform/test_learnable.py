@@ -9,7 +9,6 @@ from torch.utils.flop_counter import FlopCounterMode
 import qdwt
 from qdwt import IQDWT, QDWT
 from qdwt.banks import projection
-from qdwt.transform.routes import chunks
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -57,7 +56,7 @@ def test_the_kernels_get_the_right_gradient(name, decimate):
 
 @pytest.mark.parametrize(("size", "levels"), [((12, 20), 1), ((2, 6), 1), ((24, 40), 3)])
 def test_the_fast_gradient_is_the_one_that_autograd_finds_step_by_step(name, size, levels, monkeypatch, path):
-    monkeypatch.setitem(chunks.CHUNKS, "portable", 500)
+    monkeypatch.setattr("qdwt.transform.fourier.plain.PIECE", 500)
     layer, x = QDWT(levels, name, learnable=True, dtype=torch.float64), torch.rand(3, *size, dtype=torch.float64)
     torch.nn.init.normal_(layer.kernels, std=0.01)
 

@@ -12,7 +12,6 @@ from torch.testing import assert_close
 
 import qdwt
 from qdwt import IQDWT, QDWT, banks
-from qdwt.transform import engines
 
 onnxruntime = pytest.importorskip("onnxruntime")
 onnx = pytest.importorskip("onnx")
@@ -90,7 +89,7 @@ def test_its_engine_equals_the_portable_one(wavelet, decimate, size, monkeypatch
 
     expected = results()
     monkeypatch.setattr("qdwt.transform.routes.is_recording", lambda: True)
-    monkeypatch.setattr(engines, "is_onnx_export", lambda: True)
+    monkeypatch.setattr("qdwt.transform.call.is_onnx_export", lambda: True)
     assert_close(results(), expected, rtol=0, atol=1e-11)
 
 

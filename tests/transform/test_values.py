@@ -9,7 +9,6 @@ from torch.testing import assert_close
 import qdwt
 from datasets.synthetic import grating
 from qdwt import QDWT
-from qdwt.transform.routes import chunks
 
 
 @pytest.mark.parametrize(("size", "levels"), [((16, 16), 3), ((24, 40), 2), ((12, 20), 1)])
@@ -129,10 +128,11 @@ def test_a_nan_stays_in_its_image(mode, path, device):
 
 
 @pytest.mark.parametrize("decimate", [True, False])
-def test_chunks_give_the_same_result(monkeypatch, decimate, path):
+def test_pieces_give_the_same_result(monkeypatch, decimate, path):
     layer, x = QDWT(2, "orthonormal", decimate=decimate), torch.rand(75, 16, 16)
     whole = layer(x)
-    monkeypatch.setattr(chunks, "CHUNKS", dict.fromkeys(chunks.CHUNKS, 2000))
+    for engine in "plain", "plain.undecimated":
+        monkeypatch.setattr(f"qdwt.transform.fourier.{engine}.PIECE", 2000)
     assert_close(layer(x).flatten(), whole.flatten())
     assert_close(layer.inverse(whole), x)
 

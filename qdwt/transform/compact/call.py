@@ -1,47 +1,140 @@
-"""The filter taps that one call of a compact wavelet needs, for whichever engine comes to run it."""
+"""One call of a compact wavelet: its engines, and the taps that they read."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from qdwt._torch.cache import cached
 from qdwt._torch.dtypes import working
+from qdwt._torch.layout import is_channels_last
 from qdwt._torch.precision import full_precision
-from qdwt._torch.private import constant, static
+from qdwt._torch.private import constant, materialised, static
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.compact_lattice import Anchor, lattice_taps, named_anchor
-from qdwt.banks.geometry import Shape
+from qdwt.transform.call import Call, Engine, Place, place_for
 from qdwt.transform.checks import check_weights
-from qdwt.transform.compact.geometry import Grid
-from qdwt.transform.engines import CONVOLUTIONS
-from qdwt.transform.settings import Settings, Side, Wavelet, as_source
+from qdwt.transform.compact import cpu, gpu, plain, undecimated
+from qdwt.transform.compact.geometry import CompactScheme, Grid
+from qdwt.transform.settings import Wavelet, as_source, remembered
 
 
-class Taps:
-    """One side of a compact transform. A learnable layer's taps depend on its `rotations`; none depend on the size."""
+class CompactEngine(Engine, Protocol):
+    """It takes images (B, C, H, W) of any size, precision and strides, and its geometry is a `Grid` for each level.
 
-    def __init__(self, settings: Settings, size: Shape, side: Side, rotations: Tensor | None) -> None:
-        self.settings, self.size, self.side, self.rotations = settings, size, side, rotations
+    Results have the dtype of the input, or its complex twin. If the input `is_channels_last`, so are decimated ones.
 
-    def grids(self) -> list[Grid]:
-        """Where each level's taps fall."""
-        grids = self.settings.grids(self.size)
-        return [grid.for_inverse() for grid in grids] if self.side == "synthesis" else grids
+    It prepares a level's taps (1 + J, n, n). The context is the fixed design that has them, so that an engine can use
+    its structure. That is None for taps that are being learnt, and for a lowpass alone (J = 0).
+    """
 
-    def for_engine(self, engine: str, like: Tensor) -> list[Tensor]:
-        """Each level's taps as `engine` reads them, for real images with the dtype and device of `like`."""
+    def supports(self, design: CompactDesign, grid: Grid, /) -> bool:
+        """Whether this engine runs such a level, at any size."""
+
+    def tap_gradient(self, x: Tensor, bands: Tensor, low: Tensor, grid: Grid, /) -> Tensor:
+        """The gradient (1 + J, n, n) of ⟨(bands, low), one real level of x⟩ with respect to that level's taps."""
+
+
+#: A call goes to the first one that supports all its levels, among its place's and the plain ones.
+ENGINES: dict[str, CompactEngine] = {
+    **({"cpu": cpu} if cpu.available else {}),
+    "gpu": gpu,
+    "plain": plain,
+    "plain undecimated": undecimated,  # type: ignore[dict-item]  # autograd finds the gradient of its taps
+}
+
+
+class CompactCall(Call):
+    """No taps depend on the size. A learnable layer's weights are its `rotations`."""
+
+    FAMILY, SCHEME, ENGINES = "compact", CompactScheme, ENGINES
+
+    def engine_for(self, place: Place) -> str:
+        return _engine(place, tuple(self.settings.scheme()), *self.settings.wavelets)
+
+    def filters(self, engine: str, like: Tensor) -> Sequence[Tensor]:
         wavelets = self.settings.wavelets
-        if self.rotations is not None:
-            return [CONVOLUTIONS[engine].prepare(self.learnt(like), None)] * len(wavelets)
-        return list(_fixed(engine, self.side != "lowpass", working(like.dtype), like.device, *wavelets))
+        if self.weights is not None:
+            return [ENGINES[engine].prepare(self._learnt(like), None)] * len(wavelets)
+        return _fixed(engine, self.side != "lowpass", working(like.dtype), like.device, *wavelets)
 
-    def learnt(self, like: Tensor) -> Tensor:
+    def is_batch(self, like: Tensor) -> bool:
+        return like.ndim == len(self.size) + 2
+
+    def to_batches(self, tensors: Sequence[Tensor], like: Tensor) -> Sequence[Tensor]:
+        if self.is_batch(like):
+            return tensors
+        count = like.ndim - len(self.size)
+        leading = (1, 1, *like.shape[:count])
+        return [x.reshape(math.prod(leading[:-1]), leading[-1], *x.shape[count:]) for x in tensors]
+
+    def from_batches(self, tensors: Sequence[Tensor], like: Tensor) -> list[Tensor]:
+        if self.is_batch(like):
+            return list(tensors)
+        return [x.reshape(*like.shape[: -len(self.size)], *x.shape[2:]) for x in tensors]
+
+    def is_channels_last(self, batch: Tensor) -> bool:
+        return self.settings.decimate and is_channels_last(batch)
+
+    def stages(self, like: Tensor) -> list[tuple[list[Grid], list[Tensor]]]:
+        """Each level is a stage, since the gradient of its taps needs its own input."""
+        taps = self._learnt(like)
+        return [([grid], [taps]) for grid in self.geometry]
+
+    def prepare_learnt(self, engine: str, learnt: Sequence[Tensor]) -> list[Tensor]:
+        return [ENGINES[engine].prepare(taps.detach(), None) for taps in learnt]
+
+    def gradients(
+        self, x: Tensor, parts: Sequence[Tensor], learnt: Sequence[Tensor], geometry: Sequence[Grid]
+    ) -> list[Tensor]:
+        """Autograd can follow the plain engine, as a second derivative needs."""
+        engine = self.engine_for("plain" if torch.is_grad_enabled() else place_for([x, *parts]))
+        x, bands, low = map(materialised, (x, *parts))
+        return [ENGINES[engine].tap_gradient(x, bands, low, geometry[0])]
+
+    def noise_energies(self) -> list[Tensor]:
+        """They follow from the covariance of the noise that the level before hands on."""
+        covariance, energies = torch.ones(1, 1, 1, 1, dtype=torch.float64, device="cpu"), []
+        for level, grid in zip(self.filters("plain", covariance), self.geometry, strict=True):
+            n = grid.taps
+            filtered = F.conv_transpose2d(covariance, level[None].flip(2, 3))
+            filtered = F.conv_transpose2d(filtered, level[:, None], groups=level.shape[0])
+            centre = covariance.shape[2] // 2 + n - 1
+            lags = filtered[:, :, centre % 2 :: 2, centre % 2 :: 2]
+            covariance, centre = lags[:, :1], centre // 2
+            # A wavelet that is longer than a periodic image meets itself, at each multiple of the period.
+            rows, columns = (axis.outputs if grid.edges == "wrap" else centre + 1 for axis in (grid.rows, grid.columns))
+            energy = lags[0, 1:, centre % rows :: rows, centre % columns :: columns].sum((1, 2))
+            energies.append(energy.clamp_min(0).float())
+        return energies
+
+    def _learnt(self, like: Tensor) -> Tensor:
         """The taps that the rotations make now, which all levels share."""
-        assert self.rotations is not None
-        check_weights(self.rotations, like)
+        assert self.weights is not None
+        check_weights(self.weights, like)
         dtype = working(like.dtype)
         with full_precision(like):
-            taps = lattice_taps(self.rotations.to(dtype), torch, Anchor(*_anchor(dtype, like.device)))
+            taps = lattice_taps(self.weights.to(dtype), torch, Anchor(*_anchor(dtype, like.device)))
         return taps[:1] if self.side == "lowpass" else taps
+
+
+@remembered
+def _engine(place: Place, scheme: tuple, *wavelets: Wavelet) -> str:
+    levels = list(zip(map(_design, wavelets), CompactScheme(*scheme).geometry((1, 1), "analysis"), strict=True))
+    return next(
+        name
+        for name, engine in ENGINES.items()
+        if name.startswith((place, "plain")) and all(engine.supports(*level) for level in levels)
+    )
+
+
+def _design(wavelet: Wavelet) -> CompactDesign:
+    design = as_source(wavelet)
+    assert isinstance(design, CompactDesign)
+    return design
 
 
 @constant
@@ -49,10 +142,9 @@ def _fixed(
     engine: str, has_bands: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet
 ) -> tuple[Tensor, ...]:
     def prepare(wavelet: Wavelet) -> Tensor:
-        design = as_source(wavelet)
-        assert isinstance(design, CompactDesign)
+        design = _design(wavelet)
         taps = torch.tensor(design.taps if has_bands else design.taps[:1], dtype=dtype, device=device)
-        return static(CONVOLUTIONS[engine].prepare(taps, design if has_bands else None))
+        return static(ENGINES[engine].prepare(taps, design if has_bands else None))
 
     def build() -> tuple[Tensor, ...]:
         distinct = {wavelet: prepare(wavelet) for wavelet in set(wavelets)}

@@ -6,9 +6,6 @@ On each axis, coefficient a of a level is Σ_u taps[u] · x[2a + u − before]. 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-import torch
-from torch import Tensor
-
 #: How the axis goes on. "wrap" repeats it and "mirror" reflects it (... 1 0 | 0 1 ...), both after an odd length has
 #: gained one sample; they give ⌈length/2⌉ coefficients. "open" adds a margin, and keeps every coefficient that touches
 #: the image.
@@ -29,10 +26,50 @@ class Grid(NamedTuple):
     taps: int  # n, on each axis
     edges: Edges
     adds_mirrored: bool
+    depth: None = None
+    #: An undecimated level's coefficient a is gain · Σ_u taps[u] · x[(a + spread · (u − before)) mod outputs].
+    spread: int = 0
+    gain: float = 1.0
+    #: What the first of them adds after the last sample: all that lies before the image, and before that, after it.
+    margin: tuple[int, int] = (0, 0)
 
     def for_inverse(self) -> "Grid":
-        """The grid whose adjoint is this one's inverse: it drops the added samples, where the adjoint adds them up."""
-        return Grid(self.rows, self.columns, self.taps, self.edges, False)
+        """The grid whose adjoint is this one's inverse: it drops the added samples, where the adjoint adds them up.
+
+        Without decimation, it takes the mean over the shifts of the decimated grid.
+        """
+        gain = 1 / 4 if self.spread else 1.0
+        return Grid(self.rows, self.columns, self.taps, self.edges, False, self.depth, self.spread, gain, self.margin)
+
+
+class CompactScheme(NamedTuple):
+    """The geometry of a compact wavelet at any size."""
+
+    directions: tuple[int, ...]  # for each level, how many subbands it has
+    paired: tuple[bool, ...]  # whether they are complex; such filters are their own mirror images
+    mode: str
+    decimate: bool
+    taps: tuple[int, ...]  # the side of its filters
+
+    def geometry(self, size: tuple[int, ...], side: str) -> tuple[Grid, ...]:
+        """Where each level's taps fall."""
+        if self.decimate:
+            grids = make_grids(size, self.taps, self.paired, self.mode)
+        else:
+            grids = _undecimated_grids(size, self.taps, self.mode)
+        return tuple([grid.for_inverse() for grid in grids] if side == "synthesis" else grids)
+
+    def shapes(self, size: tuple[int, ...]) -> tuple[tuple[int, ...], list[tuple[int, ...]]]:
+        """`Settings.shapes`."""
+        sides = [(grid.rows.outputs, grid.columns.outputs) for grid in self.geometry(size, "analysis")]
+        return sides[-1], [(count, *side) for count, side in zip(self.directions, sides, strict=True)]
+
+    def origins(self) -> list[int]:
+        """For each level, the index on any axis of the coefficient that is centred on the image's first pixel."""
+        found = [0]
+        for grid in self.geometry((1, 1), "analysis"):
+            found.append(_next_origin(found[-1], grid) if self.decimate else 0)
+        return found[1:]
 
 
 def make_grids(size: Sequence[int], taps: Sequence[int], mirrors: Sequence[bool], mode: str) -> list[Grid]:
@@ -55,35 +92,16 @@ def make_grids(size: Sequence[int], taps: Sequence[int], mirrors: Sequence[bool]
     return grids
 
 
-def origins(grids: Sequence[Grid]) -> list[int]:
-    """For each level, the index on either axis of the coefficient that is centred on the image's first pixel."""
-    found = [0]
-    for grid in grids:
-        found.append(_next_origin(found[-1], grid))
-    return found[1:]
+def _undecimated_grids(size: Sequence[int], taps: Sequence[int], mode: str) -> list[Grid]:
+    """The levels are periodic at any size. In other modes, a margin first holds all that the coarsest reach."""
+    before = sum([(n // 2 - 1) << level for level, n in enumerate(taps)])
+    margin, grids = (0, 0) if mode == "periodic" else (before, before + (1 << len(taps)) - 1), []
+    for level, n in enumerate(taps):
+        rows, columns = (Axis(side, n // 2 - 1, side + sum(margin)) for side in size)
+        grids.append(Grid(rows, columns, n, "wrap", mode != "zero", None, 1 << level, 1.0, margin))
+        size, margin = (rows.outputs, columns.outputs), (0, 0)
+    return grids
 
 
 def _next_origin(origin: int, grid: Grid) -> int:
     return (origin + grid.rows.before - (grid.taps // 2 - 1)) // 2
-
-
-def is_channels_last(x: Tensor) -> bool:
-    """Whether the channels of images (B, C, H, W) lie side by side. Bands are then in `torch.channels_last_3d`."""
-    return x.shape[1] > 1 and x.stride(1) == 1 and not x.is_contiguous()
-
-
-def laid_out(x: Tensor, channels_last: bool) -> Tensor:
-    """Images or bands (B, C, ...), dense, with the channels last in memory or in their place."""
-    return x.movedim(1, -1).contiguous().movedim(-1, 1) if channels_last else x.contiguous()
-
-
-def empty(shape: Sequence[int], like: Tensor, dtype: torch.dtype, channels_last: bool) -> Tensor:
-    """Memory for a result, as `laid_out` would have it."""
-    return torch.empty(shape, dtype=dtype, device=like.device, memory_format=memory_format(shape, channels_last))
-
-
-def memory_format(shape: Sequence[int], channels_last: bool) -> torch.memory_format:
-    """torch's name for that layout."""
-    if not channels_last:
-        return torch.contiguous_format
-    return torch.channels_last if len(shape) == 4 else torch.channels_last_3d

@@ -10,13 +10,18 @@ from torch import Tensor
 from torch.nn import functional as F
 from torch.nn.grad import conv2d_weight
 
-from qdwt._torch.dtypes import pair, unpair
+from qdwt._torch.dtypes import pair, unpair, widened
 from qdwt._torch.indexing import add_at, mirror_index, wrap_index
+from qdwt._torch.layout import is_channels_last, laid_out
 from qdwt._torch.precision import exact_conv2d
-from qdwt._torch.private import fixed
-from qdwt._torch.tracing import is_onnx_export, is_recording
+from qdwt._torch.private import fixed, for_any_size, is_transformed, materialised
+from qdwt._torch.tracing import is_onnx_export, is_portable_graph, is_recording
 from qdwt.banks import Design
 from qdwt.transform.compact.geometry import Axis, Grid
+
+
+def supports(design: Design, grid: Grid) -> bool:
+    return not grid.spread
 
 
 def prepare(taps: Tensor, design: Design | None) -> Tensor:
@@ -24,23 +29,24 @@ def prepare(taps: Tensor, design: Design | None) -> Tensor:
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
-    leading, parts = x.shape[:2], []
-    x = as_planes(x.unsqueeze(2))
-    for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
-        y = _strided_convolution(_extended(x, grid), taps.to(x.dtype))
-        x, bands = y[:, :1], _as_maps(y, leading)[:, :, 1:]
-        parts.append(pair(bands) if is_paired else bands)
-    return [*parts, _as_maps(y, leading)[:, :, 0]]
+    with for_any_size(x.shape):
+        planes, leading, parts = as_planes(readable(x).unsqueeze(2)), x.shape[:2], []
+        for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
+            y = _strided_convolution(_extended(planes, grid), taps.to(planes.dtype))
+            planes, bands = y[:, :1], _as_maps(y, leading)[:, :, 1:]
+            parts.append(pair(bands) if is_paired else bands)
+        return [finished(part, x, True) for part in (*parts, _as_maps(y, leading)[:, :, 0])]
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
-    x = parts[-1]
-    for bands, taps, grid in zip(parts[-2::-1], filters[::-1], grids[::-1], strict=True):
-        y, start = _extended_coefficients(as_planes(torch.cat([x.unsqueeze(2), unpair(bands)], 2)), taps, grid)
-        planes, spare = _transposed_convolution(y, taps.to(x.dtype))
-        x = planes.reshape(*x.shape[:2], *planes.shape[2:])
-        x = _trimmed(_trimmed(x, 2, start + spare, grid.rows, grid), 3, start, grid.columns, grid)
-    return x
+    *levels, x = [readable(part) for part in parts]
+    with for_any_size(x.shape):
+        for bands, taps, grid in zip(levels[::-1], filters[::-1], grids[::-1], strict=True):
+            y, start = _extended_coefficients(as_planes(torch.cat([x.unsqueeze(2), unpair(bands)], 2)), taps, grid)
+            planes, spare = _transposed_convolution(y, taps.to(x.dtype))
+            x = planes.reshape(*x.shape[:2], *planes.shape[2:])
+            x = _trimmed(_trimmed(x, 2, start + spare, grid.rows, grid), 3, start, grid.columns, grid)
+        return finished(x, parts[-1], True)
 
 
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
@@ -48,6 +54,22 @@ def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
     y = as_planes(torch.cat([low.unsqueeze(2), bands], 2))
     gradient = conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
     return F.pixel_shuffle(gradient, 2).squeeze(1)
+
+
+def readable(x: Tensor) -> Tensor:
+    """Half precision is rounded once, at the end. An exported graph keeps its own precision, for runtimes to use."""
+    if is_recording():
+        return x if is_portable_graph() else widened(x)
+    return widened(materialised(x))
+
+
+def finished(result: Tensor, like: Tensor, keeps_layout: bool) -> Tensor:
+    """A slice of a convolution's result, in memory of its own, and in the precision of the input."""
+    result = result if result.is_complex() or result.dtype == like.dtype else result.to(like.dtype)
+    if is_recording():
+        return result.clone(memory_format=torch.contiguous_format)
+    dense = laid_out(result, keeps_layout and not is_transformed() and is_channels_last(like))
+    return dense.clone() if dense is result else dense
 
 
 def as_planes(x: Tensor) -> Tensor:

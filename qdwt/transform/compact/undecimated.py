@@ -1,8 +1,4 @@
-"""The shift-invariant transform (à trous) of a compact wavelet: the same taps, spread out at each level.
-
-The convolutions are periodic at any size. The other modes first add a margin after the last row and column, which
-holds all that the coarsest wavelets reach beyond the far edge, and then beyond the near one.
-"""
+"""The shift-invariant transform (à trous) of a compact wavelet: the same taps, spread out at each level."""
 
 from collections.abc import Sequence
 
@@ -13,57 +9,66 @@ from torch.nn import functional as F
 from qdwt._torch.dtypes import pair, unpair
 from qdwt._torch.indexing import add_at, mirror_index, wrap_index
 from qdwt._torch.precision import exact_conv2d
-from qdwt._torch.private import fixed
-from qdwt.transform.compact.plain import as_planes
+from qdwt._torch.private import fixed, for_any_size
+from qdwt.banks import Design
+from qdwt.transform.compact.geometry import Grid
+from qdwt.transform.compact.plain import as_planes, finished, prepare, readable
+
+__all__ = ["analyse", "extended", "prepare", "supports", "synthesise", "trimmed"]
 
 
-def reach(taps: Sequence[int]) -> tuple[int, int]:
-    """How many pixels the coarsest wavelets of levels with so many taps reach, before their sample and after it."""
-    before = sum((n // 2 - 1) << depth for depth, n in enumerate(taps))
-    return before, before + (1 << len(taps)) - 1
+def supports(design: Design, grid: Grid) -> bool:
+    return grid.spread > 0
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], mode: str) -> list[Tensor]:
-    """As `ConvolutionEngine.analyse`."""
-    leading, parts = x.shape[:2], []
-    x = as_planes(x.unsqueeze(2))
-    if mode == "symmetric":
-        for dim in (2, 3):
-            x = x.index_select(dim, _mirrored(x.shape[dim], filters))
-    elif mode == "zero":
-        x = F.pad(x, (0, sum(_reach(filters))) * 2)
-    for depth, (taps, is_paired) in enumerate(zip(filters, paired, strict=True)):
-        y = _periodic_convolution(x, taps.unsqueeze(1), 1 << depth, fixed(taps.shape)[2] // 2 - 1)
-        x, bands = y[:, :1], y[:, 1:].reshape(*leading, taps.shape[0] - 1, *y.shape[2:])
-        parts.append(pair(bands) if is_paired else bands)
-    return [*parts, x.reshape(*leading, *x.shape[2:])]
+def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
+    with for_any_size(x.shape):
+        low, leading, parts = extended(as_planes(readable(x).unsqueeze(2)), grids), x.shape[:2], []
+        for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
+            weight = taps.unsqueeze(1) if grid.gain == 1 else taps.unsqueeze(1) * grid.gain
+            y = _periodic_convolution(low, weight, grid.spread, grid.taps // 2 - 1)
+            low, bands = y[:, :1], y[:, 1:].reshape(*leading, taps.shape[0] - 1, *y.shape[2:])
+            parts.append(pair(bands) if is_paired else bands)
+        return [finished(part, x, False) for part in (*parts, low.reshape(*leading, *low.shape[2:]))]
 
 
-def synthesise(
-    parts: Sequence[Tensor], filters: Sequence[Tensor], size: Sequence[int], mode: str, *, is_inverse: bool
-) -> Tensor:
-    """The adjoint of `analyse`, or its inverse: the mean over the four shifts of each level's grid."""
-    x = as_planes(parts[-1].unsqueeze(2))
-    for depth in reversed(range(len(filters))):
-        taps = filters[depth].flip(1, 2).unsqueeze(0) / (4 if is_inverse else 1)
-        y = torch.cat([x, as_planes(unpair(parts[depth]))], 1)
-        x = _periodic_convolution(y, taps, 1 << depth, fixed(taps.shape)[2] // 2)
-    for dim, length in zip((2, 3), size, strict=True):
-        inside = x.narrow(dim, 0, length)
-        if mode == "symmetric" and not is_inverse:
-            inside = add_at(torch.zeros_like(inside), dim, _mirrored(length, filters), x)
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
+    *levels, low = [readable(part) for part in parts]
+    with for_any_size(low.shape):
+        x = as_planes(low.unsqueeze(2))
+        for bands, taps, grid in zip(levels[::-1], filters[::-1], grids[::-1], strict=True):
+            weight = taps.flip(1, 2).unsqueeze(0) / round(1 / grid.gain)
+            x = _periodic_convolution(torch.cat([x, as_planes(unpair(bands))], 1), weight, grid.spread, grid.taps // 2)
+        x = trimmed(x, grids)
+        return finished(x.reshape(*low.shape[:2], *x.shape[2:]), parts[-1], False)
+
+
+def extended(x: Tensor, grids: Sequence[Grid]) -> Tensor:
+    """Images (B, C, H, W) with the margin of the first level."""
+    grid = grids[0]
+    if grid.margin == (0, 0):
+        return x
+    if not grid.adds_mirrored:
+        return F.pad(x, (0, sum(grid.margin)) * (x.ndim - 2))
+    for dim in range(2, x.ndim):
+        x = x.index_select(dim, _mirrored(x.shape[dim], grid.margin, x.device))
+    return x
+
+
+def trimmed(x: Tensor, grids: Sequence[Grid]) -> Tensor:
+    """The adjoint of `extended`."""
+    grid = grids[0]
+    for dim, axis in ((2, grid.rows), (3, grid.columns)):
+        inside = x.narrow(dim, 0, axis.length)
+        if grid.adds_mirrored and grid.margin != (0, 0):
+            inside = add_at(torch.zeros_like(inside), dim, _mirrored(axis.length, grid.margin, x.device), x)
         x = inside
-    return x.reshape(*parts[-1].shape[:2], *size)
+    return x
 
 
-def _reach(filters: Sequence[Tensor]) -> tuple[int, int]:
-    return reach([fixed(taps.shape)[2] for taps in filters])
-
-
-def _mirrored(length: int, filters: Sequence[Tensor]) -> Tensor:
+def _mirrored(length: int, margin: tuple[int, int], device: torch.device) -> Tensor:
     """The sample at each position of an axis with its symmetric margin."""
-    (before, after), device = _reach(filters), filters[0].device
-    positions = torch.arange(length + after, device=device), torch.arange(-before, 0, device=device)
+    positions = torch.arange(length + margin[1], device=device), torch.arange(-margin[0], 0, device=device)
     return mirror_index(torch.cat(positions), length)
 
 

@@ -1,4 +1,4 @@
-"""Extending an image to a size that the transform can take.
+"""The sizes of an FFT wavelet's subbands, and extending an image to a size that it can take.
 
 Samples are added after the last row and the last column. The transform is periodic, so they also lie before the first
 ones: they begin as the mirror image of the far edge, and fade into the mirror image of the near edge.
@@ -14,7 +14,40 @@ from torch import Tensor
 from qdwt._torch.cache import cached
 from qdwt._torch.indexing import add_at, mirror_index
 from qdwt._torch.private import constant, static
-from qdwt.banks.geometry import Shape
+from qdwt.banks.geometry import Lattice, Shape, period
+
+
+class FourierScheme(NamedTuple):
+    """The geometry of an FFT wavelet at any size."""
+
+    directions: tuple[int, ...]  # for each level, how many subbands it has
+    paired: tuple[bool, ...]  # and whether they are complex
+    mode: str
+    decimate: bool
+    lattice: Lattice
+
+    def geometry(self, size: tuple[int, ...], side: str) -> "Padding":
+        """The analysis adds it, and the adjoint takes it back. The inverse only crops: the adjoint of zeros."""
+        return Padding((size[0], size[1]), self.padded(size), self.mode != "zero" and side != "synthesis")
+
+    def padded(self, size: tuple[int, ...]) -> Shape:
+        """The size to which an image is extended before it is transformed."""
+        levels = len(self.paired)
+        unit, margin = period(self.lattice) << (levels - 1), 0 if self.mode == "periodic" else 4 << levels
+        return padded_length(size[0], unit, margin), padded_length(size[1], unit, margin)
+
+    def shapes(self, size: tuple[int, ...]) -> tuple[tuple[int, ...], list[tuple[int, ...]]]:
+        """`Settings.shapes`."""
+        (height, width), levels = self.padded(size), len(self.paired)
+        if not self.decimate:
+            return (height, width), [(count, height, width) for count in self.directions]
+        rows, columns = height // 2, width // period(self.lattice)
+        low = height >> levels, width >> levels
+        return low, [(count, rows >> level, columns >> level) for level, count in enumerate(self.directions)]
+
+    def origins(self) -> list[int]:
+        """For each level, the index of the coefficient that lies on the image's first pixel."""
+        return [0] * len(self.paired)
 
 
 def padded_length(length: int, unit: int, margin: int) -> int:

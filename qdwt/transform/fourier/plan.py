@@ -15,7 +15,8 @@ from qdwt.banks.design import OrbitDesign, TightDesign
 from qdwt.banks.geometry import Shape
 from qdwt.banks.learned import waves
 from qdwt.banks.orbits import Orbits
-from qdwt.transform import engines
+from qdwt.transform.call import Engine, place_on
+from qdwt.transform.fourier import cpu
 from qdwt.transform.fourier.cpu.designs import tabulate
 from qdwt.transform.fourier.plain.undecimated import with_gains
 from qdwt.transform.settings import Side, Wavelet, as_source
@@ -40,7 +41,7 @@ class Start(NamedTuple):
 
 
 def build_plan(
-    engine: str,
+    engine: Engine,
     wavelets: Sequence[Wavelet],
     shape: Shape,
     decimate: bool,
@@ -65,20 +66,20 @@ def build_start(wavelet: Wavelet, shape: Shape, dtype: torch.dtype, device: torc
     return Start(*(static(tensor.to(device)) for tensor in (base, *factors)))
 
 
-def prepare_side(engine: str, side: Side, decimate: bool, filters: Tensor, width: int) -> Tensor:
+def prepare_side(engine: Engine, side: Side, decimate: bool, filters: Tensor, width: int) -> Tensor:
     """What `engine` reads on one side of a level of this width, from that side's filters on the orbits."""
     if side == "lowpass":
         filters = filters[:1].clone()
     if side == "synthesis" and not decimate:  # the inverse is the mean over all the shifts of a lattice
         filters = with_gains(filters, -2)
-    return engines.ENGINES[engine].prepare(filters.contiguous(), width)
+    return engine.prepare(filters.contiguous(), width)
 
 
 def _prepared_sides(
-    engine: str, source: Design | FilterBank, shape: Shape, decimate: bool, has_bands: bool, dtype: torch.dtype
+    engine: Engine, source: Design | FilterBank, shape: Shape, decimate: bool, has_bands: bool, dtype: torch.dtype
 ) -> list[Tensor]:
     """One level's analysis filters as `engine` reads them, and its synthesis filters if they differ."""
-    if engine == "cpu":
+    if engine is cpu:  # whose extension writes the filters that it knows straight into its own layout
         count = _count(source) if has_bands else 1
         if (direct := tabulate(source, _orbits(source, shape), count, dtype, prepared=True)) is not None:
             return [direct]
@@ -92,7 +93,7 @@ def _prepared_sides(
 def _on_orbits(source: Design | FilterBank, shape: Shape, dtype: torch.dtype) -> list[Tensor]:
     """The analysis filters (1 + J, n, R, C) of one level's real wavelets, and the synthesis filters if they differ."""
     orbits, complex_type = _orbits(source, shape), np.complex128 if dtype == torch.float64 else np.complex64
-    has_extension = engines.for_device(torch.device("cpu")) == "cpu"
+    has_extension = cpu.available and place_on(torch.device("cpu")) == "cpu"
     if has_extension and (values := tabulate(source, orbits, _count(source), dtype, prepared=False)) is not None:
         return [values]
     if isinstance(source, OrbitDesign):

@@ -6,7 +6,7 @@ from torch import Tensor
 from qdwt._torch.tracing import is_recording
 from qdwt.banks.learned import perturb
 from qdwt.banks.projection import LEAST_FLOOR, LIKELY_FLOOR, gram_schmidt, polar, unconverged
-from qdwt.transform.engines import are_ordinary
+from qdwt.transform.call import are_ordinary
 from qdwt.transform.fourier.plain import QUINCUNX
 from qdwt.transform.fourier.plan import Start
 

@@ -1,56 +1,56 @@
 """How a call reaches an engine. That depends on who is watching: autograd, `torch.func`, a compiler or an exporter.
 
-Each route is a module with `apply` and `apply_adjoint`, which have all their derivatives. Those here serve
-the FFT wavelets, and those of the same names in `compact/` the compact ones.
+A route gives a `Call` its derivatives, whatever its family. Each has an `analyse` and a `synthesise` for batches.
 """
 
 from collections.abc import Sequence
-from types import ModuleType
+from typing import Any
 
 from torch import Tensor
 
-from qdwt._torch.dtypes import COMPLEX
 from qdwt._torch.private import is_functionalising, is_transformed
-from qdwt._torch.tracing import is_recording, stays_in_process
-from qdwt.transform import engines
-from qdwt.transform.compact.call import Taps
-from qdwt.transform.fourier.call import Filters
-from qdwt.transform.routes import compact, compiled, eager, eager_learnable, traced
-from qdwt.transform.routes.linear import needs_autograd
+from qdwt._torch.tracing import is_recording, needs_autograd, stays_in_process
+from qdwt.transform.call import Call, place_for, place_in_graph
+from qdwt.transform.routes import compiled, eager, learnable
 
 
-def straight_engine(tensors: Sequence[Tensor], filters: Filters) -> str:
-    """The engine, "cpu" or "gpu", if nobody is watching and it can take the tensors of an FFT wavelet as they are.
-
-    It then needs no route. For a small image, the eager one would double the time.
-    """
-    if filters.kernels is not None or is_recording() or needs_autograd(tensors):
-        return ""
-    engine = engines.for_tensors(tensors, filters.settings.decimate)
-    return engine if engine in ("cpu", "gpu") and tensors[-1].dtype in COMPLEX and tensors[-1].numel() > 0 else ""
+def analyse(x: Tensor, call: Call, paired: Sequence[bool]) -> list[Tensor]:
+    """Each level's subbands and then the lowpass, for real images with any leading dimensions."""
+    if _needs_no_route([x], call):
+        return call.analyse(x, paired, place_for([x]))
+    (batch,) = call.to_batches([x], x)
+    return call.from_batches(_choose(batch, call).analyse(batch, call, paired), x)
 
 
-def for_filters(x: Tensor, filters: Filters) -> ModuleType:
-    """The route of an FFT wavelet."""
-    if filters.kernels is not None:
-        return eager_learnable if filters.settings.decimate and _can_learn_eagerly() else traced
-    return _fixed(x, eager, compiled, traced)
+def synthesise(parts: Sequence[Tensor], call: Call) -> Tensor:
+    """The inverse of `analyse` on the side "synthesis", and its adjoint on the side "analysis"."""
+    if _needs_no_route(parts, call):
+        return call.synthesise(parts, place_for(parts))
+    batches = call.to_batches(parts, parts[-1])
+    return call.from_batches([_choose(batches[-1], call).synthesise(batches, call)], parts[-1])[0]
 
 
-def for_taps(x: Tensor, taps: Taps) -> ModuleType:
-    """The route of a compact wavelet."""
-    if not taps.settings.decimate:
-        return compact.traced
-    if taps.rotations is not None:
-        return compact.eager_learnable if _can_learn_eagerly() else compact.traced
-    return _fixed(x, compact.eager, compact.compiled, compact.traced)
+def _needs_no_route(tensors: Sequence[Tensor], call: Call) -> bool:
+    """Whether nobody is watching, and an engine takes the tensors. For a small image, a route would double the time."""
+    return call.weights is None and not (is_recording() or needs_autograd(tensors)) and call.is_batch(tensors[-1])
 
 
-def _fixed(x: Tensor, eager: ModuleType, compiled: ModuleType, traced: ModuleType) -> ModuleType:
+def _choose(x: Tensor, call: Call) -> Any:
+    if call.weights is not None:
+        return learnable if call.settings.decimate and not (is_recording() or is_transformed()) else _Traced
     if is_recording():
-        return compiled if stays_in_process() and type(x) is Tensor and not is_transformed() else traced
-    return traced if is_functionalising() else eager
+        can_call_qdwt = stays_in_process() and type(x) is Tensor and not is_transformed()
+        return compiled if can_call_qdwt and x.numel() else _Traced
+    return _Traced if is_functionalising() else eager
 
 
-def _can_learn_eagerly() -> bool:
-    return not (is_recording() or is_transformed())
+class _Traced:
+    """The route for whatever must see each step: a chain of standard operators, which bring their own derivatives."""
+
+    @staticmethod
+    def analyse(x: Tensor, call: Call, paired: Sequence[bool]) -> list[Tensor]:
+        return call.analyse(x, paired, place_in_graph())
+
+    @staticmethod
+    def synthesise(parts: Sequence[Tensor], call: Call) -> Tensor:
+        return call.synthesise(parts, place_in_graph())

@@ -1,105 +1,104 @@
-"""The transform with fixed filters as two operators, which `torch.compile` calls as they are.
+"""A transform with fixed filters as two operators, which `torch.compile` calls as they are.
 
-Inductor generates no code for FFTs or complex products, so it cannot improve on the engines. It fuses what is around.
+Inductor cannot improve on the engines, but it fuses what is around them. An operator takes only tensors and plain data,
+so it gets its `_Job` as text, and works out the geometry when it runs. One graph then serves every size.
 """
 
+import ast
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX
-from qdwt.transform import engines
-from qdwt.transform.fourier.call import Filters
-from qdwt.transform.fourier.geometry import Padding
-from qdwt.transform.routes import chunks
+from qdwt._torch.layout import empty, laid_out
+from qdwt._torch.private import constant
+from qdwt.transform.call import Call, Engine, place_on
+from qdwt.transform.settings import Scheme, Side
 
 
-def apply(x: Tensor, filters: Filters, paired: Sequence[bool]) -> list[Tensor]:
-    engine, (low, bands) = _engine(x, filters), filters.settings.shapes(filters.size)
-    layout = []
-    for (count, *shape), is_complex, is_paired in zip(bands, filters.settings.paired(), paired, strict=True):
-        layout += [0 if filters.side == "lowpass" else 2 * count if is_complex and not is_paired else count, *shape]
-    (size, padded, is_mirrored), prepared = filters.padding, filters.for_engine(engine, x)
-    return _analysis_operator(engine, x, prepared, [*size, *padded], is_mirrored, list(paired), [*layout, *low])
+def analyse(x: Tensor, call: Call, paired: Sequence[bool]) -> list[Tensor]:
+    return _analysis(x, *_arguments(call, x, paired))
 
 
-def apply_adjoint(parts: Sequence[Tensor], filters: Filters) -> Tensor:
-    engine, (size, padded, is_mirrored) = _engine(parts[-1], filters), filters.padding
-    prepared = filters.for_engine(engine, parts[-1])
-    return _synthesis_operator(engine, list(parts), prepared, [*size, *padded], is_mirrored)
+def synthesise(parts: Sequence[Tensor], call: Call) -> Tensor:
+    return _synthesis(list(parts), *_arguments(call, parts[-1], [bands.is_complex() for bands in parts[:-1]]))
 
 
-def _engine(like: Tensor, filters: Filters) -> str:
-    return engines.for_device(like.device) if filters.settings.decimate else "undecimated"
+class _Job(NamedTuple):
+    """All about a call that does not depend on the size."""
+
+    engine: Engine
+    scheme: Scheme
+    side: Side
+    paired: tuple[bool, ...]
 
 
-# torch 2.6 cannot infer these from `list[...]`. `sides` are the image's height and width, and then the padded ones.
-_SHARED = "Tensor[] filters, SymInt[] sides, bool is_mirrored"
-_ANALYSIS = f"(str engine, Tensor x, {_SHARED}, bool[] paired, SymInt[] layout) -> Tensor[]"
-_SYNTHESIS = f"(str engine, Tensor[] parts, {_SHARED}) -> Tensor"
+def _arguments(call: Call, like: Tensor, paired: Sequence[bool]) -> tuple:
+    """What both operators take: `_SHARED`."""
+    engine = call.engine_for(place_on(like.device))
+    job = _write(call.FAMILY, engine, tuple(call.settings.scheme()), call.side, tuple(paired))
+    return list(call.filters(engine, like)), job, list(call.size), call.is_channels_last(like)
 
 
-@torch.library.custom_op("qdwt::analyse", mutates_args=(), schema=_ANALYSIS)
-def _analysis_operator(
-    engine: str,
-    x: Tensor,
-    filters: list[Tensor],
-    sides: list[int],
-    is_mirrored: bool,
-    paired: list[bool],
-    layout: list[int],
-) -> list[Tensor]:
-    """`layout` has the last three dimensions of each level's bands, and then the last two of the lowpass."""
-    parts = chunks.run_analysis(engine, x, filters, paired, _padding(sides, is_mirrored))
-    return [part.contiguous() for part in parts]
+@constant
+def _write(*fields: Any) -> str:
+    return repr(fields)
 
 
-@torch.library.custom_op("qdwt::synthesise", mutates_args=(), schema=_SYNTHESIS)
-def _synthesis_operator(
-    engine: str, parts: list[Tensor], filters: list[Tensor], sides: list[int], is_mirrored: bool
-) -> Tensor:
-    return chunks.run_synthesis(engine, parts, filters, _padding(sides, is_mirrored)).contiguous()
+@functools.cache
+def _read(job: str) -> _Job:
+    name, engine, scheme, side, paired = ast.literal_eval(job)
+    family = Call.families[name]
+    return _Job(family.ENGINES[engine], family.SCHEME(*scheme), side, paired)
 
 
-def _padding(sides: list[int], is_mirrored: bool) -> Padding:
-    return Padding((sides[0], sides[1]), (sides[2], sides[3]), is_mirrored)
+@functools.lru_cache(1024)
+def _geometry(job: str, *size: int) -> Any:
+    return _read(job).scheme.geometry(size, _read(job).side)
 
 
-@_analysis_operator.register_fake
-def _(engine: str, x: Tensor, *arguments: Any) -> list[Tensor]:
-    *_, paired, layout = arguments
-    dtypes = [COMPLEX[x.dtype] if is_paired else x.dtype for is_paired in (*paired, False)]
-    return [x.new_empty(x.shape[0], *layout[3 * i : 3 * i + 3], dtype=dtype) for i, dtype in enumerate(dtypes)]
+_SHARED = "Tensor[] filters, str job, SymInt[] size, bool channels_last"  # torch 2.6 cannot infer it from `list[...]`
 
 
-@_synthesis_operator.register_fake
-def _(engine: str, parts: list[Tensor], filters: list[Tensor], sides: list[int], is_mirrored: bool) -> Tensor:
-    return parts[-1].new_empty(parts[-1].shape[0], *sides[:2])
+@torch.library.custom_op("qdwt::analyse", mutates_args=(), schema=f"(Tensor x, {_SHARED}) -> Tensor[]")
+def _analysis(x: Tensor, filters: list[Tensor], job: str, size: list[int], channels_last: bool) -> list[Tensor]:
+    parts = _read(job).engine.analyse(x, filters, _geometry(job, *size), _read(job).paired)
+    return [laid_out(part, channels_last) for part in parts]
 
 
-def _remember_filters(ctx: Any, inputs: tuple, output: Any) -> None:
-    ctx.engine, _, filters, *ctx.padding = inputs[:5]
+@torch.library.custom_op("qdwt::synthesise", mutates_args=(), schema=f"(Tensor[] parts, {_SHARED}) -> Tensor")
+def _synthesis(parts: list[Tensor], filters: list[Tensor], job: str, size: list[int], channels_last: bool) -> Tensor:
+    return laid_out(_read(job).engine.synthesise(parts, filters, _geometry(job, *size)), channels_last)
+
+
+@_analysis.register_fake
+def _(x: Tensor, filters: list[Tensor], job: str, size: list[int], channels_last: bool) -> list[Tensor]:
+    _, scheme, side, paired = _read(job)
+    (low, levels), batch, parts = scheme.shapes(tuple(size)), x.shape[: -len(size)], []
+    for (count, *sides), is_complex, is_paired in zip(levels, scheme.paired, paired, strict=True):
+        count = 0 if side == "lowpass" else 2 * count if is_complex and not is_paired else count
+        parts.append(empty((*batch, count, *sides), x, COMPLEX[x.dtype] if is_paired else x.dtype, channels_last))
+    return [*parts, empty((*batch, *low), x, x.dtype, channels_last)]
+
+
+@_synthesis.register_fake
+def _(parts: list[Tensor], filters: list[Tensor], job: str, size: list[int], channels_last: bool) -> Tensor:
+    low = parts[-1]
+    return empty((*low.shape[: -len(size)], *size), low, low.dtype, channels_last)
+
+
+def _remember(ctx: Any, inputs: tuple, output: Any) -> None:
+    _, filters, *ctx.shared = inputs
     ctx.save_for_backward(*filters)
 
 
-def _remember_parts(ctx: Any, inputs: tuple, output: Any) -> None:
-    _remember_filters(ctx, inputs, output)
-    parts = inputs[1]
-    ctx.paired, ctx.layout = [band.is_complex() for band in parts[:-1]], [n for part in parts for n in part.shape[1:]]
-
-
-def _analysis_backward(ctx: Any, parts: list[Tensor]) -> tuple:
+def _pull_back(adjoint: Any, ctx: Any, gradient: Any) -> tuple:
     filters = list(ctx.saved_tensors)
-    return None, _synthesis_operator(ctx.engine, parts, filters, *ctx.padding), [None] * len(filters), *[None] * 4
+    return adjoint(gradient, filters, *ctx.shared), [None] * len(filters), *[None] * len(ctx.shared)
 
 
-def _synthesis_backward(ctx: Any, x: Tensor) -> tuple:
-    filters = list(ctx.saved_tensors)
-    parts = _analysis_operator(ctx.engine, x, filters, *ctx.padding, ctx.paired, ctx.layout)
-    return None, parts, [None] * len(filters), None, None
-
-
-_analysis_operator.register_autograd(_analysis_backward, setup_context=_remember_filters)
-_synthesis_operator.register_autograd(_synthesis_backward, setup_context=_remember_parts)
+_analysis.register_autograd(functools.partial(_pull_back, _synthesis), setup_context=_remember)
+_synthesis.register_autograd(functools.partial(_pull_back, _analysis), setup_context=_remember)

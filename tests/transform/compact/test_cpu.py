@@ -9,11 +9,12 @@ import torch
 from torch.testing import assert_close
 
 import qdwt
+from qdwt._torch.layout import is_channels_last, laid_out
 from qdwt.banks.compact import Compact, CompactComplex
-from qdwt.transform import engines
 from qdwt.transform.compact import cpu, plain
+from qdwt.transform.compact.call import CompactCall
 from qdwt.transform.compact.cpu.programs import lifting
-from qdwt.transform.compact.geometry import is_channels_last, laid_out, make_grids
+from qdwt.transform.compact.geometry import make_grids
 
 pytestmark = pytest.mark.skipif(not cpu.available, reason="the kernel is not built")
 
@@ -189,7 +190,7 @@ def test_tap_gradient(variant, kind, shape, layout, mode):
 
 
 def test_the_named_wavelets_run_on_their_structure():
-    assert engines.convolution_for_device(torch.device("cpu")) == "cpu"
+    assert CompactCall(qdwt.QDWT(1, "compact")._settings, (8, 8), "analysis", None).engine_for("cpu") == "cpu"
     assert lifting.programs(REAL) is not None
 
 

@@ -13,7 +13,7 @@ import qdwt
 from qdwt import _native
 from qdwt.banks.geometry import grid
 from qdwt.banks.orbits import Orbits
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
 from qdwt.transform.fourier import cpu
 from qdwt.transform.fourier.geometry import Padding, pad, unpad
 
@@ -47,6 +47,7 @@ class Case:
         rng = np.random.default_rng(shape)
         self.lattice, self.paired, self.responses, self.filters = lattice, [paired] * len(counts), [], []
         self.x = torch.tensor(rng.normal(size=shape), dtype=dtype)
+        self.padding = Padding(shape[1:], shape[1:], False)
         for depth, count in enumerate(counts):
             size = shape[1] >> depth, shape[2] >> depth
             self.responses.append(np.stack([draw(rng, size) for _ in range(1 + count)]))
@@ -54,10 +55,10 @@ class Case:
             self.filters.append(cpu.prepare(on_orbits.to(dtype.to_complex()), size[1]))
 
     def analyse(self, x):
-        return cpu.analyse(x, self.filters, self.paired)
+        return cpu.analyse(x, self.filters, self.padding, self.paired)
 
     def round_trip(self, x):
-        return cpu.synthesise(self.analyse(x), self.filters)
+        return cpu.synthesise(self.analyse(x), self.filters, self.padding)
 
     def by_definition(self, x):
         """Filter, then keep the samples on the lattice."""
@@ -76,7 +77,9 @@ class Case:
         assert_close(parts, expected, rtol=0, atol=tolerance, check_dtype=False)
         parts = [torch.randn_like(part) for part in parts]
         (adjoint,) = torch.autograd.grad(expected, x, [p.to(e.dtype) for p, e in zip(parts, expected, strict=True)])
-        assert_close(cpu.synthesise(parts, self.filters), adjoint, rtol=0, atol=tolerance, check_dtype=False)
+        assert_close(
+            cpu.synthesise(parts, self.filters, self.padding), adjoint, rtol=0, atol=tolerance, check_dtype=False
+        )
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -102,9 +105,9 @@ def test_padding_inside_the_kernel_is_that_of_plain_torch(variant, lattice, batc
     for size in [(1, 1), (24, 39), (23, 40), (2, 3), *rng.integers(1, (25, 41), (5, 2)).tolist()]:
         padding, x = Padding(tuple(size), (24, 40), is_mirrored), torch.randn(batch, *size, dtype=torch.float64)
         case.round_trip(case.x * torch.nan)  # which stays in the scratch memory
-        parts = cpu.analyse(x, case.filters, case.paired, padding)
+        parts = cpu.analyse(x, case.filters, padding, case.paired)
         assert_close(parts, case.by_definition(pad(x, padding)), rtol=0, atol=1e-13)
-        expected = unpad(cpu.synthesise(parts, case.filters), padding)
+        expected = unpad(cpu.synthesise(parts, case.filters, case.padding), padding)
         assert_close(cpu.synthesise(parts, case.filters, padding), expected, rtol=1e-13, atol=1e-12)
 
 
@@ -172,17 +175,17 @@ def test_what_an_earlier_call_left_in_the_scratch_memory_is_never_read(variant, 
     poison.round_trip(poison.x * torch.nan)
     assert all(map(torch.equal, case.analyse(case.x), parts))
     poison.round_trip(poison.x * torch.nan)
-    assert cpu.synthesise(parts, case.filters).isfinite().all()
+    assert cpu.synthesise(parts, case.filters, case.padding).isfinite().all()
 
 
 def test_inputs_are_left_alone_and_may_be_lazy_views():
     case = Case((2, 32, 48), "dyadic", [12], paired=True)
     x, parts = case.x.clone(), case.analyse(case.x)
     copies = [part.clone() for part in parts]
-    expected = cpu.synthesise(parts, case.filters)
+    expected = cpu.synthesise(parts, case.filters, case.padding)
     assert_close([case.x, *parts], [x, *copies], rtol=0, atol=0)
     views = [parts[0].conj().resolve_conj().conj(), parts[1].mT.contiguous().mT]
-    assert cpu.synthesise(views, case.filters).equal(expected)
+    assert cpu.synthesise(views, case.filters, case.padding).equal(expected)
 
 
 def test_tensors_that_do_not_fit_are_refused():
@@ -193,10 +196,10 @@ def test_tensors_that_do_not_fit_are_refused():
             case.analyse(x)
     for padding in Padding((16, 16), (8, 16), True), Padding((15, 16), (16, 16), True):
         with pytest.raises(RuntimeError, match="CPU kernel"):
-            cpu.analyse(case.x, case.filters, case.paired, padding)
+            cpu.analyse(case.x, case.filters, padding, case.paired)
     for wrong in bands[:1], bands[:, :4], bands.double():
         with pytest.raises(RuntimeError, match=r"needs a torch\.float32 tensor of shape"):
-            cpu.synthesise([wrong, low], case.filters)
+            cpu.synthesise([wrong, low], case.filters, case.padding)
 
 
 def test_concurrent_callers(threads):
@@ -236,7 +239,7 @@ def test_scratch_memory_is_bounded_and_freed_by_clear_cache(threads):
     qdwt.clear_cache()
     assert cpu.release() == 0
     zeros = cpu.prepare(torch.zeros(1, 4, 1536, 769, dtype=torch.complex64), 3072)
-    cpu.analyse(torch.zeros(1, 3072, 3072), [zeros], [False])
+    cpu.analyse(torch.zeros(1, 3072, 3072), [zeros], Padding((3072, 3072), (3072, 3072), False), [False])
     assert cpu.last_scratch() > 32 << 20
     assert cpu.release() == 0  # over the limit, so it was not kept
 
@@ -252,6 +255,6 @@ def test_layers_use_the_kernel_and_agree_with_plain_torch(variant, wavelet, monk
 
     with_kernel = run()
     assert cpu.release() > 0
-    monkeypatch.setenv(engines.VARIABLE, "portable")
+    monkeypatch.setenv(VARIABLE, "plain")
     assert_close(with_kernel, run(), rtol=0, atol=3e-4)
     assert cpu.release() == 0

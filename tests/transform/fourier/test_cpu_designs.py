@@ -9,7 +9,7 @@ import qdwt
 from qdwt.banks import ComplexFrame, Frame, Orthonormal, Shannon
 from qdwt.banks.learned import Learned, tuned
 from qdwt.banks.orbits import Orbits
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
 from qdwt.transform.fourier import cpu
 from qdwt.transform.fourier.cpu.designs import tabulate
 
@@ -50,7 +50,7 @@ def test_layers_give_the_coefficients_of_the_numpy_designs(variant, design, dtyp
     layer, x = qdwt.QDWT(2, design), torch.randn(2, 40, 72, dtype=dtype)
     ours, low = layer(x).flatten(), layer.lowpass(x)
     qdwt.clear_cache()
-    monkeypatch.setenv(engines.VARIABLE, "portable")
+    monkeypatch.setenv(VARIABLE, "plain")
     expected = layer(x.double())
     assert (ours - expected.flatten()).abs().max() < tolerance * ours.abs().max()
     assert (low - expected.low).abs().max() < tolerance * ours.abs().max()

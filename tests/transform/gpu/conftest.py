@@ -7,7 +7,6 @@ import torch
 
 from qdwt._triton import guard, runtime
 from qdwt.banks.catalog import WAVELETS
-from qdwt.transform import engines
 from qdwt.transform.compact.gpu import trial as convolution_trial
 from qdwt.transform.fourier.gpu import borders, trial
 
@@ -24,8 +23,7 @@ def wavelet(request):
 @pytest.fixture
 def engine(monkeypatch):
     """The GPU engines take CPU tensors, and have met no device yet."""
-    monkeypatch.setattr(engines, "for_tensors", lambda tensors, decimate: "gpu")
-    monkeypatch.setattr(engines, "convolution_for_tensors", lambda tensors: "gpu")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "gpu")
     monkeypatch.setattr(guard, "_proven", set())
     monkeypatch.setattr(guard, "_failures", {})
 

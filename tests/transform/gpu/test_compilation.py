@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 import torch
 
+from qdwt._torch.layout import laid_out
 from qdwt._triton import runtime
 from qdwt.transform.compact import gpu as convolution
-from qdwt.transform.compact.geometry import laid_out
 from qdwt.transform.compact.gpu import trial
 from qdwt.transform.fourier.gpu import borders, launch
 from qdwt.transform.fourier.gpu.level import Level

@@ -8,10 +8,10 @@ import pytest
 import torch
 
 from qdwt import QDWT
+from qdwt._torch.layout import is_channels_last, laid_out
 from qdwt._triton import guard, runtime
-from qdwt.transform import engines
 from qdwt.transform.compact import gpu, plain
-from qdwt.transform.compact.geometry import is_channels_last, laid_out, make_grids
+from qdwt.transform.compact.geometry import make_grids
 from qdwt.transform.compact.gpu import fallback, launch, trial
 
 EDGES = "wrap", "mirror", "open"
@@ -68,7 +68,7 @@ def test_a_layer_takes_one_launch_for_each_level_and_direction(trusted, name, mo
     coeffs = layer(x)
     close(layer.inverse(coeffs), x, atol=1e-5)
     assert [one.name for one in trusted] == ["split", "split", "merge", "merge"]
-    monkeypatch.setattr(engines, "convolution_for_tensors", lambda tensors: "plain")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "plain")
     close(coeffs.flatten(), layer(x).flatten(), atol=1e-5)
 
 
@@ -81,7 +81,7 @@ def test_a_learnable_layer_gets_the_same_gradients(trusted, monkeypatch):
         return torch.autograd.grad(layer.inverse(layer(x).map(torch.tanh)).sin().sum(), [x, *layer.parameters()])
 
     ours = gradients()
-    monkeypatch.setattr(engines, "convolution_for_tensors", lambda tensors: "plain")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "plain")
     close(ours, gradients())
 
 

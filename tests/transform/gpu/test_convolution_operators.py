@@ -5,8 +5,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from qdwt import QDWT
-from qdwt.transform import engines
-from qdwt.transform.compact.geometry import is_channels_last, laid_out
+from qdwt._torch.layout import is_channels_last, laid_out
 from qdwt.transform.compact.gpu import trial
 from qdwt.transform.compact.gpu.operators import merge, split
 from scripts.benchmark_speed.counts import count
@@ -32,7 +31,7 @@ def test_the_fallback_matches_the_plain_engine(engine, name, mode, monkeypatch):
 
     ours = results()
     assert all(map(is_channels_last, ours))
-    monkeypatch.setattr(engines, "convolution_for_tensors", lambda tensors: "plain")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "plain")
     torch.testing.assert_close(ours, results(), rtol=0, atol=1e-12)
 
 
@@ -68,7 +67,7 @@ def test_the_flop_counter_sees_every_tap():
 @pytest.mark.parametrize(("filters", "paired", "channels_last"), [(3, False, False), (3, True, True), (1, False, True)])
 def test_opcheck(filters, paired, channels_last):
     x, taps, grid = sample(filters)
-    fields = channels_last, list(grid.rows), list(grid.columns), *grid[2:]
+    fields = channels_last, list(grid.rows), list(grid.columns), *grid[:5][2:]
     torch.library.opcheck(torch.ops.qdwt.split, (x, taps, paired, *fields))
     torch.library.opcheck(torch.ops.qdwt.merge, (*split(x, taps, paired, *fields), taps, *fields))
 
@@ -77,19 +76,19 @@ def test_opcheck(filters, paired, channels_last):
 def test_tensors_that_do_not_fit_are_refused(device):
     x, taps, grid = sample()
     x, taps = x.to(device), taps.to(device)
-    low, bands = split(x, taps, False, False, *grid)
+    low, bands = split(x, taps, False, False, *grid[:5])
     for call in (
-        lambda: split(x[..., :-1], taps, False, False, *grid),
-        lambda: split(x.double(), taps, False, False, *grid),
-        lambda: split(x.int(), taps, False, False, *grid),
-        lambda: split(x.half(), taps, True, False, *grid),
-        lambda: split(x, taps[:1], False, False, *grid),
-        lambda: split(x, taps[:, :2], True, False, *grid),
-        lambda: split(x, taps[..., :2, :2], False, False, *grid),
-        lambda: merge(low[..., :-1], bands, taps, False, *grid),
-        lambda: merge(low, bands[:1], taps, False, *grid),
-        lambda: merge(low, bands.half(), taps, False, *grid),
-        lambda: merge(low, bands + 0j, taps, False, *grid),
+        lambda: split(x[..., :-1], taps, False, False, *grid[:5]),
+        lambda: split(x.double(), taps, False, False, *grid[:5]),
+        lambda: split(x.int(), taps, False, False, *grid[:5]),
+        lambda: split(x.half(), taps, True, False, *grid[:5]),
+        lambda: split(x, taps[:1], False, False, *grid[:5]),
+        lambda: split(x, taps[:, :2], True, False, *grid[:5]),
+        lambda: split(x, taps[..., :2, :2], False, False, *grid[:5]),
+        lambda: merge(low[..., :-1], bands, taps, False, *grid[:5]),
+        lambda: merge(low, bands[:1], taps, False, *grid[:5]),
+        lambda: merge(low, bands.half(), taps, False, *grid[:5]),
+        lambda: merge(low, bands + 0j, taps, False, *grid[:5]),
     ):
         with pytest.raises(RuntimeError, match=r"no such level|needs a"):
             call()

@@ -11,7 +11,6 @@ import torch
 from qdwt import QDWT
 from qdwt._triton import guard, runtime
 from qdwt.banks import ComplexFrame
-from qdwt.transform import engines
 from qdwt.transform.fourier.gpu import launch, plain, trial
 from qdwt.transform.fourier.gpu.level import Level
 
@@ -80,7 +79,7 @@ def test_a_learnable_layer_gets_the_same_gradients(trusted, name, monkeypatch):
         return torch.autograd.grad(layer.inverse(layer(x).map(torch.tanh)).sin().sum(), layer.kernels)[0]
 
     ours = gradient()
-    monkeypatch.setattr(engines, "for_tensors", lambda tensors, decimate: "portable")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "plain")
     torch.testing.assert_close(ours, gradient(), rtol=0, atol=1e-10)
 
 

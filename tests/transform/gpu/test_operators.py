@@ -14,7 +14,7 @@ from torch.utils._pytree import tree_leaves
 from qdwt import QDWT
 from qdwt._triton import guard
 from qdwt.cli.haar import haar
-from qdwt.transform import engines
+from qdwt.transform.call import VARIABLE
 from qdwt.transform.fourier.gpu import trial
 from qdwt.transform.fourier.gpu.level import Level
 from qdwt.transform.fourier.gpu.operators import fold, unfold
@@ -67,7 +67,7 @@ def test_the_engine_takes_any_leading_dimensions_and_strides(engine, name, mode,
 
     ours = results()
     assert all(result.is_contiguous() for result in ours)
-    monkeypatch.setattr(engines, "for_tensors", lambda tensors, decimate: "portable")
+    monkeypatch.setattr("qdwt.transform.call.place_on", lambda device: "plain")
     torch.testing.assert_close(ours, results(), rtol=0, atol=1e-10)
 
 
@@ -84,8 +84,7 @@ def test_the_engine_runs_inside_a_compiled_graph(name, monkeypatch):
         return layer.inverse(layer(x).map(lambda band: 2 * band))
 
     expected = results(step)
-    monkeypatch.setattr(engines, "for_device", lambda device: "gpu")
-    monkeypatch.setattr(engines, "convolution_for_device", lambda device: "gpu")
+    monkeypatch.setattr("qdwt.transform.routes.compiled.place_on", lambda device: "gpu")
     with mock.patch.object(guard, "run", wraps=guard.run) as run:
         torch.testing.assert_close(results(torch.compile(step, fullgraph=True, backend="aot_eager")), expected)
     assert run.call_count == 8
@@ -123,7 +122,7 @@ def test_off_the_cpu_each_level_is_one_operator_each_way(wavelet, mode, monkeypa
     with Recorder() as recorder:
         layer.inverse(layer(x)).sum().backward()
     assert [name for name in recorder.names if "fold" in name] == 2 * (3 * ["qdwt::fold"] + 3 * ["qdwt::unfold"])
-    monkeypatch.setenv(engines.VARIABLE, "portable")
+    monkeypatch.setenv(VARIABLE, "plain")
     with Recorder() as recorder:
         layer.inverse(layer(x))
     assert not any("qdwt" in name for name in recorder.names)
@@ -155,8 +154,8 @@ def test_the_count_of_haar_is_the_one_on_paper():
 def test_a_call_loads_neither_triton_nor_the_compiler():
     script = """
 import sys, torch, qdwt
-from qdwt.transform import engines
-engines.for_tensors = lambda *args, **options: "gpu"
+from qdwt.transform import call
+call.place_on = lambda device: "gpu"
 qdwt.reconstruct(qdwt.decompose(torch.rand(16, 16)))
 assert not {"triton", "torch._dynamo"} & set(sys.modules)
 """

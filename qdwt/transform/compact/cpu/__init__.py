@@ -14,9 +14,11 @@ from torch import Tensor
 
 from qdwt._native import Extension
 from qdwt._torch.dtypes import COMPLEX
+from qdwt._torch.layout import is_channels_last, memory_format
+from qdwt._torch.private import materialised
 from qdwt.banks import Design
 from qdwt.transform.compact.cpu.programs import compile_taps, dense
-from qdwt.transform.compact.geometry import Grid, is_channels_last, memory_format
+from qdwt.transform.compact.geometry import Grid
 
 _extension = Extension("qdwt.transform._compact", newest="correlate")
 _kernel, variants = _extension.module, _extension.variants
@@ -35,6 +37,10 @@ def describe() -> str:
     return _extension.describe(variant)
 
 
+def supports(design: Design, grid: Grid) -> bool:
+    return not grid.spread
+
+
 def prepare(taps: Tensor, design: Design | None) -> Tensor:
     """The taps' programs, padded to a shape (1 + J, n, any) that still says what they are for."""
     count, side, _ = taps.shape
@@ -44,6 +50,9 @@ def prepare(taps: Tensor, design: Design | None) -> Tensor:
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
+    if x.dtype not in COMPLEX:
+        return [part.to(x.dtype) for part in analyse(x.float(), filters, grids, paired)]
+    x = materialised(x)
     job, last = _job(x.shape, x.dtype, _shapes(filters), tuple(grids), tuple(paired)), is_channels_last(x)
     parts = [_empty(shape, dtype, last) for shape, dtype in job.parts]
     _run(_kernel.analyse, job, x, parts, filters)
@@ -51,7 +60,9 @@ def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired:
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequence[Grid]) -> Tensor:
-    *levels, low = parts
+    if parts[-1].dtype not in COMPLEX:
+        return synthesise([part.float() for part in parts], filters, grids).to(parts[-1].dtype)
+    *levels, low = parts = [materialised(part) for part in parts]
     shape, paired = (
         (*low.shape[:2], grids[0].rows.length, grids[0].columns.length),
         tuple(map(torch.is_complex, levels)),
@@ -95,7 +106,7 @@ def _job(
     if dtype not in COMPLEX or 0 in shape:
         raise RuntimeError(f"the CPU kernel cannot take {dtype} images of shape {tuple(shape)}")
     for (count, side, _), grid, is_paired in zip(filter_shapes, grids, paired, strict=True):
-        rows, columns, taps, edges, adds_mirrored = grid
+        rows, columns, taps, edges, adds_mirrored = grid[:5]
         if side != taps or (is_paired and count % 2 == 0):
             raise RuntimeError(f"{count} filters of {side}×{side} taps were not prepared for this level")
         if size != [rows.length, columns.length]:

@@ -2,8 +2,9 @@
 
 from torch import Tensor
 
+from qdwt._torch.layout import empty
 from qdwt.transform.compact import plain
-from qdwt.transform.compact.geometry import Grid, empty
+from qdwt.transform.compact.geometry import Grid
 
 
 def split(x: Tensor, taps: Tensor, paired: bool, channels_last: bool, grid: Grid) -> tuple[Tensor, Tensor]:

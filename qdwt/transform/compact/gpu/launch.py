@@ -4,10 +4,11 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX
+from qdwt._torch.layout import empty
 from qdwt._triton import runtime
 from qdwt._triton.runtime import parts, resolved
 from qdwt.banks import Design
-from qdwt.transform.compact.geometry import Axis, Grid, empty
+from qdwt.transform.compact.geometry import Axis, Grid
 
 KERNELS = "qdwt.transform.compact.gpu.kernels"
 

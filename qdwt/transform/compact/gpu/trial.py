@@ -4,8 +4,9 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import COMPLEX, working
+from qdwt._torch.layout import laid_out
 from qdwt._triton import guard
-from qdwt.transform.compact.geometry import Edges, Grid, laid_out, make_grids
+from qdwt.transform.compact.geometry import Edges, Grid, make_grids
 from qdwt.transform.compact.gpu import fallback, launch
 
 #: Images, and whether their channels are last. Between them: odd and even sides, a side shorter than the taps, idle

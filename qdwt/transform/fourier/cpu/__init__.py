@@ -64,23 +64,18 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     return prepared[0]
 
 
-def analyse(
-    x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], padding: Padding | None = None
-) -> list[Tensor]:
-    """`Engine.analyse`, with any leading dimensions. A `padding` is added as the images are read, and never stored."""
-    shape, dtype = tuple(x.shape), x.dtype
-    padding = padding or Padding((shape[-2], shape[-1]), (shape[-2], shape[-1]), False)
-    job = _job(shape[:-2], padding, dtype, variant, _describe(filters, dtype), tuple(paired))
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    """The padding is added as the images are read, and never stored."""
+    dtype = x.dtype
+    job = _job(tuple(x.shape)[:-2], padding, dtype, variant, _describe(filters, dtype), tuple(paired))
     parts = [empty(shape, kind) for shape, kind in job.parts]
     _run(kernel.analyse, job, readable(x, job.image, dtype), parts, filters)
     return parts
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding | None = None) -> Tensor:
-    """The adjoint of `analyse`."""
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
     shape, dtype, paired = tuple(parts[-1].shape), parts[-1].dtype, [band.is_complex() for band in parts[:-1]]
-    size = shape[-2] << len(filters), shape[-1] << len(filters)
-    job = _job(shape[:-2], padding or Padding(size, size, False), dtype, variant, _describe(filters, dtype), (*paired,))
+    job = _job(shape[:-2], padding, dtype, variant, _describe(filters, dtype), tuple(paired))
     parts = [readable(part, shape, kind) for part, (shape, kind) in zip(parts, job.parts, strict=True)]
     x = empty(job.image, dtype)
     _run(kernel.synthesise, job, x, parts, filters)

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from qdwt._torch.private import materialised
 from qdwt._triton.guard import describe, has_failed
+from qdwt.transform.fourier.geometry import Padding
 from qdwt.transform.fourier.gpu.borders import pad, unpad
 from qdwt.transform.fourier.gpu.operators import fold, unfold
 from qdwt.transform.fourier.plain import prepare
@@ -18,7 +20,8 @@ from qdwt.transform.fourier.plain.pyramid import band_width
 __all__ = ["analyse", "describe", "has_failed", "pad", "prepare", "synthesise", "unpad"]
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    x = pad(materialised(x).contiguous(), padding)
     (*_, height, width), spectrum, parts = x.shape, _to_frequency(x), []
     for depth, (level, is_paired) in enumerate(zip(filters, paired, strict=True)):
         spectrum, bands = fold(spectrum, level, is_paired, 1 if depth else height * width)
@@ -26,13 +29,14 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     return [*parts, _to_space(spectrum, height >> len(filters), width >> len(filters), False)]
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
+    parts = [materialised(part) for part in parts]
     spectrum, (*_, height, width) = _to_frequency(parts[-1]), parts[-1].shape
     height, width = height << len(filters), width << len(filters)
     for depth in reversed(range(len(filters))):
         bands, divisor = parts[depth], 1 if depth else height * width
         spectrum = unfold(spectrum, _to_frequency(bands), filters[depth], width >> depth, bands.is_complex(), divisor)
-    return _to_space(spectrum, height, width, False)
+    return unpad(_to_space(spectrum, height, width, False), padding)
 
 
 def _to_frequency(samples: Tensor) -> Tensor:

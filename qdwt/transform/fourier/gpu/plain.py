@@ -1,15 +1,15 @@
-"""The two operators in plain torch, by the portable engine. They run wherever the kernels do not."""
+"""The two operators in plain torch, by the plain engine. They run wherever the kernels do not."""
 
 import torch
 from torch import Tensor
 
-from qdwt.transform.fourier import plain as portable
+from qdwt.transform.fourier import plain
 from qdwt.transform.fourier.gpu.level import Level
 from qdwt.transform.fourier.plain.spectra import mirror
 
 
 def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple[Tensor, Tensor]:
-    low, bands = portable.fold(spectrum.reshape(level.batch, *level.image_shape[-2:]), filters)
+    low, bands = plain.fold(spectrum.reshape(level.batch, *level.image_shape[-2:]), filters)
     low, bands = low * (4 / divisor), bands * (level.members / divisor)  # it divides by the gains, where we multiply
     bands = _paired(bands, level.band_width) if level.paired else bands
     return low.contiguous().view(level.low_shape), bands.contiguous().view(level.bands_shape)
@@ -17,7 +17,7 @@ def fold(level: Level, spectrum: Tensor, filters: Tensor, divisor: int) -> tuple
 
 def unfold(level: Level, low: Tensor, bands: Tensor, filters: Tensor, divisor: int) -> Tensor:
     low, bands = low.reshape(level.batch, *level.low_shape[-2:]), bands.reshape(level.batch, *level.bands_shape[-3:])
-    spectrum = portable.unfold(low, _unpaired(bands) if level.paired else bands, filters, level.width)
+    spectrum = plain.unfold(low, _unpaired(bands) if level.paired else bands, filters, level.width)
     return (spectrum if divisor == 1 else spectrum / divisor).contiguous().view(level.image_shape)
 
 

@@ -1,4 +1,4 @@
-"""Trying `fold` and `unfold` on a device, against the portable engine on the CPU."""
+"""Trying `fold` and `unfold` on a device, against the plain engine on the CPU."""
 
 import torch
 from torch import Tensor

@@ -11,8 +11,10 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import pair, unpair
 from qdwt._torch.private import fixed
-from qdwt.transform.fourier import plain as portable
+from qdwt.transform.fourier import plain
+from qdwt.transform.fourier.geometry import Padding, pad, unpad
 from qdwt.transform.fourier.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
+from qdwt.transform.fourier.plain import pyramid
 
 
 def prepare(filters: Tensor, width: int) -> Tensor:
@@ -20,13 +22,13 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     period, height = filters.shape[1] // 2, 2 * filters.shape[2]
     corners = torch.eye(period**2, dtype=filters.real.dtype).reshape(-1, period, period)
     impulses = torch.nn.functional.pad(corners, (0, width - period, 0, height - period))
-    bands, low = portable.analyse(impulses, [filters], [False])
+    bands, low = pyramid.descend(impulses, [filters], [False], plain.fold)
     responses = [to_responses(low[:, None], (period // 2, period // 2))]
     return torch.cat([*responses, to_responses(bands, (period // 2, 1))] if len(filters) > 1 else responses, 4)
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    x, parts = x[:, None], []
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    x, parts = pad(x, padding)[:, None], []
     for responses, is_paired in zip(filters, paired, strict=True):
         (period, of_low, of_bands), (height, width) = _unpack(responses), fixed(x.shape[2:])
         spectra, rows = to_spectra(x, (period, period)), period // 2
@@ -38,7 +40,7 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     return [*parts, x.squeeze(1)]
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
     x = parts[-1][:, None]
     for responses, bands in zip(filters[::-1], parts[-2::-1], strict=True):
         period, of_low, of_bands = _unpack(responses)
@@ -46,7 +48,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
         spectra = spectra + correlate(of_bands, to_spectra(unpair(bands), (period // 2, 1)))
         height, width = fixed(x.shape[2:])
         x = to_images(spectra, (period, period), 2 * height, 2 * width)
-    return x.squeeze(1)
+    return unpad(x.squeeze(1), padding)
 
 
 def _unpack(responses: Tensor) -> tuple[int, Tensor, Tensor]:

@@ -7,11 +7,8 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.tracing import is_onnx_export
+from qdwt.transform.checks import FIXED_SIDES
 
-FIXED_SIDES = (
-    "an FFT wavelet's filters are made for one image size, so its height and width cannot be dynamic in an export; "
-    "fix them, or use wavelet='compact' or 'compact-complex', which take any size"
-)
 _RESIZING = ("onnx::Resize", "onnx::Slice", "onnx::GridSample", "onnx::RoiAlign")
 
 

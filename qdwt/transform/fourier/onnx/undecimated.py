@@ -7,6 +7,7 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import pair, unpair
 from qdwt._torch.private import fixed
+from qdwt.transform.fourier.geometry import Padding, pad, unpad
 from qdwt.transform.fourier.onnx.waves import convolve, correlate, to_images, to_responses, to_spectra
 from qdwt.transform.fourier.plain import undecimated
 
@@ -17,12 +18,12 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     """The spectra of the lowpass and then the bands that an impulse gives."""
     one = torch.ones(1, 1, 1, dtype=filters.real.dtype)
     impulse = torch.nn.functional.pad(one, (0, width - 1, 0, 2 * filters.shape[2] - 1))
-    bands, low = undecimated.analyse(impulse, [undecimated.prepare(filters, width)], [False])
+    bands, low = undecimated.descend(impulse, [undecimated.prepare(filters, width)], [False])
     return to_responses(torch.cat([low[:, None], bands], 1), WHOLE)
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    x, parts = x[:, None], []
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    x, parts = pad(x, padding)[:, None], []
     for depth, (responses, is_paired) in enumerate(zip(filters, paired, strict=True)):
         planes = _apart(x, 1 << depth)
         spectra = convolve(responses, to_spectra(planes, WHOLE))
@@ -32,13 +33,13 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     return [*parts, x.squeeze(1)]
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
     x = parts[-1][:, None]
     for depth in reversed(range(len(filters))):
         planes = _apart(torch.cat([x, unpair(parts[depth])], 1), 1 << depth)
         spectra = correlate(filters[depth], to_spectra(planes, WHOLE))
         x = _together(to_images(spectra, WHOLE, *fixed(planes.shape[2:])), 1 << depth)
-    return x.squeeze(1)
+    return unpad(x.squeeze(1), padding)
 
 
 def _apart(x: Tensor, step: int) -> Tensor:

@@ -11,22 +11,30 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.private import is_transformed
-from qdwt.transform.fourier.plain import pyramid
+from qdwt.transform.fourier.geometry import Padding, pad, unpad
+from qdwt.transform.fourier.plain import pieces, pyramid
 from qdwt.transform.fourier.plain.spectra import conjugate, gather, multiplicity, scatter
 
 QUINCUNX = 8  # the members of an orbit; the dyadic lattice has 4
+PIECE = 1 << 20  # pixels
 
 
 def prepare(filters: Tensor, width: int) -> Tensor:
     return filters
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
-    return pyramid.descend(x, filters, paired, fold)
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    def run(images: Sequence[Tensor]) -> list[Tensor]:
+        return pyramid.descend(pad(images[0], padding), filters, paired, fold)
+
+    return pieces.in_pieces(run, [x], filters, padding, PIECE)
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
-    return pyramid.ascend(parts, filters, unfold)
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
+    def run(piece: Sequence[Tensor]) -> list[Tensor]:
+        return [unpad(pyramid.ascend(piece, filters, unfold), padding)]
+
+    return pieces.in_pieces(run, parts, filters, padding, PIECE)[0]
 
 
 def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:
@@ -55,11 +63,17 @@ def unfold(low: Tensor, bands: Tensor, filters: Tensor, width: int) -> Tensor:
     return scatter(x, width)
 
 
-def filter_gradients(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor]) -> list[Tensor]:
-    """The gradient of ⟨parts, analyse(x, filters)⟩ with respect to each level's filters.
+def filter_gradients(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> list[Tensor]:
+    """The gradient of ⟨parts, analyse(x, filters)⟩ with respect to each level's filters."""
+    total: list[Tensor] = []
+    for images, *piece in pieces.split([x, *parts], padding, PIECE):
+        gradients = _outer_products(pad(images, padding), piece, filters)
+        total = [a + b for a, b in zip(total, gradients, strict=True)] if total else gradients
+    return total
 
-    On each orbit it is the outer product of what the image brings down to a level and what the parts bring up to it.
-    """
+
+def _outer_products(x: Tensor, parts: Sequence[Tensor], filters: Sequence[Tensor]) -> list[Tensor]:
+    """On each orbit, of what the image brings down to a level and what the parts bring up to it."""
     widths = [x.shape[2] >> depth for depth in range(len(filters))]
     bands = [pyramid.to_frequency(band) for band in parts[:-1]]
     lows = [pyramid.to_frequency(parts[-1])]

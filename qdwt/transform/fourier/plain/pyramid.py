@@ -18,7 +18,7 @@ Unfold = Callable[[Tensor, Tensor, Tensor, int], Tensor]
 
 
 def descend(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: Fold) -> list[Tensor]:
-    """`Engine.analyse`, with a function like `portable.fold`."""
+    """`Engine.analyse` of padded images, with a function like `plain.fold`."""
     spectrum, width, parts = to_frequency(x), x.shape[2], []
     for level, is_paired in zip(filters, paired, strict=True):
         spectrum, spectra = fold(spectrum, level)
@@ -29,7 +29,7 @@ def descend(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool], fold: 
 
 
 def ascend(parts: Sequence[Tensor], filters: Sequence[Tensor], unfold: Unfold) -> Tensor:
-    """`Engine.synthesise`, with a function like `portable.unfold`."""
+    """Its adjoint, with a function like `plain.unfold`."""
     spectrum, width = to_frequency(parts[-1]), parts[-1].shape[2]
     for level, bands in zip(filters[::-1], parts[-2::-1], strict=True):
         width *= 2

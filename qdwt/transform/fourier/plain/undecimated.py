@@ -10,7 +10,11 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import pair, unpair
+from qdwt.transform.fourier.geometry import Padding, pad, unpad
+from qdwt.transform.fourier.plain.pieces import in_pieces
 from qdwt.transform.fourier.plain.spectra import conjugate, mirror, scatter
+
+PIECE = 1 << 17  # pixels
 
 
 def with_gains(filters: Tensor, power: int = 1) -> Tensor:
@@ -25,7 +29,16 @@ def prepare(filters: Tensor, width: int) -> Tensor:
     return torch.cat([m[:1], m[1::2] + 1j * m[2::2]])
 
 
-def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
+def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
+    return in_pieces(lambda images: descend(pad(images[0], padding), filters, paired), [x], filters, padding, PIECE)
+
+
+def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
+    return in_pieces(lambda piece: [unpad(_ascend(piece, filters), padding)], parts, filters, padding, PIECE)[0]
+
+
+def descend(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> list[Tensor]:
+    """`analyse`, for padded images (B, H, W)."""
     spectrum, parts = torch.fft.fft2(x[:, None]) / (x.shape[1] * x.shape[2]), []
     for level, is_paired in zip(filters, paired, strict=True):
         lowpass, bandpasses = level.tensor_split([1])
@@ -36,7 +49,7 @@ def analyse(x: Tensor, filters: Sequence[Tensor], paired: Sequence[bool]) -> lis
     return [*parts, torch.fft.ifft2(spectrum[:, 0], norm="forward").real.clone()]
 
 
-def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
+def _ascend(parts: Sequence[Tensor], filters: Sequence[Tensor]) -> Tensor:
     *bands, low = parts
     spectrum = conjugate(torch.fft.fft2(low[:, None]))  # conjugate until the end, which spares a copy of the filters
     for level, band in zip(filters[::-1], bands[::-1], strict=True):
