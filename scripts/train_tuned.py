@@ -21,7 +21,7 @@ from qdwt._files import atomic_write
 from qdwt.banks.geometry import grid, region
 from qdwt.banks.learned import RADIUS, TUNED_VERSION, Blank, Learned, waves
 from qdwt.banks.orbits import Orbits
-from qdwt.denoising.borders import make_periodic
+from qdwt.denoising.tiling.borders import make_periodic
 from scripts.common.arguments import new_parser
 
 CROP, LEVELS, BATCH = 128, 4, 16

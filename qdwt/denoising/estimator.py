@@ -5,8 +5,8 @@ from typing import NamedTuple
 from torch import Tensor, nn
 
 from qdwt.denoising.convolution import Conv, channels_last
+from qdwt.denoising.estimate.summary import Summary
 from qdwt.denoising.frame import LEVELS
-from qdwt.denoising.summary import Summary
 
 WIDTH = 80
 KINDS = ("compressed", "speckled", "sparse")  # of image, which call for priors of their own

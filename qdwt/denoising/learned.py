@@ -7,12 +7,12 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.convolution import Conv, channels_last
+from qdwt.denoising.estimate.summary import FEATURES, Summary
 from qdwt.denoising.estimator import KINDS, WIDTH, Estimator, Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.levels import LUMA_TRAITS, TRAITS, Levels
-from qdwt.denoising.summary import FEATURES, Summary
 from qdwt.denoising.tensors import halve, smooth
-from qdwt.denoising.tiles import Tile
+from qdwt.denoising.tiling.levels import LUMA_TRAITS, TRAITS, Levels
+from qdwt.denoising.tiling.tiles import Tile
 from qdwt.denoising.unet import LIMIT, FrameUNet, StageShape, compress, describe, noise_in
 from qdwt.transform import QDWT
 

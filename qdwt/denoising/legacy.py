@@ -6,13 +6,13 @@ from itertools import takewhile
 import torch
 from torch import Tensor, nn
 
+from qdwt.denoising.estimate.summary import FEATURES, Summary
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.levels import Levels
-from qdwt.denoising.summary import FEATURES, Summary
 from qdwt.denoising.tensors import can_be_read
-from qdwt.denoising.tiles import Tile
+from qdwt.denoising.tiling.levels import Levels
+from qdwt.denoising.tiling.tiles import Tile
 from qdwt.denoising.unet import FrameUNet, StageShape, describe, noise_in
 from qdwt.transform import QDWT
 

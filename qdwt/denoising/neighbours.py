@@ -15,9 +15,9 @@ import torch
 from torch import Tensor
 
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.levels import pyramid
 from qdwt.denoising.tensors import enlarge, halve, smooth
-from qdwt.denoising.tiles import Model, Tile, images_at_once
+from qdwt.denoising.tiling.levels import pyramid
+from qdwt.denoising.tiling.tiles import Model, Tile, images_at_once
 from qdwt.transform import QDWT
 
 REACH = 2  # planes to either side

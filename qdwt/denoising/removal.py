@@ -6,15 +6,15 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.precision import full_precision
-from qdwt.denoising import tiles
+from qdwt.denoising.estimate.outliers import NO_OUTLIERS, find_outliers
+from qdwt.denoising.estimate.survey import outside_bars, survey, varied_channels
+from qdwt.denoising.estimate.tones import find_tones
+from qdwt.denoising.estimate.white import white_sigma
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.levels import FoundNoise, WhiteNoise
 from qdwt.denoising.neighbours import REACH, WithNeighbours
-from qdwt.denoising.noise import white_sigma
-from qdwt.denoising.outliers import NO_OUTLIERS, find_outliers
-from qdwt.denoising.survey import outside_bars, survey, varied_channels
-from qdwt.denoising.tiles import Findings, Model
-from qdwt.denoising.tones import find_tones
+from qdwt.denoising.tiling import tiles
+from qdwt.denoising.tiling.levels import FoundNoise, WhiteNoise
+from qdwt.denoising.tiling.tiles import Findings, Model
 
 _FEWEST_PLANES = 4  # of a stack that are cleaned at a time, since their neighbours have to be examined too
 

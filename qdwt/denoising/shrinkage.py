@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.frame import FRAME
-from qdwt.denoising.tiles import Tile
+from qdwt.denoising.tiling.tiles import Tile
 from qdwt.transform import QDWT
 
 WINDOWS = (13, 17, 25, 33, 33)  # at each level, the side of the square over which the local variance is measured

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
+from qdwt.denoising.estimate.summary import Summary
+from qdwt.denoising.estimate.survey import survey
 from qdwt.denoising.estimator import Estimator, Profile
-from qdwt.denoising.summary import Summary
-from qdwt.denoising.survey import survey
 from scripts.train_denoiser.muon import KernelMuon
 from scripts.train_denoiser.samples import Synthetic, stack
 from scripts.train_denoiser.targets import profile_loss, true_profile

@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt.denoising.estimate.survey import survey
 from qdwt.denoising.estimator import KINDS
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.levels import FoundNoise, Noise, WhiteNoise
-from qdwt.denoising.spans import BORDER, Span
-from qdwt.denoising.survey import survey
-from qdwt.denoising.tiles import Findings, Tile, find_noise
+from qdwt.denoising.tiling.levels import FoundNoise, Noise, WhiteNoise
+from qdwt.denoising.tiling.spans import BORDER, Span
+from qdwt.denoising.tiling.tiles import Findings, Tile, find_noise
 from scripts.train_denoiser.samples import Example, random_sigma, stack
 from scripts.train_denoiser.scenes import CROP
 from scripts.train_denoiser.targets import profile_loss, true_profile

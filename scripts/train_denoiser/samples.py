@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from qdwt.denoising.estimate.outliers import find_outliers
 from qdwt.denoising.estimator import KINDS
-from qdwt.denoising.outliers import find_outliers
 from scripts.train_denoiser import instruments, noise_models
 from scripts.train_denoiser.drawing import Dice, Pair
 from scripts.train_denoiser.scenes import CROP, Scenes, to_grey

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.blocks import BLOCK
 from qdwt.denoising.colour import to_opponent
+from qdwt.denoising.estimate.blocks import BLOCK
 from qdwt.denoising.estimator import MIDDLE, Profile
 from qdwt.denoising.frame import FRAME, LEVELS
 from qdwt.transform import QDWT

@@ -6,8 +6,8 @@ import torch
 from torch.nn import functional as F
 
 from qdwt.denoising import denoise
-from qdwt.denoising.borders import make_periodic
-from qdwt.denoising.tones import find_tones
+from qdwt.denoising.estimate.tones import find_tones
+from qdwt.denoising.tiling.borders import make_periodic
 from tests.denoising.pictures import GREY, PHOTO, SIGMA, noisy, psnr
 
 blind_or_not = pytest.mark.parametrize("sigma", [None, SIGMA], ids=["blind", "given"])

@@ -5,7 +5,8 @@ import pytest
 import torch
 from skimage import data, restoration
 
-from qdwt.denoising import Denoiser, denoise, denoiser, estimate_sigma, tiles
+from qdwt.denoising import Denoiser, denoise, denoiser, estimate_sigma
+from qdwt.denoising.tiling import tiles
 from tests.denoising.pictures import PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 

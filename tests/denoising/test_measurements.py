@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from qdwt.denoising import denoise
-from qdwt.denoising.outliers import find_outliers
+from qdwt.denoising.estimate.outliers import find_outliers
 from scripts.benchmark_photometry import cases
 from tests.denoising.pictures import PHOTO, noisy
 

@@ -9,7 +9,8 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from qdwt.denoising import denoise, estimate_sigma, tensors, tiles
+from qdwt.denoising import denoise, estimate_sigma, tensors
+from qdwt.denoising.tiling import tiles
 from tests.denoising.pictures import GREY, PHOTO, SIGMA, noisy, psnr
 
 

@@ -5,7 +5,8 @@ import pytest
 import torch
 from skimage import data
 
-from qdwt.denoising import Denoiser, denoise, removal, tiles
+from qdwt.denoising import Denoiser, denoise, removal
+from qdwt.denoising.tiling import tiles
 from tests.denoising.pictures import GREY, PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 STILL = GREY[:, 32:96, 32:96].expand(5, -1, -1, -1)

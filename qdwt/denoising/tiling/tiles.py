@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import working
-from qdwt.denoising.borders import make_periodic, mirror_with_slope
 from qdwt.denoising.colour import from_opponent, to_opponent
-from qdwt.denoising.levels import Levels, Noise, raised_at_borders
-from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
-from qdwt.denoising.spans import BORDER, Span, split
+from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
+from qdwt.denoising.estimate.tones import Tones
 from qdwt.denoising.tensors import fill_missing
-from qdwt.denoising.tones import Tones
+from qdwt.denoising.tiling.borders import make_periodic, mirror_with_slope
+from qdwt.denoising.tiling.levels import Levels, Noise, raised_at_borders
+from qdwt.denoising.tiling.spans import BORDER, Span, split
 
 TILE = 1024  # the longest side of a tile, without its margins
 

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.blocks import BLOCK
-from qdwt.denoising.borders import mirror
+from qdwt.denoising.estimate.blocks import BLOCK
+from qdwt.denoising.estimate.summary import log_brightness
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import LEVELS
-from qdwt.denoising.spans import Span
-from qdwt.denoising.summary import log_brightness
 from qdwt.denoising.tensors import enlarge, halve, smooth, sum_of_nine
+from qdwt.denoising.tiling.borders import mirror
+from qdwt.denoising.tiling.spans import Span
 
 LUMA_TRAITS, TRAITS = 2, 6  # see `_traits`; the network for brightness reads only the first ones
 _BLOCK_LEVEL = 3  # has a coefficient for each block

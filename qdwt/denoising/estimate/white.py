@@ -14,7 +14,7 @@ from qdwt._torch.fx import fx_leaf
 from qdwt._torch.precision import full_precision
 from qdwt.denoising.inputs import as_batch
 from qdwt.denoising.tensors import constant
-from qdwt.denoising.tiles import images_at_once
+from qdwt.denoising.tiling.tiles import images_at_once
 
 _SIDE = 8
 _BLOCKS = 20_000  # in a channel; larger images are sampled more thinly

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import working
 from qdwt.denoising.colour import to_opponent
-from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
+from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
 
 _SAMPLES = 4096  # pixels that are looked at, at least, in an image that has them
 _DEGREE = 3  # of the polynomial from brightness to colour

@@ -5,12 +5,12 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.dtypes import working
-from qdwt.denoising.blocks import BLOCK, Blocks, measure_blocks
-from qdwt.denoising.borders import mirror
-from qdwt.denoising.outliers import NO_OUTLIERS, Outliers
-from qdwt.denoising.summary import Summary, summarise
+from qdwt.denoising.estimate.blocks import BLOCK, Blocks, measure_blocks
+from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
+from qdwt.denoising.estimate.summary import Summary, summarise
+from qdwt.denoising.estimate.tones import Tones
 from qdwt.denoising.tensors import fill_missing, strips
-from qdwt.denoising.tones import Tones
+from qdwt.denoising.tiling.borders import mirror
 
 
 def survey(x: Tensor, tones: Tones | None = None, outliers: Outliers = NO_OUTLIERS) -> Summary:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.blocks import BLOCK, FINE_SECTORS, JPEG_BLOCK, SECTORS, Blocks
+from qdwt.denoising.estimate.blocks import BLOCK, FINE_SECTORS, JPEG_BLOCK, SECTORS, Blocks
 
 #: The estimator's inputs in order, each with its channels. They are scaled to lie within about ±3.
 FEATURES = {

@@ -1,0 +1,1 @@
+"""Cutting images into tiles, and bringing each to the form that a model reads."""
