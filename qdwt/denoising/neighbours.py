@@ -5,35 +5,26 @@ measured over a region, and is 0 for unrelated planes. The mismatch is large whe
 weighted least-squares estimate of the signal then goes to the model, with the noise level that is left in it. The
 lowpass is never mixed, so each plane keeps its brightness.
 
-Everything is in the sigmas of the plane that is being cleaned. P counts the planes.
+`agreement.py` measures the correlation and the mismatch. Everything is in the sigmas of the plane that is being
+cleaned. P counts the planes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.tensors import enlarge, halve, smooth
-from qdwt.denoising.tiling.levels import pyramid
-from qdwt.denoising.tiling.tiles import Model, Tile, images_at_once
+from qdwt.denoising import agreement
+from qdwt.denoising.frame import FRAME, LEVELS
+from qdwt.denoising.tiling.tiles import Finder, Tile, images_at_once
 from qdwt.transform import QDWT
 
 REACH = 2  # planes to either side
 
 _TRANSFORM = QDWT(LEVELS, FRAME)
 _SCALE_RANGE = (1e-4, 1e4)  # of one plane's sigma, relative to another's
-_REGION = 20  # coefficients of the coarsest level that a regional mean effectively takes in
-_SIGNIFICANCE = 3.0  # standard errors of a covariance at which it counts as much as the coarser level's correlation
-_STRONG = 16.0  # in variances of the noise; larger coefficients count for less in a region, lest one edge decide
-_RELATED = (0.2, 0.85)  # measured correlations that count as none, and as complete
-_UNSHARED_WEIGHT = 7.0  # in the mismatch. Least squares would take 2; this leaves more noise, and keeps faint changes
-_SMOOTHINGS = (2, 1, 1, 0, 0)  # of the energy of a difference, at each level
-_CHANCE = 2.0  # only energy beyond this multiple of what noise gives on average is a mismatch
-_EVENT_LEVELS, _EVENT_THRESHOLD, _EVENT_WEIGHT = 3, 9.0, 10.0  # the threshold is in variances of the noise
 _KINDS_POWER = 4  # the priors for kinds of image suit single planes, so they fade with this power of the noise left
-_INDEPENDENT = 0.9  # planes that differ by less than this share of their noise's variance have some noise in common
 
 
 class WithNeighbours:
@@ -42,7 +33,7 @@ class WithNeighbours:
     The tiles' sigmas are `factor` times the true ones.
     """
 
-    def __init__(self, model: Model, kept: slice, factor: float) -> None:
+    def __init__(self, model: Finder, kept: slice, factor: float) -> None:
         self.model, self.kept, self.factor = model, kept, factor
 
     def __call__(self, tile: Tile) -> Tensor:
@@ -58,6 +49,14 @@ class WithNeighbours:
         return torch.cat([torch.zeros_like(noise[:first]), *found, torch.zeros_like(noise[last:])])
 
 
+class _Planes(NamedTuple):
+    """A run of planes, each in its own sigmas. Lists are finest first."""
+
+    bands: list[Tensor]  # (P, C, 6, h, w)
+    blobs: list[Tensor]  # (P, C, h, w), from `agreement.blobs`
+    sigmas: list[Tensor]  # (P, C, h, w), in one unit for all planes
+
+
 class _Sums(NamedTuple):
     """Over a plane and the neighbours so far, at one level."""
 
@@ -66,106 +65,61 @@ class _Sums(NamedTuple):
     own_noise: Tensor  # and of its noise
     other_variance: Tensor  # of the rest of their noise
 
+    @classmethod
+    def of(cls, band: Tensor) -> "_Sums":
+        one = torch.ones_like(band[:, :1, 0])
+        return cls(band, one, one, 0 * one)
+
+    def plus(self, other: Tensor, variance: Tensor, match: agreement.Match) -> "_Sums":
+        """With one more neighbour, whose noise has this `variance`, at its least-squares weight."""
+        variance = variance[:, :1]
+        weight = match.novelty * match.slope / (variance.clamp_min(1.0) + match.mismatch)
+        return _Sums(
+            torch.addcmul(self.coefficients, weight[:, :, None], other),
+            self.signal + weight * match.slope,
+            self.own_noise + weight * match.shared_noise,
+            self.other_variance + weight.square() * variance * (1 - match.shared_noise.square()),
+        )
+
+    def mean(self) -> Tensor:
+        return self.coefficients / self.signal[:, :, None]
+
+    def deviation(self) -> Tensor:
+        """Of the noise that is left in the mean."""
+        return (self.own_noise.square() + self.other_variance).sqrt() / self.signal
+
 
 def _average(x: Tensor, sigmas: Sequence[Tensor], unit: Tensor) -> tuple[Tensor, list[Tensor]]:
     """What averaging takes from each plane, and at each level the share of the noise's amplitude that it leaves."""
     coeffs, gains = _TRANSFORM(x), _TRANSFORM.noise_gains(x.shape[2:])
     scales = [sigma[:, :, None] * gain.to(x).view(-1, 1, 1) for sigma, gain in zip(sigmas, gains, strict=True)]
-    bands, blobs = [band / scale for band, scale in zip(coeffs.bands, scales, strict=True)], _blobs(x, sigmas)
-    ones = [torch.ones_like(band[:, :1, 0]) for band in bands]
-    sums = [_Sums(band, one, one, 0 * one) for band, one in zip(bands, ones, strict=True)]
+    bands = [band / scale for band, scale in zip(coeffs.bands, scales, strict=True)]
+    planes = _Planes(bands, agreement.blobs(x, sigmas), [unit * sigma for sigma in sigmas])
 
+    sums = list(map(_Sums.of, bands))
     for side in (-1, 1):
-        shared: list[Tensor] = []
-        for offset in range(side, side * (REACH + 1), side):
-            ratios = [(_shifted(unit * sigma, offset) / (unit * sigma)).clamp(*_SCALE_RANGE) for sigma in sigmas]
-            others = [_shifted(band, offset) * ratio[:, :, None] for band, ratio in zip(bands, ratios, strict=True)]
-            shared.append(_shared_noise(bands[0], others[0], ratios[0]))
-            # A repeat of this plane, or of the neighbour before, brings nothing new.
-            novelty = _exists(x, offset) * (1 - torch.maximum(shared[-1], _shifted(shared[0], offset - side)))
-            events, correlation = _events(blobs, ratios, offset), torch.zeros_like(novelty)
-            for level in reversed(range(LEVELS)):
-                own, other, variance = bands[level], others[level], ratios[level].square()
-                correlation, unshared = _correlation(own, other, variance, level, correlation)
-                regional = torch.cat([_stretched(correlation), unshared, novelty, shared[-1]], dim=1)
-                slope, unshared, new, in_common = enlarge(regional, 2 ** (LEVELS - 1 - level)).chunk(4, dim=1)
-                mismatch = _mismatch(own, other, variance, slope, level) + _UNSHARED_WEIGHT * unshared + events[level]
-                weight = new * slope / (variance[:, :1].clamp_min(1.0) + mismatch)
-                sums[level] = _Sums(
-                    torch.addcmul(sums[level].coefficients, weight[:, :, None], other),
-                    sums[level].signal + weight * slope,
-                    sums[level].own_noise + weight * in_common,
-                    sums[level].other_variance + weight.square() * variance[:, :1] * (1 - in_common.square()),
-                )
+        for neighbour in _neighbours(planes, side):
+            sums = [total.plus(*level) for total, level in zip(sums, neighbour, strict=True)]
 
-    removed = [
-        (band - total.coefficients / total.signal[:, :, None]) * scale
-        for band, total, scale in zip(bands, sums, scales, strict=True)
-    ]
-    deviations = [(total.own_noise.square() + total.other_variance).sqrt() / total.signal for total in sums]
-    return _TRANSFORM.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=removed)), deviations
+    removed = [(band - total.mean()) * scale for band, total, scale in zip(bands, sums, scales, strict=True)]
+    noise = _TRANSFORM.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=removed))
+    return noise, [total.deviation() for total in sums]
 
 
-def _correlation(own: Tensor, other: Tensor, variance: Tensor, level: int, coarser: Tensor) -> tuple[Tensor, Tensor]:
-    """In each region, that of the two planes' signals in brightness, and the variance that they do not share.
+def _neighbours(planes: _Planes, side: int) -> Iterator[Iterable[tuple[Tensor, Tensor, agreement.Match]]]:
+    """Those before (-1) or after (1), nearest first: each level's bands, their noise's variance, and their match."""
+    shared: list[Tensor] = []
+    for offset in range(side, side * (REACH + 1), side):
+        ratios = [(_shifted(sigma, offset) / sigma).clamp(*_SCALE_RANGE) for sigma in planes.sigmas]
+        others = [_shifted(band, offset) * ratio[:, :, None] for band, ratio in zip(planes.bands, ratios, strict=True)]
+        variances = [ratio.square() for ratio in ratios]
 
-    A level with too little signal to measure takes the correlation of the `coarser` one.
-    """
-    product, energy = (own[:, :1] * other[:, :1]).mean(2), (own[:, :1].square() + other[:, :1].square()).mean(2)
-    weight = 1 / (1 + smooth(energy) / _STRONG)
-    unshared = (energy - 1 - variance[:, :1]) / 2 - product
-    means = _regional(weight * torch.cat([product, unshared, torch.ones_like(weight)], dim=1), level)
-    covariance, unshared = (means[:, :2] / means[:, 2:]).clamp_min(0.0).chunk(2, dim=1)
-    samples = DIRECTIONS * 4 ** (LEVELS - 1 - level) * min(_REGION, means.shape[2] * means.shape[3])
-    doubt = _SIGNIFICANCE / samples**0.5
-    return (covariance + doubt * coarser) / (covariance + unshared + doubt), unshared
-
-
-def _stretched(correlation: Tensor) -> Tensor:
-    low, high = _RELATED
-    return ((correlation - low) / (high - low)).clamp(0.0, 1.0)
-
-
-def _mismatch(own: Tensor, other: Tensor, variance: Tensor, slope: Tensor, level: int) -> Tensor:
-    """Around each coefficient, as where an edge or a texture has moved."""
-    energy = (other - slope[:, :, None] * own).square().mean(2)
-    for _ in range(_SMOOTHINGS[level]):
-        energy = smooth(energy)
-    return (energy - _CHANCE * (variance + slope.square())).clamp_min(0.0).sum(1, keepdim=True)
-
-
-def _blobs(x: Tensor, sigmas: Sequence[Tensor]) -> list[Tensor]:
-    """Means over squares of 6, 12 and 24 pixels against their surroundings, each in its own standard error."""
-    means = [smooth(mean) for mean in pyramid(x)]
-    return [
-        (means[level] - enlarge(means[level + 2], 4)) * (3 * 2 ** (level + 1)) / sigmas[level]
-        for level in range(_EVENT_LEVELS)
-    ]
-
-
-def _events(blobs: Sequence[Tensor], ratios: Sequence[Tensor], offset: int) -> list[Tensor]:
-    """At each level, the mismatch where a spot appears or vanishes, which is spread too thinly to show in a subband."""
-    found = []
-    for blob, ratio in zip(blobs, ratios, strict=False):
-        surprise = (_shifted(blob, offset) * ratio - blob).square() / (1 + ratio.square())
-        found.append(_EVENT_WEIGHT * (surprise.amax(1, keepdim=True) - _EVENT_THRESHOLD).clamp_min(0.0))
-    events = found[:1]
-    for level in range(1, LEVELS):
-        events.append(halve(events[-1]) + (found[level] if level < _EVENT_LEVELS else 0))
-    return list(map(smooth, events))
-
-
-def _shared_noise(own: Tensor, other: Tensor, ratio: Tensor) -> Tensor:
-    """The correlation of two planes' noise in each region, from the finest level. It is 1 for a repeated frame."""
-    difference = (other[:, :1] - own[:, :1]).square().mean(2) / (1 + ratio[:, :1].square())
-    return (1 - _regional(difference, 0) / _INDEPENDENT).clamp_min(0.0)
-
-
-def _regional(values: Tensor, level: int) -> Tensor:
-    """Means over about 150×150 pixels, on the grid of the coarsest level."""
-    for _ in range(level + 1, LEVELS):
-        values = halve(values)
-    return smooth(smooth(values))
+        shared.append(agreement.shared_noise(planes.bands[0], others[0], variances[0]))
+        # A repeat of this plane, or of the neighbour before, brings nothing new.
+        novelty = _exists(others[0], offset) * (1 - torch.maximum(shared[-1], _shifted(shared[0], offset - side)))
+        events = agreement.events(planes.blobs, [_shifted(blob, offset) for blob in planes.blobs], ratios)
+        matches = agreement.matches(planes.bands, others, variances, events, novelty, shared[-1])
+        yield zip(others, variances, matches, strict=True)
 
 
 def _shifted(planes: Tensor, offset: int) -> Tensor:
