@@ -7,11 +7,15 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt.denoising.convolution import Conv, channels_last
+from qdwt.denoising.estimate.outliers import Outliers, find_outliers
 from qdwt.denoising.estimate.summary import FEATURES, Summary
+from qdwt.denoising.estimate.survey import outside_bars, survey, varied_channels
+from qdwt.denoising.estimate.tones import Tones
 from qdwt.denoising.estimator import KINDS, WIDTH, Estimator, Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
+from qdwt.denoising.model import Model
 from qdwt.denoising.tensors import halve, smooth
-from qdwt.denoising.tiling.levels import LUMA_TRAITS, TRAITS, Levels
+from qdwt.denoising.tiling.levels import LUMA_TRAITS, TRAITS, FoundNoise, Levels
 from qdwt.denoising.tiling.tiles import Tile
 from qdwt.denoising.unet import LIMIT, FrameUNet, StageShape, compress, describe, noise_in
 from qdwt.transform import QDWT
@@ -23,7 +27,7 @@ _KIND_GAIN = 4.0  # brings a probability to the size of the other inputs
 _CELL = 4  # pixels under a coefficient of the finest level
 
 
-class LearnedModel(nn.Module):
+class LearnedModel(Model):
     """Finds the noise in a tile. It works in sigmas of each level, so one network serves every kind of noise.
 
     A large U-Net cleans the brightness, which is all that a grey image has. A small one then cleans the two colour
@@ -33,7 +37,6 @@ class LearnedModel(nn.Module):
     version = 3  # of its weights
     features = sum(FEATURES.values())  # that the estimator reads
     kinds = len(KINDS)  # that it recognises
-    handles_outliers = True
 
     def __init__(self, widths: Sequence[int] = WIDTHS, estimator_width: int = WIDTH) -> None:
         super().__init__()
@@ -47,6 +50,16 @@ class LearnedModel(nn.Module):
         if self.kinds:
             self.kinds_to_luma = nn.ModuleList(Conv(self.kinds, width, 1) for width in widths)
             self.kinds_to_chroma = nn.ModuleList(Conv(self.kinds, half, 1) for half in halves)
+
+    def outliers(self, x: Tensor, sigma: Tensor | None) -> Outliers:
+        return find_outliers(x, None if sigma is None else sigma.amax((2, 3), keepdim=True))
+
+    def blind_noise(self, x: Tensor, tones: Tones | None, outliers: Outliers, factor: float) -> FoundNoise:
+        summary = survey(x, tones, outliers)
+        return FoundNoise(self.estimate(summary), summary.black, summary.unit, factor)
+
+    def may_be_noisy(self, x: Tensor) -> Tensor:
+        return outside_bars(x) & varied_channels(x)
 
     def estimate(self, summary: Summary) -> Profile:
         return self.estimator(summary)

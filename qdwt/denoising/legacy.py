@@ -1,15 +1,20 @@
-"""The networks of earlier releases, so that their weights, states and pickles give the results that they gave."""
+"""The networks of earlier releases, so that their weights, states and pickles keep working.
+
+Version 2 gives the results that it gave. Version 1 runs on today's tiles, so its results differ from that release's at
+the borders, and on missing pixels, frames and toned images.
+"""
 
 from collections.abc import Sequence
 from itertools import takewhile
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from qdwt.denoising.estimate.summary import FEATURES, Summary
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.learned import LearnedModel
+from qdwt.denoising.model import Model
 from qdwt.denoising.tensors import can_be_read
 from qdwt.denoising.tiling.levels import Levels
 from qdwt.denoising.tiling.tiles import Tile
@@ -28,7 +33,7 @@ class Version2Network(LearnedModel):
     version = 2
     features = sum(FEATURES[name] for name in takewhile(lambda name: name != "balance", FEATURES))
     kinds = 0
-    handles_outliers = False
+    outliers, may_be_noisy = Model.outliers, Model.may_be_noisy
 
     def estimate(self, summary: Summary) -> Profile:
         return self.estimator(summary._replace(features=summary.features[:, : self.features]))
@@ -44,7 +49,7 @@ class Version2Network(LearnedModel):
         return torch.where(tile.toned, noise, (noise + upside_down) / 2)
 
 
-class Version1Network(nn.Module):
+class Version1Network(Model):
     """That of qdwt 0.1, which knows white noise alone. It has one U-Net for grey and another for colour."""
 
     version = 1

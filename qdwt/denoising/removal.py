@@ -1,20 +1,12 @@
 """The steps of denoising a batch of real images: find out about each whole image, and then clean it tile by tile."""
 
-import math
-
 import torch
 from torch import Tensor
 
 from qdwt._torch.precision import full_precision
-from qdwt.denoising.estimate.outliers import NO_OUTLIERS, find_outliers
-from qdwt.denoising.estimate.survey import outside_bars, survey, varied_channels
-from qdwt.denoising.estimate.tones import find_tones
-from qdwt.denoising.estimate.white import white_sigma
-from qdwt.denoising.learned import LearnedModel
+from qdwt.denoising.model import Model
 from qdwt.denoising.neighbours import REACH, WithNeighbours
 from qdwt.denoising.tiling import tiles
-from qdwt.denoising.tiling.levels import FoundNoise, WhiteNoise
-from qdwt.denoising.tiling.tiles import Findings, Model
 
 _FEWEST_PLANES = 4  # of a stack that are cleaned at a time, since their neighbours have to be examined too
 
@@ -52,36 +44,9 @@ def _clean(
     """Denoise a copy of x in place; or, if x is a run of a stack, a copy of these `planes` of it."""
     factor = 2 - 1 / max(strength, 1)  # given more than twice the true sigma, a network starts to leave grain again
     with full_precision(x):
-        findings = examine(model, x, sigma, factor)
+        findings = model.examine(x, sigma, factor)
         share = torch.full_like(findings.noise.unit, min(strength, 1))
         if sigma is None:
-            share = share * _may_be_noisy(model, x)
-        if planes is not None:
-            model = WithNeighbours(model, planes, factor)
-        tiles.subtract_noise(result, model, x, findings, share, planes or slice(None))
-
-
-def examine(model: Model, x: Tensor, sigma: Tensor | None, factor: float = 1.0) -> Findings:
-    """Of grey or RGB images, whose noise is taken to be `factor` times as strong as it is."""
-    outliers, tones = NO_OUTLIERS, None
-    if _handles_outliers(model):
-        outliers = find_outliers(x, None if sigma is None else sigma.amax((2, 3), keepdim=True))
-    if x.shape[1] == 3:
-        tones = find_tones(x, None if sigma is None else sigma.mean((2, 3), keepdim=True), outliers)
-    if sigma is None and isinstance(model, LearnedModel):
-        summary = survey(x, tones, outliers)
-        return Findings(FoundNoise(model.estimate(summary), summary.black, summary.unit, factor), tones, outliers)
-
-    level = white_sigma(x).view(-1, 1, 1, 1) if sigma is None else sigma
-    if tones is not None:
-        of_mean = white_sigma(x.mean(1, keepdim=True)).view(-1, 1, 1, 1) if sigma is None else sigma
-        level = torch.where(tones.toned, math.sqrt(3) * of_mean, level)  # the same noise in each channel adds up
-    return Findings(WhiteNoise(factor * level), tones, outliers)
-
-
-def _may_be_noisy(model: Model, x: Tensor) -> Tensor:
-    return outside_bars(x) & varied_channels(x) if _handles_outliers(model) else outside_bars(x)
-
-
-def _handles_outliers(model: Model) -> bool:
-    return isinstance(model, LearnedModel) and model.handles_outliers
+            share = share * model.may_be_noisy(x)
+        finder = model if planes is None else WithNeighbours(model, planes, factor)
+        tiles.subtract_noise(result, finder, x, findings, share, planes or slice(None))

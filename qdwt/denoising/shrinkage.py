@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt.denoising.frame import FRAME
+from qdwt.denoising.model import Model
 from qdwt.denoising.tiling.tiles import Tile
 from qdwt.transform import QDWT
 
@@ -15,7 +16,7 @@ _STRENGTH = 2.1  # theory gives √3 for an orthonormal basis; this does better 
 _TINY = 1e-8
 
 
-class Shrinkage(nn.Module):
+class Shrinkage(Model):
     """Finds the noise in a tile.
 
     `analyse`, `synthesise` and `gains` are all that it knows of the transform, so a subclass can swap in another.

@@ -6,6 +6,7 @@ import torch
 from skimage import data, restoration
 
 from qdwt.denoising import Denoiser, denoise, denoiser, estimate_sigma
+from qdwt.denoising.model import Model
 from qdwt.denoising.tiling import tiles
 from tests.denoising.pictures import PHOTO, SAMPLES, SIGMA, noisy, psnr
 
@@ -169,11 +170,16 @@ def test_tiles_leave_no_seams(method, monkeypatch):
     assert steps[127] < 1.5 * steps[96:160].median()  # the joint looks like the rows around it
 
 
+class Ones(Model):
+    def forward(self, tile):
+        return torch.ones_like(tile.x)
+
+
 @pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70), (150, 209)])
 def test_tiles_cover_each_pixel_once(size, monkeypatch):
     monkeypatch.setattr(tiles, "TILE", 64)
     x, sigma = torch.rand(3, 1, *size), torch.tensor([1.0, 2, 3]).view(3, 1, 1, 1)
-    torch.testing.assert_close(denoiser.remove_noise(lambda tile: torch.ones_like(tile.x), x, sigma), x - sigma)
+    torch.testing.assert_close(denoiser.remove_noise(Ones(), x, sigma), x - sigma)
 
 
 def test_plug_and_play_inpainting():

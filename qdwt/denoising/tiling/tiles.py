@@ -50,7 +50,7 @@ class Findings(NamedTuple):
     outliers: Outliers = NO_OUTLIERS
 
 
-Model = Callable[[Tile], Tensor]
+Finder = Callable[[Tile], Tensor]  # of the noise in a tile
 
 
 def images_at_once(x: Tensor) -> int:
@@ -58,7 +58,7 @@ def images_at_once(x: Tensor) -> int:
     return max(TILE**2 // math.prod(side + 2 * BORDER for side in x.shape[2:]), 1)
 
 
-def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, share: Tensor, kept: slice) -> None:
+def subtract_noise(result: Tensor, model: Finder, x: Tensor, findings: Findings, share: Tensor, kept: slice) -> None:
     """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, a copy of x[kept], in place."""
     height, width = x.shape[2:]
     for rows, columns in product(split(height, TILE), split(width, TILE)):
@@ -68,7 +68,7 @@ def subtract_noise(result: Tensor, model: Model, x: Tensor, findings: Findings, 
         result[written].sub_(found * (blend * share[kept].expand(-1, -1, height, width)[written]))
 
 
-def find_noise(model: Model, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
+def find_noise(model: Finder, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
     """The noise in the part of x that one tile writes."""
     outliers, window = findings.outliers, (rows.read, columns.read)
     pixels = fill_missing(x[..., rows.read, columns.read].to(working(x.dtype)))
@@ -81,7 +81,7 @@ def find_noise(model: Model, x: Tensor, findings: Findings, rows: Span, columns:
 
 
 def _noise_in_window(
-    model: Model, pixels: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span
+    model: Finder, pixels: Tensor, noise: Noise, tones: Tones | None, rows: Span, columns: Span
 ) -> Tensor:
     pixels = mirror_with_slope(mirror_with_slope(pixels, rows.added, 2), columns.added, 3)
     levels = noise.levels(pixels, rows, columns)
