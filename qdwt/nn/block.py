@@ -21,6 +21,10 @@ class Block(nn.Module):
     def extra_repr(self) -> str:
         return self.transform.extra_repr()
 
+    @property
+    def _dims(self) -> int:
+        return getattr(self.transform, "dims", 2)
+
     def _for_any_size(self, x: Tensor) -> AbstractContextManager:
         """Around a block's work, which an export may then run at any size, if the wavelet is compact."""
         is_compact = getattr(self.transform, "is_compact", False)  # users put transforms of their own in its place

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,6 @@ from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
 
 STATE_VERSION = 1
-_DIRECTIONS = 6
 _WAVELET_SHARE = 0.1  # the size of the coefficients' kernels at the start, beside the plain one's
 
 
@@ -42,7 +42,8 @@ class WaveletConv2d(Block, VersionedModule):
     Attributes:
         weight: the plain kernels (C, 1, k, k), as in a depthwise `Conv2d`.
         bias: (C,), or None.
-        band_weights: kernels (6C, 1, k, k) for each level, finest first. Row 6c + d is for direction d of channel c.
+        band_weights: kernels (DC, 1, k, k) for each level of D subbands, finest first. Row Dc + d is for subband d of
+            channel c.
         low_weight: the kernels (C, 1, k, k) for the lowpass.
 
     >>> WaveletConv2d(8, kernel_size=5, levels=2)(torch.rand(2, 8, 30, 45)).shape
@@ -68,6 +69,8 @@ class WaveletConv2d(Block, VersionedModule):
         super().__init__()
         self.channels = _positive(channels, "channels")
         self.kernel_size = _two_positive(kernel_size, "kernel_size")
+        if not isinstance(kernel_size, Sequence):
+            _warn_of_output_channels(self.channels, self.kernel_size[0])
         self.stride = _two_positive(stride, "stride")
         self.transform = QDWT(levels, wavelet, mode=mode)
         if any(self.transform.is_complex):
@@ -79,7 +82,7 @@ class WaveletConv2d(Block, VersionedModule):
             return nn.Parameter(torch.empty(count, 1, *self.kernel_size, device=device, dtype=dtype))
 
         self.weight, self.low_weight = kernels(self.channels), kernels(self.channels)
-        self.band_weights = nn.ParameterList(kernels(_DIRECTIONS * self.channels) for _ in range(levels))
+        self.band_weights = nn.ParameterList(kernels(count * self.channels) for count in self.transform.directions)
         self.register_parameter("bias", nn.Parameter(self.weight.new_empty(self.channels)) if bias else None)
         self._keep_version(STATE_VERSION, device=device, dtype=dtype)
         self.reset_parameters()
@@ -127,6 +130,17 @@ def _depthwise(x: Tensor, kernels: Tensor, bias: Tensor | None = None, stride: S
     if height % 2 == 0 or width % 2 == 0:
         x = F.pad(x, (0, 1 - width % 2, 0, 1 - height % 2))
     return F.conv2d(x, kernels, bias, stride, ((height - 1) // 2, (width - 1) // 2), groups=count)
+
+
+def _warn_of_output_channels(channels: int, side: int) -> None:
+    """`Conv2d` and WTConv have the output's channels second. Few kernels are large and even, or as wide as that."""
+    if (side == channels and side > 7) or (side % 2 == 0 and side >= 16):
+        warnings.warn(
+            f"WaveletConv2d({channels}, {side}, ...) makes kernels of {side}×{side} pixels. The block is depthwise, so "
+            f"it has no argument for the output's channels: write WaveletConv2d({channels}, kernel_size=5, levels=2). "
+            f"If you do want such kernels, give kernel_size=({side}, {side}).",
+            stacklevel=3,
+        )
 
 
 def _two_positive(value: Any, name: str) -> tuple[int, int]:

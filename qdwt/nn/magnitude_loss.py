@@ -5,7 +5,6 @@ import math
 from torch import Tensor
 
 from qdwt.nn.loss import Loss, Reduction
-from qdwt.nn.modulus import modulus
 from qdwt.nn.options import changed_options, checked_weight
 from qdwt.transform import QDWT
 from qdwt.transform.settings import Mode, Wavelet
@@ -25,7 +24,7 @@ class MagnitudeLoss(Loss):
         wavelet: "complex", "compact-complex", or a complex design from `qdwt.banks`.
         misalignment: the largest shift to allow for, in pixels. It sets the number of levels, so that the lowpass is
             too coarse to see the shift: 3 for up to 2 pixels, 4 for up to 4, and so on.
-        mode: as for `QDWT`. The coefficients of any margin count too.
+        mode: as for `QDWT`. Only the coefficients over the image count, so one weight suits every mode and size.
         reduction: "mean" as above; "sum" does not divide; "none" gives the mean of each (H, W) image, as (B, C).
 
     >>> import torch
@@ -55,17 +54,14 @@ class MagnitudeLoss(Loss):
             )
         self.misalignment = pixels
 
-    def _per_image(self, prediction: Tensor, target: Tensor) -> Tensor:
+    def _errors(self, prediction: Tensor, target: Tensor, valid: Tensor | None) -> list[Tensor]:
         if prediction.is_complex() or target.is_complex():
             raise TypeError(
                 f"MagnitudeLoss takes real images, got {prediction.dtype} and {target.dtype}; "
                 "give it their .abs(), or their real and imaginary parts as channels"
             )
-        (low, bands), (target_low, target_bands) = (self.transform.real_bands(x) for x in (prediction, target))
-        total = (low - target_low).abs().sum((-2, -1))
-        for ours, theirs in zip(bands, target_bands, strict=True):
-            total = total + (modulus(ours) - modulus(theirs)).abs().sum((-3, -2, -1))
-        return total
+        (low, bands), (target_low, target_bands) = (self._magnitudes(x, valid) for x in (prediction, target))
+        return [(ours - theirs).abs() for ours, theirs in zip([*bands, low], [*target_bands, target_low], strict=True)]
 
     def extra_repr(self) -> str:
         start = f"wavelet={self.transform.wavelet!r}, misalignment={self.misalignment:g}, mode={self.transform.mode!r}"

@@ -17,9 +17,11 @@ def difference(first: Any, second: Any) -> str | None:
     return None if found is None else f"{found}; use one layer for both"
 
 
-def do_broadcast(first: Sequence[int], second: Sequence[int]) -> bool:
+def do_broadcast(first: Sequence[int], second: Sequence[int], *, onto_second: bool = False) -> bool:
+    """Whether two shapes broadcast, if need be without enlarging the second. No graph is restricted by the answer."""
     with for_any_size((*first, *second)):
-        return all(a == b or a == 1 or b == 1 for a, b in zip(fixed(first)[::-1], fixed(second)[::-1], strict=False))
+        pairs = zip(fixed(first)[::-1], fixed(second)[::-1], strict=False)
+        return all(a == b or a == 1 or (b == 1 and not onto_second) for a, b in pairs)
 
 
 def _in_settings(first: Settings, second: Settings) -> str | None:

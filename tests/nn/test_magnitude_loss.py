@@ -14,11 +14,12 @@ both_wavelets = pytest.mark.parametrize("wavelet", ["complex", "compact-complex"
 
 @both_wavelets
 def test_the_definition_and_the_reductions(wavelet, mode):
-    x, y = torch.rand(2, 2, 3, 21, 24, dtype=torch.float64)
-    ours, theirs = (qdwt.decompose(z, 3, wavelet, mode=mode) for z in (x - 0.5, y))
-    sums = (ours.low - theirs.low).abs().sum((-2, -1))
-    sums += sum((a.abs() - b.abs()).abs().sum((-3, -2, -1)) for a, b in zip(ours.bands, theirs.bands, strict=True))
-    for reduction, expected in {"sum": sums.sum(), "none": sums / (21 * 24), "mean": sums.mean() / (21 * 24)}.items():
+    (x, y), layer = torch.rand(2, 2, 3, 16, 24, dtype=torch.float64), qdwt.QDWT(3, wavelet, mode=mode)
+    ours, theirs = layer(x - 0.5), layer(y)
+    sums = layer.crop_margin((ours - theirs).low, -1, (16, 24)).abs().sum((-2, -1))
+    for level, band in enumerate(ours.map(lambda a, b: a.abs() - b.abs(), theirs).bands):
+        sums += layer.crop_margin(band, level, (16, 24)).abs().sum((-3, -2, -1))
+    for reduction, expected in {"sum": sums.sum(), "none": sums / (16 * 24), "mean": sums.mean() / (16 * 24)}.items():
         assert_close(MagnitudeLoss(wavelet, mode=mode, reduction=reduction)(x - 0.5, y), expected)
 
 

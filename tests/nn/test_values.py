@@ -238,3 +238,13 @@ def test_magnitudes_do_not_depend_on_the_units(scale, dtype):
         scaled_gradient, scaled_value = torch.func.grad_and_value(function)(scale * x, scale * y)
         assert_close(scaled_value / scale, value, rtol=1e-3, atol=0)
         assert (scaled_gradient - gradient).norm() < 0.02 * gradient.norm()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_second_count_of_channels_gets_a_warning():
+    for arguments in [(96, 96, 5), (8, 8, 3), (16, 32, 3)]:
+        with pytest.warns(UserWarning, match=rf"depthwise.*WaveletConv2d\({arguments[0]}, kernel_size=5") as caught:
+            WaveletConv2d(*arguments, device="meta")
+        assert caught[0].filename == __file__
+    for arguments in [(3, 3), (96, 31), (16, (16, 16))]:
+        WaveletConv2d(*arguments, device="meta")
