@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.indexing import wrap_index
-from qdwt.transform.centroids import centroids, margins
+from qdwt.transform.centroids import centroids
 from qdwt.transform.matching import do_broadcast
 from qdwt.transform.settings import Settings
 
@@ -55,7 +55,7 @@ def spacings(settings: Settings, dims: int) -> list[Steps]:
 
 def layout(settings: Settings) -> Layout:
     """For each of those: the sides of a cell, and for each subband the index of the coefficient on the first cell."""
-    levels, starts = centroids(settings, roughly=True), margins(settings)
+    levels, starts = centroids(settings, roughly=True), settings.scheme().origins()
     offsets, found = [level.offsets[1:] for level in levels] + [levels[-1].offsets[:1]], []
     dims = offsets[0].shape[1]
     for sides, bands, start in zip(spacings(settings, dims), offsets, [*starts, starts[-1]], strict=True):

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qdwt.banks import Design, FilterBank
-from qdwt.transform.compact.geometry import origins
 from qdwt.transform.settings import Settings, as_source
 
 _SAMPLES = 32  # on each side of the grid of a level's own filters
@@ -29,13 +28,6 @@ def centroids(settings: Settings, *, roughly: bool = False) -> list[Centroids]:
     sources = [as_source(wavelet) for wavelet in settings.wavelets]
     samples, depth = (_SAMPLES // 2, _DEPTH // 2) if roughly else (_SAMPLES, _DEPTH)
     return [_of_last_level(sources[: level + 1], samples, depth) for level in range(len(sources))]
-
-
-def margins(settings: Settings) -> list[int]:
-    """How many coefficients of each level come before the one that `crop_margin` starts at."""
-    if not (settings.is_compact() and settings.decimate):
-        return [0] * len(settings.wavelets)
-    return origins(settings.grids((1, 1)))
 
 
 def _of_last_level(sources: Sequence[Design | FilterBank], samples: int, depth: int) -> Centroids:
