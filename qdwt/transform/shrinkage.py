@@ -31,6 +31,8 @@ def shrink(
         overwrite: whether the result may take the place of `x`.
     """
     if not (x.is_complex() or joint) and power == 1:
+        if isinstance(threshold, Tensor) and threshold.requires_grad:  # `clamp` has the wrong slope at a threshold of 0
+            return (x - threshold * x.sign()).masked_fill(x.abs() <= threshold, 0)
         return x - x.clamp(-threshold, threshold)  # type: ignore[arg-type]
     if not isinstance(threshold, Tensor):
         threshold = torch.full((), threshold, dtype=REAL.get(x.dtype, x.dtype), device=x.device)

@@ -132,3 +132,41 @@ def test_a_volume_of_one_slice_is_an_image():
     x = torch.randn(20, 17)
     assert_close(WaveletPrior(across=0).prox(x[None], gamma=0.5)[0], WaveletPrior().prox(x, gamma=0.5))
     assert_close(WaveletPrior(across=0)(x[None]), WaveletPrior()(x))
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.complex64])
+@pytest.mark.parametrize("options", [{}, {"sharpness": 3}, {"across": 0}], ids=str)
+def test_the_penalty_and_the_step_scale_with_the_data(options, dtype):
+    prior, x = WaveletPrior(2, **options), torch.randn(3, 21, 30, dtype=dtype)
+    for scale in 1e-15, 1e15:
+        assert_close(prior(scale * x) / scale, prior(x))
+        assert_close(prior.prox(scale * x, gamma=scale / 2) / scale, prior.prox(x, gamma=0.5))
+
+
+@pytest.mark.parametrize("wavelet", ["complex", "frame", "compact"])
+def test_the_penalty_of_noise_for_each_pixel_hardly_depends_on_size_or_mode(wavelet):
+    priors = [WaveletPrior(4, wavelet, mode=mode) for mode in ("periodic", "symmetric", "zero")]
+    means = [prior(torch.randn(8, side, side)).mean() / side**2 for prior in priors for side in (32, 33, 64)]
+    assert max(means) < 1.2 * min(means)
+
+
+@pytest.mark.parametrize("gamma", [0.0, -0.3])
+@pytest.mark.parametrize("dtype", [REAL, COMPLEX])
+@pytest.mark.parametrize("wavelet", ["complex", "frame"])
+def test_a_gamma_at_or_below_zero_has_the_slope_from_just_above_it(wavelet, dtype, gamma):
+    prior, x, gamma = WaveletPrior(2, wavelet), torch.randn(13, 16, dtype=dtype), torch.tensor(gamma, dtype=REAL)
+    result = prior.prox(x, gamma=gamma.requires_grad_())
+    assert_close(result, x)
+    (slope,) = torch.autograd.grad((x.conj() * result).real.sum(), gamma)
+    assert_close(slope, -prior(x))  # by Euler's theorem, since the penalty is proportional to x
+
+
+@pytest.mark.parametrize("sharpness", [1, 1.2, 2])
+def test_a_learnt_gamma_comes_back_from_below_zero(sharpness):
+    prior, noise, gamma = WaveletPrior(2, sharpness=sharpness), torch.randn(16, 16), torch.tensor(-0.1)
+    optimiser = torch.optim.Adam([gamma.requires_grad_()], 0.1)
+    for _ in range(4):
+        optimiser.zero_grad()
+        prior.prox(noise, gamma=gamma).square().sum().backward()
+        optimiser.step()
+    assert gamma > 0.1

@@ -86,3 +86,9 @@ def test_the_result_may_be_changed_in_place(path):
     x = torch.randn(9, dtype=torch.complex64, requires_grad=True)
     ours, expected = (rule(x, 0.5).mul_(2).real.sum() for rule in (shrink, lambda x, t: formula(x, t, 1)))
     assert_close(torch.autograd.grad(ours, x), torch.autograd.grad(expected, x))
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.complex128])
+def test_a_threshold_of_zero_has_its_slope(path, dtype):
+    x, threshold = torch.randn(9, dtype=dtype), torch.zeros((), dtype=torch.float64, requires_grad=True)
+    assert_close(torch.autograd.grad((x.conj() * shrink(x, threshold)).real.sum(), threshold)[0], -x.abs().sum())
