@@ -31,9 +31,14 @@ def polar(a: Array, floor: float, xp: Any = np) -> Array:
     while floor < 1 - _rounding(a):
         aim = max(floor, _BOLDEST_FLOOR)
         scale = math.sqrt(3 / (1 + aim + aim**2))  # sends both ends of [aim, 1] to the same value
-        a = 1.5 * scale * a - product(0.5 * scale**3 * product(a, a.conj().swapaxes(-1, -2)), a)
+        a = polar_step(a, scale)
         floor = 1.5 * scale * floor - 0.5 * (scale * floor) ** 3
     return a
+
+
+def polar_step(a: Array, scale: float = 1.0) -> Array:
+    """One Newton-Schulz step on `scale` times a. Near orthonormal rows it squares their error."""
+    return 1.5 * scale * a - product(0.5 * scale**3 * product(a, a.conj().swapaxes(-1, -2)), a)
 
 
 def unconverged(q: Array) -> Array:

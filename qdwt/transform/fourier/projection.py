@@ -5,7 +5,7 @@ from torch import Tensor
 
 from qdwt._torch.tracing import is_recording
 from qdwt.banks.learned import perturb
-from qdwt.banks.projection import LEAST_FLOOR, LIKELY_FLOOR, gram_schmidt, polar, unconverged
+from qdwt.banks.projection import LEAST_FLOOR, LIKELY_FLOOR, gram_schmidt, polar, polar_step, unconverged
 from qdwt.transform.call import are_ordinary
 from qdwt.transform.fourier.plain import QUINCUNX
 from qdwt.transform.fourier.plan import Start
@@ -24,6 +24,7 @@ def _orthonormal(values: Tensor) -> Tensor:
 
 
 def _tight(values: Tensor) -> Tensor:
+    """The values converge a step before their second derivatives do, so there is one step more than they need."""
     matrices = values.flatten(2).permute(2, 1, 0).contiguous()
     if is_recording() or not are_ordinary([matrices]):
         tight = polar(matrices, LEAST_FLOOR, torch)
@@ -31,4 +32,4 @@ def _tight(values: Tensor) -> Tensor:
         tight = polar(matrices, LIKELY_FLOOR, torch)
         hard = unconverged(tight.detach()).nonzero()[:, 0]
         tight = tight.index_copy(0, hard, polar(matrices[hard], LEAST_FLOOR, torch)) if len(hard) else tight
-    return tight.permute(2, 1, 0).reshape(values.shape)
+    return polar_step(tight).permute(2, 1, 0).reshape(values.shape)
