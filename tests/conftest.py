@@ -18,7 +18,7 @@ def wavelet(request):
     return request.param
 
 
-@pytest.fixture(params=["periodic", "symmetric"])
+@pytest.fixture(params=["periodic", "symmetric", "zero"])
 def mode(request):
     return request.param
 

@@ -26,8 +26,13 @@ def cascade(bank: FilterBank, levels: int = 3, *, side: Literal["analysis", "syn
     most = min(bank.shape).bit_length() - 1
     if not 1 <= operator.index(levels) <= most:
         raise ValueError(f"levels must be between 1 and {most} for a bank of shape {bank.shape}, got {levels}")
-    spectra = filters = getattr(bank, side)
-    rows, columns = (2 * np.arange(n) % n for n in bank.shape)
+    return refine(getattr(bank, side), levels)
+
+
+def refine(filters: np.ndarray, levels: int) -> np.ndarray:
+    """`cascade`, for any filters (K, H, W) whose first is the lowpass."""
+    spectra = filters
+    rows, columns = (2 * np.arange(n) % n for n in filters.shape[1:])
     for _ in range(levels - 1):
         spectra = spectra[:, rows[:, None], columns] * filters[0]  # ψ̂(2ω) = m(ω) φ̂(ω), unrolled from the coarse end
     functions = 4**levels * np.fft.fftshift(np.fft.ifft2(spectra), (1, 2))

@@ -1,8 +1,9 @@
 """The wavelets that have names."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
+from qdwt.banks import separable
 from qdwt.banks.bank import FilterBank
 from qdwt.banks.biorthogonal import Biorthogonal
 from qdwt.banks.compact import Compact, CompactComplex
@@ -22,21 +23,23 @@ WAVELETS: dict[str, Callable[[], Design]] = {
     "biorthogonal": Biorthogonal,
     "tuned": tuned,
     "complex": ComplexFrame,
+    "complex12": partial(ComplexFrame, directions=12),
     "compact": cache(Compact),
     "compact-complex": CompactComplex,
 }
 
 
 def as_design(wavelet: str | Design) -> Design:
-    """The design that `wavelet` names or is."""
+    """The design that `wavelet` names or is. It may also be a `pywt.Wavelet`, or the name of one."""
+    wavelet = separable.from_pywavelets(wavelet)
     if isinstance(wavelet, Design):
         return wavelet
-    names = ", ".join(map(repr, WAVELETS))
+    names = ", ".join(map(repr, WAVELETS)) + ", or a discrete wavelet of PyWavelets such as 'haar', 'db2' or 'bior4.4'"
     if not isinstance(wavelet, str):
-        raise TypeError(f"wavelet must be one of {names} or a design such as qdwt.banks.Frame(), got {wavelet!r}")
-    if wavelet not in WAVELETS:
+        raise TypeError(f"wavelet must be a design such as qdwt.banks.Frame(), or one of {names}; got {wavelet!r}")
+    if (design := WAVELETS[wavelet]() if wavelet in WAVELETS else separable.named(wavelet)) is None:
         raise ValueError(f"unknown wavelet {wavelet!r}; choose one of {names}")
-    return WAVELETS[wavelet]()
+    return design
 
 
 def filter_bank(wavelet: str | Design, shape: Sequence[int]) -> FilterBank:

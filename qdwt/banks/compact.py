@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qdwt.banks.compact_lattice import PARAMETERS, lattice_taps
-from qdwt.banks.design import TightDesign
+from qdwt.banks.design import Design, TightDesign
 from qdwt.banks.mirror_lattice import complex_lattice
 from qdwt.banks.orbits import Orbits
 
@@ -39,8 +39,8 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 TO_PARITY_BASIS = _parity_basis()
 
 
-class CompactDesign(TightDesign):
-    """A tight frame that is given by a few filter taps, the same at every size."""
+class CompactDesign(Design):
+    """A wavelet that is given by a few filter taps, the same at every size."""
 
     lattice = "dyadic"
 
@@ -49,8 +49,27 @@ class CompactDesign(TightDesign):
     def taps(self) -> np.ndarray:
         """The real filters, read-only float64 (1 + J, n, n): the lowpass, then each band or its two parts.
 
-        Coefficient [j, a, b] is the sum of taps[j, u, v] * image[2a + u - o, 2b + v - o], where o = n/2 - 1.
+        Coefficient [j, a, b] is the sum of taps[j, u, v] * image[2a + u - o, 2b + v - o], where o = n/2 - 1. A
+        separable wavelet has only its lowpass and its highpass filter, (2, n).
         """
+
+    @property
+    def dual_taps(self) -> np.ndarray:
+        """The taps whose adjoint is the inverse. For a tight frame they are `taps` itself."""
+        return self.taps
+
+    @property
+    def centre(self) -> float:
+        """The index among the taps on which the lowpass filter is centred. A complex frame's is between two."""
+        return self.taps.shape[-1] // 2 - 1 + self.is_complex / 2
+
+    @property
+    def is_haar(self) -> bool:
+        return False
+
+
+class _DirectionalDesign(CompactDesign, TightDesign):
+    """A tight frame with six directions."""
 
     def solve(self, orbits: Orbits) -> np.ndarray:
         (w1, w2), side = orbits.frequencies(), self.taps.shape[-1]
@@ -59,7 +78,7 @@ class CompactDesign(TightDesign):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Compact(CompactDesign):
+class Compact(_DirectionalDesign):
     """The real tight frame of 8×8 filter taps, with the six subbands of `Frame`: `wavelet="compact"`.
 
     One level is a convolution of stride 2 with `taps`, and its inverse is the transposed convolution.
@@ -110,7 +129,7 @@ class Compact(CompactDesign):
 
 
 @dataclass(frozen=True)
-class CompactComplex(CompactDesign):
+class CompactComplex(_DirectionalDesign):
     """The complex tight frame of 14×14 filter taps, with the subbands of `ComplexFrame`: `wavelet="compact-complex"`.
 
     Its magnitudes are nearly shift-invariant. The filters are centred between samples, and a mirror only permutes them,

@@ -24,6 +24,9 @@ ANGLES = tuple(math.degrees(math.atan2(b, a)) for a, b in ((3, 2), (1, 0), (-3, 
 #: The same for each number of directions that a bank can have. Twelve are 15° apart, and go round in the same sense.
 BAND_ANGLES = {6: ANGLES, 12: tuple((37.5 - 15 * j) % 180 for j in range(12))}
 
+#: A separable wavelet's subbands: down, across, and both diagonals at once.
+SEPARABLE_ANGLES = (0.0, 90.0, 45.0)
+
 
 def shifts(lattice: Lattice) -> range:
     """The k for which subsampling on `lattice` confuses ω with ω + π_k."""

@@ -2,17 +2,19 @@
 
 import colorsys
 import math
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 import numpy as np
 from PIL import Image
 
-from qdwt.banks.geometry import BAND_ANGLES, Shape
+from qdwt.banks.compact import CompactDesign
+from qdwt.banks.geometry import BAND_ANGLES, SEPARABLE_ANGLES, Shape
 from qdwt.plot.sheets import Panel, band_rows, resize, scaled, sheet, to_pixels
 
 if TYPE_CHECKING:  # pictures of banks should not wait for torch
     from qdwt.transform import Coefficients
 
+_ANGLES = {3: SEPARABLE_ANGLES, **BAND_ANGLES}
 _TILE, _SATURATION = 256, 0.7
 _BRIGHTEST = 0.99  # the quantile of a level's magnitudes that is drawn at full brightness
 _FAINTEST = 1e-4  # as a share of the lowpass. Rounding errors lie far below this, and stay dark
@@ -27,7 +29,7 @@ class _Samples(NamedTuple):
 
     def picture(self, plane: np.ndarray, size: Shape, tile: Shape) -> np.ndarray:
         """The part of a plane that covers an image of `size`, at the size `tile`, each sample over its own pixel."""
-        rim = 1 + math.ceil(max(self.first, 0) / self.spacing.min())
+        rim = 1 + math.ceil(abs(self.first) / self.spacing.min())
         corners = (rim + 0.5 + (np.array(edge) - 0.5 - self.first) / self.spacing for edge in ((0, 0), size))
         (top, left), (bottom, right) = corners
         return resize(np.pad(plane, rim, self.beyond), tile, Image.Resampling.BILINEAR, (left, top, right, bottom))
@@ -81,7 +83,7 @@ def directions(coeffs: "Coefficients") -> Image.Image:
 
 def hues(count: int) -> np.ndarray:
     """The RGB colour (count, 3) of each direction. Half a turn goes once round the colour circle."""
-    return np.array([colorsys.hsv_to_rgb(angle / 180, _SATURATION, 1) for angle in BAND_ANGLES[count]], np.float32)
+    return np.array([colorsys.hsv_to_rgb(angle / 180, _SATURATION, 1) for angle in _ANGLES[count]], np.float32)
 
 
 def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:
@@ -90,7 +92,7 @@ def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:
         pictures = (
             magnitudes.brightness(level, scaled(magnitudes.size, _TILE))[..., None] * hues(len(bands))[:, None, None]
         )
-        captions = (f"level {level}, band {j} ({angle:.0f}°)" for j, angle in enumerate(BAND_ANGLES[len(bands)]))
+        captions = (f"level {level}, band {j} ({angle:.0f}°)" for j, angle in enumerate(_ANGLES[len(bands)]))
         rows += band_rows(list(zip(captions, map(to_pixels, pictures), strict=True)))
     return rows
 
@@ -111,6 +113,8 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
 
     if not isinstance(coeffs, Coefficients):
         raise TypeError(f"coeffs must be Coefficients, such as qdwt.decompose(image), got {type(coeffs).__name__}")
+    if len(coeffs.size) != 2:
+        raise ValueError(f"only images can be drawn, got a volume of size {coeffs.size}; transform one of its slices")
     leading = coeffs.low.shape[:-2]
     if leading[:-1].numel() != 1 or not leading.numel():
         raise ValueError(
@@ -129,18 +133,19 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
 
 def _samples(coeffs: "Coefficients") -> list[_Samples]:
     """Those of each level's bands, and last of the lowpass."""
+    from qdwt.transform.settings import as_source
+
     settings = coeffs._settings
     if not settings.is_compact():
         padded = settings.geometry(coeffs.size, "analysis").padded
         return [_Samples(np.divide(padded, part.shape[-2:]), 0, "wrap") for part in (*coeffs.bands, coeffs.low)]
-    # A complex filter is centred between two samples of the level before.
-    centres = np.cumsum([is_complex * 2**level / 2 for level, is_complex in enumerate(settings.paired())])
-    if settings.decimate:
-        beyond: Literal["wrap", "edge"] = "wrap" if settings.mode == "periodic" else "edge"
-        levels = [
-            _Samples(np.full(2, 2 << level), centres[level] - origin * (2 << level), beyond)
-            for level, origin in enumerate(settings.scheme().origins())
-        ]
-    else:
-        levels = [_Samples(np.ones(2), centre, "wrap") for centre in centres]
-    return [*levels, levels[-1]]
+    beyond: Literal["wrap", "edge"] = "edge" if settings.decimate and settings.mode != "periodic" else "wrap"
+    first, levels = 0.0, []
+    for level, (wavelet, grid) in enumerate(
+        zip(settings.wavelets, settings.geometry(coeffs.size, "analysis"), strict=True)
+    ):
+        design, spacing = cast(CompactDesign, as_source(wavelet)), np.full(2, 2 << level if settings.decimate else 1)
+        middle = (grid.taps - 1) / 2 if design.taps.ndim == 2 else design.centre  # between a lowpass and a highpass
+        levels.append(_Samples(spacing, first + (middle - grid.rows.before) * 2**level, beyond))
+        first += (design.centre - grid.rows.before) * 2**level
+    return [*levels, _Samples(spacing, first, beyond)]

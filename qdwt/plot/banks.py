@@ -5,7 +5,10 @@ from typing import Literal
 import numpy as np
 from PIL import Image
 
-from qdwt.banks import Design, FilterBank, cascade, filter_bank
+from qdwt.banks import Design, FilterBank, filter_bank
+from qdwt.banks.cascade import refine
+from qdwt.banks.catalog import as_design
+from qdwt.banks.separable import Separable
 from qdwt.plot.sheets import Panel, band_rows, resize, sheet, to_pixels
 
 Side = Literal["analysis", "synthesis"]
@@ -23,10 +26,10 @@ def filters(wavelet: str | Design | FilterBank, *, side: Side = "analysis") -> I
     >>> filters("frame").size
     (1184, 192)
     """
-    bank = _as_bank(wavelet, side)
-    moduli = np.fft.fftshift(abs(getattr(bank, side)), axes=(1, 2))
+    spectra, angles = _spectra(wavelet, side)
+    moduli = np.fft.fftshift(abs(spectra), axes=(1, 2))
     tiles = [resize(modulus, (_TILE, _TILE), Image.Resampling.NEAREST) for modulus in moduli / (moduli.max() or 1)]
-    return Image.fromarray(sheet(_rows(bank, tiles)))
+    return Image.fromarray(sheet(_rows(angles, tiles)))
 
 
 def wavelets(wavelet: str | Design | FilterBank, *, side: Side = "analysis") -> Image.Image:
@@ -37,11 +40,11 @@ def wavelets(wavelet: str | Design | FilterBank, *, side: Side = "analysis") -> 
     >>> wavelets("frame").size
     (1184, 192)
     """
-    bank = _as_bank(wavelet, side)
-    window = min(_WINDOW, *bank.shape)
-    top, left = ((n - window) // 2 for n in bank.shape)
-    steps = min(_STEPS, min(bank.shape).bit_length() - 1)
-    functions = cascade(bank, steps, side=side)[:, top : top + window, left : left + window]
+    spectra, angles = _spectra(wavelet, side)
+    window = min(_WINDOW, *spectra.shape[1:])
+    top, left = ((n - window) // 2 for n in spectra.shape[1:])
+    steps = min(_STEPS, min(spectra.shape[1:]).bit_length() - 1)
+    functions = refine(spectra, steps)[:, top : top + window, left : left + window]
     functions = np.stack([function / (abs(function).max() or 1) for function in functions])
 
     parts = {"": (1 + functions.real) / 2}
@@ -49,18 +52,23 @@ def wavelets(wavelet: str | Design | FilterBank, *, side: Side = "analysis") -> 
         parts = {", Re": parts[""], ", Im": (1 + functions.imag) / 2, ", abs": abs(functions)}
     rows = []
     for suffix, planes in parts.items():
-        rows += _rows(bank, [resize(plane, (_TILE, _TILE), Image.Resampling.BICUBIC) for plane in planes], suffix)
+        rows += _rows(angles, [resize(plane, (_TILE, _TILE), Image.Resampling.BICUBIC) for plane in planes], suffix)
     return Image.fromarray(sheet(rows))
 
 
-def _as_bank(wavelet: str | Design | FilterBank, side: Side) -> FilterBank:
+def _spectra(wavelet: str | Design | FilterBank, side: Side) -> tuple[np.ndarray, tuple[float, ...]]:
+    """The filters of one side, and the subbands' directions."""
     if side not in ("analysis", "synthesis"):
         raise ValueError(f"side must be 'analysis' or 'synthesis', got {side!r}")
-    return wavelet if isinstance(wavelet, FilterBank) else filter_bank(wavelet, _GRID)
+    source = wavelet if isinstance(wavelet, FilterBank) else as_design(wavelet)
+    if isinstance(source, Separable):
+        return source.spectra(_GRID, side), source.angles
+    bank = source if isinstance(source, FilterBank) else filter_bank(source, _GRID)
+    return getattr(bank, side), bank.angles
 
 
-def _rows(bank: FilterBank, tiles: list[np.ndarray], suffix: str = "") -> list[list[Panel]]:
+def _rows(angles: tuple[float, ...], tiles: list[np.ndarray], suffix: str = "") -> list[list[Panel]]:
     """A tile for each filter: the lowpass's in a column of its own, and the bands' beside it."""
-    names = ["lowpass", *(f"band {j} ({angle:.0f}°)" for j, angle in enumerate(bank.angles))]
+    names = ["lowpass", *(f"band {j} ({angle:.0f}°)" for j, angle in enumerate(angles))]
     lowpass, *bands = ((name + suffix, to_pixels(tile)) for name, tile in zip(names, tiles, strict=True))
     return [[_BLANK if i else lowpass, *row] for i, row in enumerate(band_rows(bands))]

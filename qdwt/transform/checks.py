@@ -8,9 +8,9 @@ from torch import Tensor
 
 from qdwt._torch.private import fixed, for_any_size, must_stay_free
 from qdwt._torch.tracing import is_portable_graph, is_recording
-from qdwt.banks.geometry import Shape, as_shape
+from qdwt.banks.geometry import as_shape
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.settings import MAX_LEVELS, Settings
+from qdwt.transform.settings import MAX_LEVELS, Settings, Size
 
 Pair = tuple[Tensor, Sequence[Tensor]]
 
@@ -23,15 +23,16 @@ _NAMES = ("low", *(f"bands[{level}]" for level in range(MAX_LEVELS)))
 _STACK_THE_PARTS = "transform torch.stack([x.real, x.imag]), or use a real wavelet such as 'frame'"
 
 
-def check_image(x: Tensor, settings: Settings) -> Shape:
+def check_image(x: Tensor, settings: Settings) -> Size:
     """The size of a batch of images."""
     _check_float(x, "x")
     if x.is_complex() and any(settings.paired()):
         raise TypeError(f"a complex wavelet takes real images, got {x.dtype}; {_STACK_THE_PARTS}")
-    size = tuple(x.shape)[-2:]
-    if len(size) < 2 or 0 in fixed(size):
-        raise ValueError(f"x must have shape (..., H, W) with H and W at least 1, got {tuple(x.shape)}")
-    return _as_size((size[0], size[1]), settings)
+    size = tuple(x.shape)[-settings.dims :]
+    if len(size) < settings.dims or 0 in fixed(size):
+        sides = "H, W) with H and W" if settings.dims == 2 else "D, H, W) with D, H and W"
+        raise ValueError(f"x must have shape (..., {sides} at least 1, got {tuple(x.shape)}")
+    return _as_size(size, settings)
 
 
 def check_weights(weights: Tensor, x: Tensor) -> None:
@@ -53,18 +54,25 @@ def are_equal(shape: Sequence[int], expected: Sequence[int]) -> bool:
         return fixed(shape) == fixed(expected)
 
 
-def as_size(size: Sequence[int], settings: Settings) -> Shape:
-    """A height and a width that a user gave."""
-    if isinstance(size, (tuple, list)) and len(size) == 2:
-        height, width = size
+def as_size(size: Sequence[int], settings: Settings) -> Size:
+    """The sides that a user gave."""
+    if isinstance(size, (tuple, list)) and len(size) == settings.dims:
         if is_recording():
-            return _as_size((height, width), settings)
-        if type(height) is int and type(width) is int and height > 0 and width > 0:
-            return height, width
-    return as_shape(size, "size")
+            return _as_size(tuple(size), settings)
+        if type(size[0]) is type(size[1]) is type(size[-1]) is int and min(size) > 0:
+            return tuple(size)
+    if settings.dims == 2:
+        return as_shape(size, "size")
+    try:
+        depth, height, width = map(operator.index, size)
+    except (TypeError, ValueError):
+        raise TypeError(f"with dims=3, size must be three integers (depth, height, width), got {size!r}") from None
+    if min(depth, height, width) < 1:
+        raise ValueError(f"size must be at least (1, 1, 1), got {(depth, height, width)}")
+    return depth, height, width
 
 
-def _as_size(size: Shape, settings: Settings) -> Shape:
+def _as_size(size: Size, settings: Settings) -> Size:
     """In a graph, the sides stay free for a compact wavelet. Other filters are made for one size, which fixes them."""
     if not is_recording() or settings.is_compact():
         return size
@@ -75,7 +83,7 @@ def _as_size(size: Shape, settings: Settings) -> Shape:
 
 def check_coefficients(
     coeffs: Coefficients | Pair, size: Sequence[int] | None, settings: Settings
-) -> tuple[list[Tensor], Shape]:
+) -> tuple[list[Tensor], Size]:
     """The bands followed by the lowpass, and the size of the image that they make."""
     if not isinstance(coeffs, (Coefficients, tuple, list)) or len(coeffs) != 2:
         raise TypeError(f"coeffs must be Coefficients or a pair (low, bands), got {type(coeffs).__name__}")
@@ -89,11 +97,13 @@ def check_coefficients(
             _check_origin(coeffs._settings, settings)
         size = coeffs.size if size is None else size
     elif size is None:
-        raise ValueError("a bare (low, bands) pair does not say how large the image is; pass size=x.shape[-2:]")
+        raise ValueError(
+            f"a bare (low, bands) pair does not say how large the image is; pass size=x.shape[-{settings.dims}:]"
+        )
     size = as_size(size, settings)
     _check_float(low, "low")
     (low_shape, band_shapes), paired = settings.shapes(size), settings.paired()
-    batch, device, is_fixed = tuple(low.shape)[:-2], low.device, not is_portable_graph()
+    batch, device, is_fixed = tuple(low.shape)[: -settings.dims], low.device, not is_portable_graph()
     parts = zip(_NAMES[: len(bands) + 1], (low, *bands), (low_shape, *band_shapes), (False, *paired), strict=True)
     for name, part, tail, is_paired in parts:
         _check_float(part, name)
@@ -102,7 +112,7 @@ def check_coefficients(
                 f"{name} must be real, since a complex wavelet gives real images, got {part.dtype}; "
                 f"for a complex image x, {_STACK_THE_PARTS}"
             )
-        shape = (*batch, *tail)
+        shape = (*batch, 2 * tail[0], *tail[1:]) if is_paired and has_both_parts(part, tail[0]) else (*batch, *tail)
         if not (part.shape == shape if is_fixed else are_equal(part.shape, shape)):
             raise ValueError(f"{name} has shape {tuple(part.shape)}, but an image of size {size} needs {shape}")
         if part.device != device:
@@ -110,7 +120,14 @@ def check_coefficients(
     return [*bands, low], size
 
 
+def has_both_parts(bands: Tensor, directions: int) -> bool:
+    """Whether a complex level's subbands are given as `real_bands` gives them."""
+    return not bands.is_complex() and bands.ndim >= 3 and fixed(bands.shape)[-3] == 2 * directions
+
+
 def _check_origin(theirs: Settings, ours: Settings) -> None:
+    if theirs.dims != ours.dims:
+        raise ValueError(f"these coefficients were made with dims={theirs.dims}, and the layer has dims={ours.dims}")
     names = [("wavelet", a, b) for a, b in zip(theirs.wavelets, ours.wavelets, strict=False)]
     for name, a, b in [("mode", theirs.mode, ours.mode), *names]:
         if isinstance(a, str) and isinstance(b, str) and a != b:

@@ -12,14 +12,13 @@ from qdwt._torch.dtypes import COMPLEX, REAL, pair, unpair, widened, working
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import for_any_size
 from qdwt._torch.tracing import is_portable_graph
-from qdwt.banks.geometry import Shape
 from qdwt.transform import routes
 from qdwt.transform.call import Call
-from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image
+from qdwt.transform.checks import Pair, are_equal, as_size, check_coefficients, check_image, has_both_parts
 from qdwt.transform.coefficients import Coefficients, make_coefficients
 from qdwt.transform.compact.call import CompactCall
 from qdwt.transform.fourier.call import FourierCall
-from qdwt.transform.settings import Mode, Settings, Side, Wavelet, make_settings
+from qdwt.transform.settings import Mode, Settings, Side, Size, Wavelet, make_settings
 
 
 @fx_leaf
@@ -30,13 +29,14 @@ def decompose(
     *,
     mode: Mode = "periodic",
     decimate: bool = True,
+    dims: int = 2,
 ) -> Coefficients:
     """The coefficients of images `x` (..., H, W), without making a layer. The arguments are those of `QDWT`.
 
     >>> decompose(torch.rand(32, 32), levels=2)
     Coefficients(low=(8, 8), bands=[(6, 16, 16), (6, 8, 8)], size=(32, 32))
     """
-    return forward(x, make_settings(levels, wavelet, mode, decimate, learnable=False), None)
+    return forward(x, make_settings(levels, wavelet, mode, decimate, learnable=False, dims=dims), None)
 
 
 @fx_leaf
@@ -112,21 +112,22 @@ def crop_margin(part: Tensor, level: int, size: Sequence[int], settings: Setting
     if level not in range(-levels, levels):
         raise ValueError(f"level must be from 0 to {levels - 1}, or -1 for the coarsest, got {level!r}")
     level, (low, bands) = level % levels, settings.shapes(size)
-    is_band = are_equal(part.shape[-2:], bands[level][1:])
-    if not (is_band or (level == levels - 1 and are_equal(part.shape[-2:], low))):
+    is_band = are_equal(part.shape[-len(size) :], bands[level][1:])
+    if not (is_band or (level == levels - 1 and are_equal(part.shape[-len(size) :], low))):
         raise ValueError(
             f"part has shape {tuple(part.shape)}, but for an image of size {size} the subbands of level {level} end in "
             f"{bands[level][1:]} and the lowpass in {low}"
         )
     step = 2 << level if settings.decimate else 1
     across = 2 * step if settings.decimate and is_band and settings.lattice == "quincunx" else step
-    start = settings.scheme().origins()[level]
-    height, width = (size[0] + step - 1) // step, (size[1] + across - 1) // across
+    steps, origin = [*[step] * (len(size) - 1), across], settings.scheme().origin(level)
     with for_any_size(part.shape):
-        return part.narrow(-2, start, height).narrow(-1, start, width)
+        for dim in range(-len(size), 0):
+            part = part.narrow(dim, origin[dim], (size[dim] + steps[dim] - 1) // steps[dim])
+    return part
 
 
-def noise_gains(size: Shape, settings: Settings, weights: Tensor | None) -> Tensor | list[Tensor]:
+def noise_gains(size: Size, settings: Settings, weights: Tensor | None) -> Tensor | list[Tensor]:
     """`QDWT.noise_gains`."""
     decimated = settings._replace(decimate=True)  # which has the same wavelets, only fewer
     energies = _call(decimated, size, "analysis", None if weights is None else weights.detach().cpu()).noise_energies()
@@ -134,12 +135,12 @@ def noise_gains(size: Shape, settings: Settings, weights: Tensor | None) -> Tens
     return torch.stack(gains) if all(level.shape == gains[0].shape for level in gains) else gains
 
 
-def _call(settings: Settings, size: Shape, side: Side, weights: Tensor | None) -> Call:
+def _call(settings: Settings, size: Size, side: Side, weights: Tensor | None) -> Call:
     return (CompactCall if settings.is_compact() else FourierCall)(settings, size, side, weights)
 
 
 def _to_parts(
-    x: Tensor, size: Shape, settings: Settings, side: Side, weights: Tensor | None, paired: Sequence[bool]
+    x: Tensor, size: Size, settings: Settings, side: Side, weights: Tensor | None, paired: Sequence[bool]
 ) -> list[Tensor]:
     if x.is_complex():
         parts = _to_parts(_split(x), size, settings, side, weights, paired)
@@ -147,7 +148,7 @@ def _to_parts(
     return routes.analyse(x, _call(settings, size, side, weights), paired)
 
 
-def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
+def _to_images(parts: Sequence[Tensor], size: Size, settings: Settings, side: Side, weights: Tensor | None) -> Tensor:
     paired, dtypes = settings.paired(), {part.dtype for part in parts}
     if not any(paired) and not dtypes.isdisjoint(REAL):  # complex images
         images = _to_images([_split(part) for part in parts], size, settings, side, weights)
@@ -156,13 +157,15 @@ def _to_images(parts: Sequence[Tensor], size: Shape, settings: Settings, side: S
     if len(dtypes) == 1 and not any(paired):
         return routes.synthesise(parts, call)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
+    levels = zip(parts, paired, settings.scheme().directions, strict=False)
+    are_complex = [is_paired and not has_both_parts(bands, count) for bands, is_paired, count in levels]
     with for_any_size(parts[-1].shape):
-        parts = [_converted(part, p, working(dtype)) for part, p in zip(parts, (*paired, False), strict=True)]
+        parts = [_converted(part, p, working(dtype)) for part, p in zip(parts, (*are_complex, False), strict=True)]
     return routes.synthesise(parts, call).to(dtype)
 
 
 def _converted(part: Tensor, is_paired: bool, dtype: torch.dtype) -> Tensor:
-    """A part as an engine takes it. Real bands at a complex level count as complex with no imaginary part."""
+    """A part as an engine takes it. One real subband for each complex one counts as having no imaginary part."""
     if not is_paired:
         return part.to(dtype)
     if is_portable_graph() and part.is_complex():

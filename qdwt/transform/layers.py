@@ -1,5 +1,6 @@
 """The transform and its inverse as modules."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,12 +13,12 @@ from qdwt._torch.state import VersionedModule
 from qdwt.banks import Compact, Design, FilterBank
 from qdwt.banks.catalog import as_design
 from qdwt.banks.design import TightDesign
-from qdwt.banks.geometry import Lattice, as_shape
+from qdwt.banks.geometry import Lattice
 from qdwt.banks.learned import KERNEL_SHAPE, Learned
 from qdwt.transform import functional
-from qdwt.transform.checks import Pair
+from qdwt.transform.checks import Pair, as_size
 from qdwt.transform.coefficients import Coefficients
-from qdwt.transform.settings import Mode, Wavelet, as_source, make_settings
+from qdwt.transform.settings import Mode, Wavelet, as_source, is_list, make_settings
 
 STATE_VERSION = 1
 
@@ -31,14 +32,17 @@ class QDWT(VersionedModule):
 
     Args:
         levels: how many times the lowpass is split.
-        wavelet: "compact" or "compact-complex", which are small convolutions; "frame", "complex", "orthonormal",
-            "tuned", "shannon" or "biorthogonal", which go through FFTs; a design from `qdwt.banks`; a `FilterBank` of
-            the (padded) image's size; or a list with one of these for each level, finest first.
+        wavelet: "compact" or "compact-complex", which are small convolutions; "frame", "complex", "complex12",
+            "orthonormal", "tuned", "shannon" or "biorthogonal", which go through FFTs; a separable wavelet of
+            PyWavelets, by its name such as "haar" or "db2", or as a `pywt.Wavelet`; a design from `qdwt.banks`; a
+            `FilterBank` of the (padded) image's size; or a sequence with one of these for each level, finest first.
         mode: what lies beyond the image's edges. "periodic" wraps it round. "symmetric" mirrors it, so that opposite
             edges do not meet. "zero" adds a margin of zeros, with which a tight frame keeps the energy at any size.
         decimate: False keeps every sample, which makes the transform shift-invariant.
         learnable: True makes the filters trainable, and reconstruction stays exact. The parameter is `rotations` for
             "compact", and `kernels` for an FFT wavelet.
+        dims: 3 transforms volumes or videos (..., D, H, W), with a separable wavelet or "compact", which has Haar's
+            along the depth. The subbands are those of the depth's lowpass, and then all of its highpass: 7 or 13.
         device: where that parameter is made.
         dtype: its dtype.
 
@@ -61,11 +65,12 @@ class QDWT(VersionedModule):
         mode: Mode = "periodic",
         decimate: bool = True,
         learnable: bool = False,
+        dims: int = 2,
         device: torch.device | str | None = None,
         dtype: torch.dtype | None = None,
     ) -> None:
         super().__init__()
-        self._wavelet = wavelet
+        self._wavelet = list(wavelet) if is_list(wavelet) and not isinstance(wavelet, (list, tuple)) else wavelet
         self.register_parameter("kernels", None)
         self.register_parameter("rotations", None)
         if learnable:
@@ -73,7 +78,7 @@ class QDWT(VersionedModule):
             wavelet = base if values.any() else wavelet  # a name stays a name: export can store it
             self._keep_version(STATE_VERSION, device=device, dtype=dtype)
             self.register_parameter(name, nn.Parameter(torch.empty(values.shape, device=device, dtype=dtype)))
-        self._settings = make_settings(levels, wavelet, mode, decimate, learnable)
+        self._settings = make_settings(levels, wavelet, mode, decimate, learnable, dims)
         self.reset_parameters()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -119,6 +124,10 @@ class QDWT(VersionedModule):
         return self._settings.decimate
 
     @property
+    def dims(self) -> int:
+        return self._settings.dims
+
+    @property
     def directions(self) -> tuple[int, ...]:
         """How many subbands each level has, finest first."""
         return self._settings.scheme().directions
@@ -142,12 +151,15 @@ class QDWT(VersionedModule):
     def angles(self) -> tuple[float, ...] | list[tuple[float, ...]]:
         """The direction in which each band's waves travel, in degrees from down the rows towards the right.
 
-        Where the levels differ in their directions, this is a list with a tuple for each level.
+        Where the levels differ in their directions, this is a list with a tuple for each level. A separable
+        wavelet's last subband holds both diagonals. With `dims=3` these are the directions within a slice, and the
+        middle subband, which has none, gets NaN.
 
         >>> [round(angle) for angle in QDWT().angles]
         [34, 0, 146, 124, 90, 56]
         """
         angles = [as_source(wavelet).angles for wavelet in self._settings.wavelets]
+        angles = [(*level, math.nan, *level) for level in angles] if self.dims == 3 else angles
         return angles[0] if all(level == angles[0] for level in angles) else angles
 
     @fx_leaf
@@ -162,7 +174,7 @@ class QDWT(VersionedModule):
 
     @fx_leaf
     def adjoint(self, coeffs: Coefficients | Pair, *, size: Sequence[int] | None = None) -> Tensor:
-        """The transpose of `forward`. It is `inverse` except with mirrored padding, "biorthogonal" or no decimation."""
+        """The transpose of `forward`. Decimated, with a tight wavelet and no mirrored padding, it is `inverse`."""
         return functional.adjoint(coeffs, size, self._settings, self._weights())
 
     @fx_leaf
@@ -179,6 +191,7 @@ class QDWT(VersionedModule):
         """`low, bands` as `forward` gives them, but with complex subband d as the real ones 2d and 2d + 1.
 
         Those are its real and its imaginary part. Convolutions and exporters take them, where few take complex tensors.
+        `inverse` and `adjoint` take them too.
 
         >>> low, bands = QDWT(1, "compact-complex").real_bands(torch.rand(32, 48))
         >>> bands[0].shape, bands[0].dtype
@@ -191,7 +204,7 @@ class QDWT(VersionedModule):
         """The samples of `part` that lie over an image of `size`, without those of any margin or padding.
 
         `part` is the subbands of `level` (0 is the finest), or with -1 also the lowpass. In the result, sample [0, 0]
-        lies on the image's first pixel.
+        lies on the image's first pixel; a separable wavelet's is the one whose lowpass filter is centred nearest to it.
 
         >>> layer = QDWT(2, "compact", mode="zero")
         >>> low = layer.lowpass(torch.rand(32, 48))
@@ -200,13 +213,13 @@ class QDWT(VersionedModule):
         """
         return functional.crop_margin(part, level, size, self._settings)
 
-    def band_shapes(self, size: Sequence[int]) -> list[tuple[int, int, int]]:
+    def band_shapes(self, size: Sequence[int]) -> list[tuple[int, ...]]:
         """The shape (directions, h, w) of each level's bands for an image of `size`, finest first.
 
         >>> QDWT(2, "orthonormal").band_shapes((25, 31))
         [(6, 16, 8), (6, 8, 4)]
         """
-        return self._settings.shapes(as_shape(size, "size"))[1]
+        return self._settings.shapes(as_size(size, self._settings))[1]
 
     def noise_gains(self, size: Sequence[int]) -> Tensor | list[Tensor]:
         """The root mean square (levels, directions) that unit white noise gives each band, away from any padding.
@@ -216,7 +229,7 @@ class QDWT(VersionedModule):
         >>> QDWT(1, "orthonormal").noise_gains((32, 32)).round(decimals=4)
         tensor([[1., 1., 1., 1., 1., 1.]])
         """
-        return functional.noise_gains(as_shape(size, "size"), self._settings, self._weights())
+        return functional.noise_gains(as_size(size, self._settings), self._settings, self._weights())
 
     def freeze(self) -> Design:
         """A learnable layer's filters as a fixed design, to give to `QDWT` or `filter_bank` as the wavelet.
@@ -233,6 +246,7 @@ class QDWT(VersionedModule):
 
     def extra_repr(self) -> str:
         options = ", decimate=False" * (not self.decimate) + ", learnable=True" * self._settings.learnable
+        options += ", dims=3" * (self.dims == 3)
         return f"levels={self.levels}, wavelet={self.wavelet!r}, mode={self.mode!r}{options}"
 
 
@@ -265,7 +279,7 @@ class _Start(NamedTuple):
 
 
 def _start(wavelet: Any) -> _Start:
-    design = None if isinstance(wavelet, (FilterBank, list, tuple)) else as_design(wavelet)
+    design = None if isinstance(wavelet, FilterBank) or is_list(wavelet) else as_design(wavelet)
     if not isinstance(design, TightDesign) or design.is_complex:
         raise ValueError(
             f"learnable=True needs one real tight frame or orthonormal basis, by name or design, got {wavelet!r}; "

@@ -14,7 +14,8 @@ from qdwt.banks import Design, FilterBank, identity_summation, realness, shift_c
 from qdwt.banks.catalog import as_design
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.geometry import Lattice, period
-from qdwt.transform.compact.geometry import CompactScheme
+from qdwt.banks.separable import from_pywavelets
+from qdwt.transform.compact.geometry import CompactScheme, make_scheme
 from qdwt.transform.fourier.geometry import FourierScheme
 
 Mode = Literal["periodic", "symmetric", "zero"]
@@ -40,13 +41,14 @@ class Settings(NamedTuple):
     mode: Mode
     decimate: bool
     learnable: bool
+    dims: int = 2  # layers pickled by qdwt 0.3 lack it
 
     def scheme(self) -> Scheme:
         """What follows from the wavelets, at any size."""
         if torch.compiler.is_dynamo_compiling():  # which takes only a bare tuple for a constant
-            is_compact, fields = _bare_scheme(self.mode, self.decimate, *self.wavelets)
+            is_compact, fields = _bare_scheme(self.mode, self.decimate, self.dims, *self.wavelets)
             return (CompactScheme if is_compact else FourierScheme)(*fields)
-        return _scheme(self.mode, self.decimate, *self.wavelets)
+        return _scheme(self.mode, self.decimate, self.dims, *self.wavelets)
 
     def geometry(self, size: Size, side: Side) -> Any:
         """Where the filters of one side fall on an image, in the form that the family's engines read."""
@@ -105,7 +107,7 @@ def _named(name: str) -> Design:
 
 
 def make_settings(
-    levels: int, wavelet: Wavelet | Sequence[Wavelet], mode: Mode, decimate: bool, learnable: bool
+    levels: int, wavelet: Wavelet | Sequence[Wavelet], mode: Mode, decimate: bool, learnable: bool, dims: int = 2
 ) -> Settings:
     """Settings from a user's arguments."""
     if isinstance(levels, bool) or not hasattr(levels, "__index__"):
@@ -119,17 +121,25 @@ def make_settings(
         if not isinstance(flag, bool):
             raise TypeError(f"{name} must be True or False, got {flag!r}")
     wavelets = _per_level(wavelet, levels)
-    return Settings(wavelets, _lattice(*wavelets), mode, decimate, learnable)
+    if not hasattr(dims, "__index__") or dims not in (2, 3):
+        raise ValueError(f"dims must be 2 for images or 3 for volumes and videos, got {dims!r}")
+    dims = operator.index(dims)
+    return Settings(wavelets, _lattice(dims, *wavelets), mode, decimate, learnable, dims)
 
 
-def _per_level(wavelet: Wavelet | Sequence[Wavelet], levels: int) -> tuple[Wavelet, ...]:
+def _per_level(wavelet: Any, levels: int) -> tuple[Wavelet, ...]:
     if isinstance(wavelet, FilterBank):
         return _with_coarser_banks(wavelet, levels)
-    if not isinstance(wavelet, (list, tuple)):
-        return (wavelet,) * levels  # type: ignore[return-value]
+    if not is_list(wavelet):
+        return (from_pywavelets(wavelet),) * levels
     if len(wavelet) != levels:
         raise ValueError(f"wavelet has {len(wavelet)} entries but levels={levels}; give one for each level")
-    return tuple(wavelet)
+    return tuple([from_pywavelets(one) for one in wavelet])
+
+
+def is_list(wavelet: Any) -> bool:
+    """Whether this is a sequence with a wavelet for each level, such as a configuration file gives."""
+    return isinstance(wavelet, Sequence) and not isinstance(wavelet, (str, bytes))
 
 
 def _with_coarser_banks(bank: FilterBank, levels: int) -> tuple[FilterBank, ...]:
@@ -164,11 +174,11 @@ def remembered(function: Callable[..., T]) -> Callable[..., T]:
 
 
 @remembered
-def _scheme(mode: Mode, decimate: bool, *wavelets: Wavelet) -> Scheme:
+def _scheme(mode: Mode, decimate: bool, dims: int, *wavelets: Wavelet) -> Scheme:
     sources: list[Any] = [as_source(wavelet) for wavelet in wavelets]
-    directions, paired = tuple(int(s.directions) for s in sources), tuple(bool(s.is_complex) for s in sources)
     if _is_compact(wavelets[0]):
-        return CompactScheme(directions, paired, mode, decimate, tuple(source.taps.shape[-1] for source in sources))
+        return make_scheme(sources, mode, decimate, dims)
+    directions, paired = tuple(int(s.directions) for s in sources), tuple(bool(s.is_complex) for s in sources)
     return FourierScheme(directions, paired, mode, decimate, sources[0].lattice)
 
 
@@ -183,7 +193,7 @@ def _is_compact(wavelet: Wavelet) -> bool:
 
 
 @constant
-def _lattice(*wavelets: Wavelet) -> Lattice:
+def _lattice(dims: int, *wavelets: Wavelet) -> Lattice:
     """The lattice that all levels share, once the wavelets have been checked."""
     for fine, coarse in itertools.pairwise(wavelets):
         if isinstance(fine, FilterBank) and isinstance(coarse, FilterBank):
@@ -193,8 +203,13 @@ def _lattice(*wavelets: Wavelet) -> Lattice:
     lattices = [(_exact(w) if isinstance(w, FilterBank) else as_source(w)).lattice for w in wavelets]
     if len(set(map(_is_compact, wavelets))) > 1:
         raise ValueError(
-            f"a list cannot mix compact wavelets with FFT wavelets, got {list(wavelets)}; use 'compact' and "
-            "'compact-complex' for all levels, or for none"
+            f"a list cannot mix compact wavelets with FFT wavelets, got {list(wavelets)}; use 'compact', "
+            "'compact-complex' and separable wavelets such as 'haar' for all levels, or for none"
+        )
+    if dims == 3 and not all(_is_compact(w) and not as_source(w).is_complex for w in wavelets):
+        raise ValueError(
+            f"dims=3 takes 'compact' or a separable wavelet such as 'haar' or 'db2', got {list(wavelets)}; "
+            "with dims=2, any wavelet transforms each slice by itself"
         )
     if len(set(lattices)) > 1:
         raise ValueError(f"the levels must be all frames or all bases, got the lattices {lattices}")

@@ -8,6 +8,7 @@ from qdwt.transform.fourier import cpu
 
 KINDS = {
     **{name: {"wavelet": name} for name in WAVELETS},
+    "haar": {"wavelet": "haar"},
     "undecimated": {"wavelet": "biorthogonal", "decimate": False},
     "learnable-frame": {"wavelet": "frame", "learnable": True},
     "learnable-compact": {"wavelet": "compact", "learnable": True},
@@ -17,7 +18,7 @@ KINDS = {
 
 @pytest.fixture(params=KINDS)
 def layer(request, mode, device):
-    """Every wavelet and every kind of layer, in both modes, on each device."""
+    """Every wavelet and every kind of layer, in every mode, on each device."""
     return QDWT(2, mode=mode, **KINDS[request.param]).to(device)
 
 

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from qdwt._torch.cache import cached
 from qdwt._torch.dtypes import working
@@ -17,9 +16,10 @@ from qdwt.banks.compact import CompactDesign
 from qdwt.banks.compact_lattice import Anchor, lattice_taps, named_anchor
 from qdwt.transform.call import Call, Engine, Place, place_for
 from qdwt.transform.checks import check_weights
-from qdwt.transform.compact import cpu, gpu, plain, undecimated
+from qdwt.transform.compact import cpu, gpu, haar, noise, plain, undecimated
 from qdwt.transform.compact.geometry import CompactScheme, Grid
-from qdwt.transform.settings import Wavelet, as_source, remembered
+from qdwt.transform.compact.volumes import Volumes
+from qdwt.transform.settings import Side, Wavelet, as_source, remembered
 
 
 class CompactEngine(Engine, Protocol):
@@ -27,8 +27,9 @@ class CompactEngine(Engine, Protocol):
 
     Results have the dtype of the input, or its complex twin. If the input `is_channels_last`, so are decimated ones.
 
-    It prepares a level's taps (1 + J, n, n). The context is the fixed design that has them, so that an engine can use
-    its structure. That is None for taps that are being learnt, and for a lowpass alone (J = 0).
+    It prepares a level's taps (1 + J, n, n), or a separable wavelet's (2, n). The context is the fixed design that has
+    them, so that an engine can use its structure. That is None for taps that are being learnt, and for a lowpass alone,
+    (1, n, n) or (1, n). If its grids have a depth, it takes volumes (B, C, D, H, W), and its results are contiguous.
     """
 
     def supports(self, design: CompactDesign, grid: Grid, /) -> bool:
@@ -38,12 +39,19 @@ class CompactEngine(Engine, Protocol):
         """The gradient (1 + J, n, n) of ⟨(bands, low), one real level of x⟩ with respect to that level's taps."""
 
 
-#: A call goes to the first one that supports all its levels, among its place's and the plain ones.
-ENGINES: dict[str, CompactEngine] = {
+_FOR_IMAGES: dict[str, Any] = {  # only those that take learnt taps need `tap_gradient`
     **({"cpu": cpu} if cpu.available else {}),
     "gpu": gpu,
+    "plain haar": haar,
     "plain": plain,
-    "plain undecimated": undecimated,  # type: ignore[dict-item]  # autograd finds the gradient of its taps
+    "plain undecimated": undecimated,
+}
+
+#: A call goes to the first one that supports all its levels, among its place's and the plain ones.
+ENGINES: dict[str, CompactEngine] = {
+    name + kind: wrapped
+    for name, engine in _FOR_IMAGES.items()
+    for kind, wrapped in (("", engine), (" volumes", Volumes(engine)))
 }
 
 
@@ -59,7 +67,7 @@ class CompactCall(Call):
         wavelets = self.settings.wavelets
         if self.weights is not None:
             return [ENGINES[engine].prepare(self._learnt(like), None)] * len(wavelets)
-        return _fixed(engine, self.side != "lowpass", working(like.dtype), like.device, *wavelets)
+        return _fixed(engine, self.side, working(like.dtype), like.device, *wavelets)
 
     def is_batch(self, like: Tensor) -> bool:
         return like.ndim == len(self.size) + 2
@@ -77,7 +85,7 @@ class CompactCall(Call):
         return [x.reshape(*like.shape[: -len(self.size)], *x.shape[2:]) for x in tensors]
 
     def is_channels_last(self, batch: Tensor) -> bool:
-        return self.settings.decimate and is_channels_last(batch)
+        return self.settings.decimate and self.settings.dims == 2 and is_channels_last(batch)
 
     def stages(self, like: Tensor) -> list[tuple[list[Grid], list[Tensor]]]:
         """Each level is a stage, since the gradient of its taps needs its own input."""
@@ -96,20 +104,10 @@ class CompactCall(Call):
         return [ENGINES[engine].tap_gradient(x, bands, low, geometry[0])]
 
     def noise_energies(self) -> list[Tensor]:
-        """They follow from the covariance of the noise that the level before hands on."""
-        covariance, energies = torch.ones(1, 1, 1, 1, dtype=torch.float64, device="cpu"), []
-        for level, grid in zip(self.filters("plain", covariance), self.geometry, strict=True):
-            n = grid.taps
-            filtered = F.conv_transpose2d(covariance, level[None].flip(2, 3))
-            filtered = F.conv_transpose2d(filtered, level[:, None], groups=level.shape[0])
-            centre = covariance.shape[2] // 2 + n - 1
-            lags = filtered[:, :, centre % 2 :: 2, centre % 2 :: 2]
-            covariance, centre = lags[:, :1], centre // 2
-            # A wavelet that is longer than a periodic image meets itself, at each multiple of the period.
-            rows, columns = (axis.outputs if grid.edges == "wrap" else centre + 1 for axis in (grid.rows, grid.columns))
-            energy = lags[0, 1:, centre % rows :: rows, centre % columns :: columns].sum((1, 2))
-            energies.append(energy.clamp_min(0).float())
-        return energies
+        like = torch.empty(0, dtype=torch.float64, device="cpu")
+        if self.weights is not None:
+            return noise.energies([self._learnt(like)] * len(self.geometry), self.geometry)
+        return noise.energies([like.new_tensor(_design(w).taps) for w in self.settings.wavelets], self.geometry)
 
     def _learnt(self, like: Tensor) -> Tensor:
         """The taps that the rotations make now, which all levels share."""
@@ -123,12 +121,17 @@ class CompactCall(Call):
 
 @remembered
 def _engine(place: Place, scheme: tuple, *wavelets: Wavelet) -> str:
-    levels = list(zip(map(_design, wavelets), CompactScheme(*scheme).geometry((1, 1), "analysis"), strict=True))
+    levels = list(zip(map(_design, wavelets), CompactScheme(*scheme).geometry((1, 1, 1), "analysis"), strict=True))
     return next(
         name
         for name, engine in ENGINES.items()
         if name.startswith((place, "plain")) and all(engine.supports(*level) for level in levels)
     )
+
+
+@remembered
+def _are_tight(*wavelets: Wavelet) -> bool:
+    return all(design.dual_taps is design.taps for design in map(_design, wavelets))
 
 
 def _design(wavelet: Wavelet) -> CompactDesign:
@@ -138,19 +141,20 @@ def _design(wavelet: Wavelet) -> CompactDesign:
 
 
 @constant
-def _fixed(
-    engine: str, has_bands: bool, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet
-) -> tuple[Tensor, ...]:
+def _fixed(engine: str, side: Side, dtype: torch.dtype, device: torch.device, *wavelets: Wavelet) -> tuple[Tensor, ...]:
+    side = "analysis" if side == "synthesis" and _are_tight(*wavelets) else side
+
     def prepare(wavelet: Wavelet) -> Tensor:
         design = _design(wavelet)
-        taps = torch.tensor(design.taps if has_bands else design.taps[:1], dtype=dtype, device=device)
-        return static(ENGINES[engine].prepare(taps, design if has_bands else None))
+        taps = {"analysis": design.taps, "synthesis": design.dual_taps, "lowpass": design.taps[:1]}[side]
+        context = None if side == "lowpass" else design
+        return static(ENGINES[engine].prepare(torch.tensor(taps, dtype=dtype, device=device), context))
 
     def build() -> tuple[Tensor, ...]:
         distinct = {wavelet: prepare(wavelet) for wavelet in set(wavelets)}
         return tuple(distinct[wavelet] for wavelet in wavelets)
 
-    return cached(("taps", engine, has_bands, dtype, *wavelets), device, build)
+    return cached(("taps", engine, side, dtype, *wavelets), device, build)
 
 
 @constant

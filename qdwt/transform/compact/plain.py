@@ -1,6 +1,7 @@
 """Compact wavelets in torch's own convolutions: any device, any precision, and what exported graphs hold.
 
-No step branches on a size, so a graph of it takes any height and width.
+A level is one convolution, or for a long separable wavelet one along each axis. No step branches on a size, so a graph
+of it takes any height and width.
 """
 
 from collections.abc import Sequence
@@ -11,28 +12,32 @@ from torch.nn import functional as F
 from torch.nn.grad import conv2d_weight
 
 from qdwt._torch.dtypes import pair, unpair, widened
-from qdwt._torch.indexing import add_at, mirror_index, wrap_index
 from qdwt._torch.layout import is_channels_last, laid_out
 from qdwt._torch.precision import exact_conv2d
 from qdwt._torch.private import fixed, for_any_size, is_transformed, materialised
 from qdwt._torch.tracing import is_onnx_export, is_portable_graph, is_recording
 from qdwt.banks import Design
-from qdwt.transform.compact.geometry import Axis, Grid
+from qdwt.transform.compact.borders import Border, borders
+from qdwt.transform.compact.geometry import Grid
+
+_MOST_IN_ONE_PASS = 4  # taps of a separable wavelet
 
 
 def supports(design: Design, grid: Grid) -> bool:
-    return not grid.spread
+    return not grid.spread and grid.depth is None
 
 
 def prepare(taps: Tensor, design: Design | None) -> Tensor:
-    return taps
+    if taps.ndim == 3 or taps.shape[1] > _MOST_IN_ONE_PASS:
+        return taps
+    return (taps[None, :, :, None] * taps[:, None, None, :]).flatten(0, 1)
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
     with for_any_size(x.shape):
         planes, leading, parts = as_planes(readable(x).unsqueeze(2)), x.shape[:2], []
         for taps, grid, is_paired in zip(filters, grids, paired, strict=True):
-            y = _strided_convolution(_extended(planes, grid), taps.to(planes.dtype))
+            y = _split(planes, taps, grid)
             planes, bands = y[:, :1], _as_maps(y, leading)[:, :, 1:]
             parts.append(pair(bands) if is_paired else bands)
         return [finished(part, x, True) for part in (*parts, _as_maps(y, leading)[:, :, 0])]
@@ -42,10 +47,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequen
     *levels, x = [readable(part) for part in parts]
     with for_any_size(x.shape):
         for bands, taps, grid in zip(levels[::-1], filters[::-1], grids[::-1], strict=True):
-            y, start = _extended_coefficients(as_planes(torch.cat([x.unsqueeze(2), unpair(bands)], 2)), taps, grid)
-            planes, spare = _transposed_convolution(y, taps.to(x.dtype))
-            x = planes.reshape(*x.shape[:2], *planes.shape[2:])
-            x = _trimmed(_trimmed(x, 2, start + spare, grid.rows, grid), 3, start, grid.columns, grid)
+            x = _merge(torch.cat([x.unsqueeze(2), unpair(bands)], 2), taps, grid)
         return finished(x, parts[-1], True)
 
 
@@ -80,6 +82,47 @@ def as_planes(x: Tensor) -> Tensor:
 def _as_maps(x: Tensor, leading: Sequence[int]) -> Tensor:
     """The reverse of `as_planes`."""
     return x.reshape(*leading, *x.shape[1:])
+
+
+def _split(x: Tensor, taps: Tensor, grid: Grid) -> Tensor:
+    """From planes (N, 1, H, W) to a level's lowpass and subbands (N, 1 + J, h, w)."""
+    if taps.ndim == 3:
+        return _strided_convolution(_extended(x, grid), taps.to(x.dtype))
+    (rows, columns), taps = borders(grid), taps.to(x.dtype)
+    halves = exact_conv2d(columns.extended(x), taps[:, None, None], (1, 2))
+    y = exact_conv2d(rows.extended(apart(halves, 1)), taps[:, None, :, None], (2, 1))
+    return y.reshape(x.shape[0], fixed(taps.shape)[0] ** 2, *y.shape[2:])
+
+
+def _merge(y: Tensor, taps: Tensor, grid: Grid) -> Tensor:
+    """The adjoint of `_split`, from (B, C, 1 + J, h, w) to (B, C, H, W)."""
+    (rows, columns), leading, y = borders(grid), y.shape[:2], as_planes(y)
+    if taps.ndim == 2:
+        halves = _merge_axis(apart(y, fixed(taps.shape)[0]), taps.to(y.dtype), rows)
+        x = _merge_axis(halves.reshape(y.shape[0], fixed(taps.shape)[0], *halves.shape[2:]), taps.to(y.dtype), columns)
+        return x.reshape(*leading, *x.shape[2:])
+    if grid.edges != "open":
+        y = rows.extended_coefficients(columns.extended_coefficients(y, taps), taps)
+    elif rows.reach():
+        y = F.pad(y, (rows.reach(),) * 4)
+    planes, spare = _transposed_convolution(y, taps.to(y.dtype))
+    return columns.trimmed(rows.trimmed(planes.reshape(*leading, *planes.shape[2:]), spare))
+
+
+def _merge_axis(y: Tensor, taps: Tensor, border: Border) -> Tensor:
+    """The plane (N, 1, ...) that a lowpass and a highpass (N, 2, ...) make along one axis, a phase at a time."""
+    count, n = fixed(taps.shape)
+    weight = taps.reshape(count, n // 2, 2).permute(2, 0, 1).flip(2).unsqueeze(5 - border.dim)
+    phases = exact_conv2d(border.extended_coefficients(y), weight)
+    planes, _, height, width = phases.shape
+    if border.dim == 2:
+        return border.trimmed(phases.permute(0, 2, 1, 3).reshape(planes, 1, 2 * height, width))
+    return border.trimmed(phases.permute(0, 2, 3, 1).reshape(planes, 1, height, 2 * width))
+
+
+def apart(x: Tensor, channels: int) -> Tensor:
+    """(N, K, H, W) as a longer batch, with so many channels."""
+    return x.reshape(x.shape[0] * (fixed(x.shape)[1] // channels), channels, *x.shape[2:])
 
 
 def _strided_convolution(x: Tensor, taps: Tensor) -> Tensor:
@@ -123,72 +166,5 @@ def _transposed_convolution(y: Tensor, taps: Tensor) -> tuple[Tensor, int]:
 
 def _extended(x: Tensor, grid: Grid) -> Tensor:
     """Planes (N, 1, H, W) with all the samples that the taps reach."""
-    for dim, axis in ((3, grid.columns), (2, grid.rows)):
-        after = grid.taps - 1 if grid.edges == "open" else grid.taps // 2
-        if not is_recording():  # a stride ignores a spare sample, so a graph's margins need not depend on the size
-            after -= (axis.before + axis.length + after) % 2
-        if grid.edges == "open" and not grid.adds_mirrored:
-            x = F.pad(x, (0, 0) * (3 - dim) + (axis.before, after))
-            continue
-        margins = []
-        for position in _beyond(x, axis.length, axis.before, after):
-            if grid.edges != "open":
-                even = 2 * axis.outputs
-                position = wrap_index(position, even) if grid.edges == "wrap" else mirror_index(position, even)
-            margin = x.index_select(dim, mirror_index(position, axis.length))
-            margins.append(margin if grid.adds_mirrored else margin.masked_fill(_on(dim, position >= axis.length), 0))
-        x = torch.cat([margins[0], x, margins[1]], dim)
-    return x
-
-
-def _extended_coefficients(y: Tensor, taps: Tensor, grid: Grid) -> tuple[Tensor, int]:
-    """All the coefficients (N, 1 + J, h, w) that reach the image, and where it starts in what they make."""
-    n = grid.taps
-    if grid.edges == "open":
-        width = n // 2 - 1 if grid.adds_mirrored else 0
-        y = F.pad(y, (width,) * 4) if width else y
-    else:
-        width = n // 4
-        for dim, count in ((3, grid.columns.outputs), (2, grid.rows.outputs)):
-            margins = []
-            for position in _beyond(y, count, width, width):
-                if grid.edges == "wrap":
-                    margins.append(y.index_select(dim, wrap_index(position, count)))
-                else:
-                    margin = y.index_select(dim, mirror_index(position, count))
-                    is_reflected = _on(dim, wrap_index(position, 2 * count) >= count)
-                    margins.append(torch.where(is_reflected, _reflected(margin, taps, dim), margin))
-            y = torch.cat([margins[0], y, margins[1]], dim)
-    return y, grid.rows.before + 2 * width - (n - 2)
-
-
-def _beyond(x: Tensor, length: int, before: int, after: int) -> tuple[Tensor, Tensor]:
-    """The positions in the two margins of an axis. Only they are gathered, since that is slower than a copy."""
-    return torch.arange(-before, 0, device=x.device), torch.arange(0, after, device=x.device) + length
-
-
-def _on(dim: int, mask: Tensor) -> Tensor:
-    """A mask for the rows (2) or the columns (3)."""
-    return mask.unsqueeze(1) if dim == 2 else mask
-
-
-def _reflected(y: Tensor, taps: Tensor, dim: int) -> Tensor:
-    """The coefficients of the mirrored image: a mirrored filter is one of the others, or minus that one."""
-    units = F.normalize(taps.flatten(1))
-    cosines = units.view_as(taps).flip(dim - 1).flatten(1) @ units.T
-    twins = cosines.abs().argmax(1)
-    return y.index_select(1, twins) * cosines.gather(1, twins[:, None]).sign().to(y.dtype)[..., None]
-
-
-def _trimmed(x: Tensor, dim: int, start: int, axis: Axis, grid: Grid) -> Tensor:
-    """The image's own samples on one axis. Each added one that mirrors a sample is given back to it."""
-    inside = x.narrow(dim, start, axis.length)
-    if not grid.adds_mirrored:
-        return inside
-    if grid.edges == "open":
-        added = torch.cat(_beyond(x, axis.length, start, x.shape[dim] - start - axis.length))
-        values = x.index_select(dim, added + start)
-    else:  # the last sample of an even length, which only an odd side has gained
-        added = torch.arange(-1, 0, device=x.device) + 2 * axis.outputs
-        values = x.index_select(dim, added + start).masked_fill(_on(dim, added < axis.length), 0)
-    return add_at(inside, dim, mirror_index(added, axis.length), values)
+    rows, columns = borders(grid)
+    return rows.extended(columns.extended(x))

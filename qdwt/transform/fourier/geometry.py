@@ -45,9 +45,9 @@ class FourierScheme(NamedTuple):
         low = height >> levels, width >> levels
         return low, [(count, rows >> level, columns >> level) for level, count in enumerate(self.directions)]
 
-    def origins(self) -> list[int]:
-        """For each level, the index of the coefficient that lies on the image's first pixel."""
-        return [0] * len(self.paired)
+    def origin(self, level: int) -> tuple[int, ...]:
+        """On each axis, the index of the level's coefficient that lies on the first pixel."""
+        return 0, 0
 
 
 def padded_length(length: int, unit: int, margin: int) -> int:

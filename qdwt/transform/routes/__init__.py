@@ -37,7 +37,8 @@ def _needs_no_route(tensors: Sequence[Tensor], call: Call) -> bool:
 
 def _choose(x: Tensor, call: Call) -> Any:
     if call.weights is not None:
-        return learnable if call.settings.decimate and not (is_recording() or is_transformed()) else _Traced
+        has_stages = call.settings.decimate and call.settings.dims == 2
+        return learnable if has_stages and not (is_recording() or is_transformed()) else _Traced
     if is_recording():
         can_call_qdwt = stays_in_process() and type(x) is Tensor and not is_transformed()
         return compiled if can_call_qdwt and x.numel() else _Traced

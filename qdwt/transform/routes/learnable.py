@@ -1,4 +1,4 @@
-"""A decimated transform whose filters need a gradient, stage by stage, on the fastest engine for its tensors.
+"""A decimated 2-D transform whose filters need a gradient, stage by stage, on the fastest engine for its tensors.
 
 The number ⟨parts, one stage of x⟩ is linear in x, in the parts and in each learnt tensor. Its three derivatives are
 `_Synthesis`, `_Analysis` and `Call.gradients`, and each backward pass is two of them.

@@ -16,11 +16,10 @@ from torch import Tensor
 
 from qdwt._torch.private import accept_as_program_input, pytree
 from qdwt._torch.tracing import is_onnx_export, is_portable_graph
-from qdwt.banks.geometry import Shape
-from qdwt.transform.settings import Settings
+from qdwt.transform.settings import Settings, Size
 from qdwt.transform.storage.serialisation import dump_context_as_json, load_context
 
-Maker = Callable[[Any, Shape, Settings], Any]
+Maker = Callable[[Any, Size, Settings], Any]
 
 _KEYS = "low", "bands", "size"
 
@@ -28,7 +27,7 @@ _KEYS = "low", "bands", "size"
 class _CompactContext(NamedTuple):
     """It stands for every size with the same odd sides."""
 
-    size: Shape
+    size: Size
     settings: Settings
 
     def _key(self) -> tuple[Any, ...]:
@@ -44,25 +43,26 @@ class _CompactContext(NamedTuple):
         return hash(self._key())
 
     def __repr__(self) -> str:
-        return "({} height, {} width, {})".format(*self._key())
+        sides = zip(self._key(), ("depth", "height", "width")[-len(self.size) :], strict=False)
+        return f"({', '.join(f'{kind} {name}' for kind, name in sides)}, {self.settings})"
 
-    def size_for(self, bands: Sequence[Any]) -> Shape:
+    def size_for(self, bands: Sequence[Any]) -> Size:
         """The one of those sizes that has these bands. If there is none, the context's own."""
         size, settings = self
-        if len(bands) != len(settings.wavelets) or not all(isinstance(x, Tensor) and x.ndim >= 3 for x in bands):
+        if len(bands) != len(settings.wavelets) or not all(isinstance(x, Tensor) and x.ndim > len(size) for x in bands):
             return size
-        found, own, step = bands[0].shape[-2:], settings.shapes(size)[1][0][1:], 2 if settings.decimate else 1
-        other = size[0] + step * (found[0] - own[0]), size[1] + step * (found[1] - own[1])
+        found, own, step = bands[0].shape[-len(size) :], settings.shapes(size)[1][0][1:], 2 if settings.decimate else 1
+        other = tuple([side + step * (found[i] - own[i]) for i, side in enumerate(size)])
         if _is_free(other) or other == size:
             return other
-        fits = min(other) > 0 and settings.shapes(other)[1] == [tuple(band.shape[-3:]) for band in bands]
+        fits = min(other) > 0 and settings.shapes(other)[1] == [tuple(band.shape[-1 - len(size) :]) for band in bands]
         return other if fits else size
 
 
 class _OnnxContext(NamedTuple):
     """ONNX gives bare tensors, so its size may stay symbolic. The exporter must only not copy that."""
 
-    size: Shape
+    size: Size
     settings: Settings
 
     def __deepcopy__(self, memo: Any) -> "_OnnxContext":
@@ -91,7 +91,7 @@ def _flatten(coeffs: Any) -> tuple[list[Any], Any]:
         return [low, bands], coeffs._input_context
     if is_onnx_export():
         return [low, bands], _OnnxContext(size, settings)
-    return [low, bands, low.new_empty(*low.shape[:-2], 0, *size)], (None, settings)
+    return [low, bands, low.new_empty(*low.shape[: -len(size)], 0, *size)], (None, settings)
 
 
 def _flatten_with_keys(coeffs: Any) -> tuple[list[Any], Any]:
@@ -102,7 +102,7 @@ def _flatten_with_keys(coeffs: Any) -> tuple[list[Any], Any]:
 def _unflatten(make: Maker, children: Iterable[Any], context: Any) -> Any:
     (low, bands, *carriers), (size, settings) = children, context
     if not isinstance(context, _CompactContext):
-        return make((low, bands), tuple(carriers[0].shape[-2:]) if carriers else size, settings)
+        return make((low, bands), tuple(carriers[0].shape[-settings.dims :]) if carriers else size, settings)
     coeffs = make((low, bands), context.size_for(bands), settings)
     if _is_free(coeffs.size):  # an export's input must flatten to what it was made from
         coeffs._input_context = context
@@ -112,13 +112,13 @@ def _unflatten(make: Maker, children: Iterable[Any], context: Any) -> Any:
 def _context(size: Any, settings: Settings) -> tuple[Any, Settings]:
     if size is None or any(wavelet is None for wavelet in settings.wavelets) or not settings.is_compact():
         return size, settings
-    is_fixed = isinstance(size[0], int) and isinstance(size[1], int)
+    is_fixed = all(isinstance(side, int) for side in size)
     return _CompactContext(size, settings) if is_fixed else (size, settings)
 
 
 def _is_free(size: Sequence[Any]) -> bool:
     """Whether an export leaves a side free. To code that the compiler traces, every size looks like an `int`."""
     if not torch.compiler.is_dynamo_compiling():
-        return isinstance(size[0], torch.SymInt) or isinstance(size[1], torch.SymInt)
+        return any(isinstance(side, torch.SymInt) for side in size)
     is_static = getattr(torch.fx.experimental.symbolic_shapes, "has_static_value", None)  # from torch 2.7
-    return is_static is not None and is_portable_graph() and not (is_static(size[0]) and is_static(size[1]))
+    return is_static is not None and is_portable_graph() and False in [is_static(side) for side in size]

@@ -20,17 +20,18 @@ from typing import Any
 
 import numpy as np
 
-from qdwt.banks import Design, FilterBank
+from qdwt.banks import Design, FilterBank, separable
 from qdwt.banks.archives import read_array
 from qdwt.banks.catalog import WAVELETS
 from qdwt.banks.compact import CompactDesign
-from qdwt.banks.geometry import BAND_ANGLES, Shape
-from qdwt.transform.settings import Mode, Settings, as_source, make_settings
+from qdwt.banks.geometry import BAND_ANGLES
+from qdwt.transform.settings import Mode, Settings, Size, as_source, make_settings
 
-Context = tuple[Shape, Settings]  # all that coefficients hold besides their tensors
+Context = tuple[Size, Settings]  # all that coefficients hold besides their tensors
 
-#: Version 2 has a compact wavelet, a free size or `mode="zero"`. Other contexts stay at 1, which qdwt 0.2 reads.
-FIRST_VERSION, COMPACT_VERSION = 1, 2
+#: A context has the first version that can hold it, so that an older qdwt reads what it can. Version 2 has a compact
+#: wavelet, a free size or `mode="zero"`. Version 3 has a separable wavelet or volumes, and ends with `dims`.
+FIRST_VERSION, COMPACT_VERSION, SEPARABLE_VERSION = 1, 2, 3
 
 _MAX_SIDE = 1 << 30
 _MAX_LEVELS = 30
@@ -44,9 +45,12 @@ _restored: weakref.WeakValueDictionary[Hashable, Any] = weakref.WeakValueDiction
 def dump_context(context: Context) -> list[Any]:
     """The context as it is stored, by `torch.save` and in an exported program."""
     size, settings = context
-    wavelets, *rest = settings
-    is_compact = any(isinstance(as_source(wavelet), CompactDesign) for wavelet in wavelets if wavelet is not None)
+    wavelets, *rest, dims = settings
+    sources = [as_source(wavelet) for wavelet in wavelets if wavelet is not None]
+    is_compact = any(isinstance(source, CompactDesign) for source in sources)
     version = COMPACT_VERSION if is_compact or size is None or settings.mode == "zero" else FIRST_VERSION
+    if dims != 2 or any(isinstance(source, separable.Separable) for source in sources):
+        version, rest = SEPARABLE_VERSION, [*rest, dims]
     described = {key: _describe(wavelet) for key, wavelet in {id(wavelet): wavelet for wavelet in wavelets}.items()}
     return [version, size, [described[id(wavelet)] for wavelet in wavelets], *rest]
 
@@ -62,21 +66,23 @@ def load_context(stored: Any, *, may_be_free: bool = False) -> tuple[Any, Settin
     The size is None where an exported program leaves it free.
     """
     version = expect(expect_list(stored, "context", 1, 100)[0], int, "version")
-    if version not in (FIRST_VERSION, COMPACT_VERSION):
+    if version not in (FIRST_VERSION, COMPACT_VERSION, SEPARABLE_VERSION):
         raise ValueError(
-            f"these coefficients have version {version}, and this qdwt reads up to version {COMPACT_VERSION}; "
+            f"these coefficients have version {version}, and this qdwt reads up to version {SEPARABLE_VERSION}; "
             "upgrade qdwt"
         )
-    _, size, wavelets, lattice, mode, decimate, learnable = expect_list(stored, "context", 7, 7)
+    count = 8 if version == SEPARABLE_VERSION else 7
+    _, size, wavelets, lattice, mode, decimate, learnable, *dims = expect_list(stored, "context", count, count)
     settings = Settings(
         tuple(_load_wavelet(wavelet) for wavelet in expect_list(wavelets, "wavelets", 1, _MAX_LEVELS)),
         _name(lattice, "lattice"),
         _name(mode, "mode"),
         expect(decimate, bool, "decimate"),
         expect(learnable, bool, "learnable"),
+        expect(dims[0], int, "dims") if dims else 2,
     )
     _check_settings(with_stand_ins(settings))
-    return None if size is None and may_be_free else _load_size(size), settings
+    return None if size is None and may_be_free else _load_size(size, settings.dims), settings
 
 
 def with_stand_ins(settings: Settings) -> Settings:
@@ -124,20 +130,20 @@ def _name(value: Any, name: str) -> Any:
     return value
 
 
-def _load_size(size: Any) -> Shape:
-    height, width = (int(expect(side, Integral, "a side")) for side in expect_list(size, "size", 2, 2))
-    if not (1 <= height <= _MAX_SIDE and 1 <= width <= _MAX_SIDE):
-        raise damaged(f"each side must be between 1 and {_MAX_SIDE}, got {(height, width)}")
-    return height, width
+def _load_size(size: Any, dims: int) -> Size:
+    sides = tuple(int(expect(side, Integral, "a side")) for side in expect_list(size, "size", dims, dims))
+    if not all(1 <= side <= _MAX_SIDE for side in sides):
+        raise damaged(f"each side must be between 1 and {_MAX_SIDE}, got {sides}")
+    return sides
 
 
 def _check_settings(settings: Settings) -> None:
     """Refuse what no layer could have made, since the engines rely on that."""
-    wavelets, lattice, mode, decimate, _ = settings
+    wavelets, lattice, mode, decimate, _, dims = settings
     if mode not in typing.get_args(Mode):
         raise ValueError(f"this qdwt has no mode {mode!r}, with which these coefficients were made; upgrade qdwt")
     try:
-        made = make_settings(len(wavelets), wavelets, mode, decimate, learnable=False)
+        made = make_settings(len(wavelets), wavelets, mode, decimate, learnable=False, dims=dims)
     except ValueError as error:
         raise damaged(str(error)) from error
     if made.lattice != lattice:
@@ -147,7 +153,7 @@ def _check_settings(settings: Settings) -> None:
 def _load_wavelet(stored: Any) -> Any:
     if not issubclass(type(stored), str):
         return _load_object(stored, Design | FilterBank, "a wavelet", _MAX_DEPTH)[1]
-    if _name(stored, "a wavelet's name") not in WAVELETS:
+    if _name(stored, "a wavelet's name") not in WAVELETS and separable.named(stored) is None:
         raise ValueError(f"this qdwt has no wavelet {stored!r}, with which these coefficients were made; upgrade qdwt")
     return stored
 

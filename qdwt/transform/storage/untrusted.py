@@ -12,8 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from qdwt._torch.private import has_plain_memory
-from qdwt.banks.geometry import Shape
-from qdwt.transform.settings import Settings
+from qdwt.transform.settings import Settings, Size
 from qdwt.transform.storage.serialisation import Context, with_stand_ins
 
 #: Expanded or sparse tensors have more elements than they store, and the inverse allocates for them all. Beyond the
@@ -59,13 +58,15 @@ def _out_of_reach(part: Any, name: str) -> Tensor:
     return twin
 
 
-def _check_memory(parts: Sequence[Tensor], size: Shape) -> None:
+def _check_memory(parts: Sequence[Tensor], size: Size) -> None:
     if all(part.is_meta for part in parts):
         if math.prod(size) > MAX_META_PIXELS:
             raise _refusal(f"on the meta device an image may have {MAX_META_PIXELS} pixels, got the size {size}")
         return
     # An empty batch stores nothing, but its inverse works on one image.
-    claimed = max(math.prod(size), sum(math.prod(part.shape) or math.prod(part.shape[-3:]) for part in parts))
+    claimed = max(
+        math.prod(size), sum(math.prod(part.shape) or math.prod(part.shape[-1 - len(size) :]) for part in parts)
+    )
     stored = sum(dict(map(_storage, parts)).values())
     if claimed > FREE_ELEMENTS + MAX_EXPANSION * stored:
         raise _refusal(f"they stand for {claimed} numbers, and store only {stored}")
@@ -83,10 +84,10 @@ def _storage(part: Tensor) -> tuple[int, int]:
     return storage.data_ptr(), storage.nbytes() // part.element_size()
 
 
-def _check_shapes(parts: Sequence[Tensor], size: Shape, settings: Settings) -> None:
+def _check_shapes(parts: Sequence[Tensor], size: Size, settings: Settings) -> None:
     low, *bands = (tuple(part.shape) for part in parts)
     low_shape, band_shapes = with_stand_ins(settings).shapes(size)
-    batch = low[:-2]
+    batch = low[: -len(size)]
     expected = [("low", low, (*batch, *low_shape))]
     for level, (wavelet, (directions, *sides)) in enumerate(zip(settings.wavelets, band_shapes, strict=True)):
         if wavelet is None and bands[level][-3:-2] == (12,):  # an exported program did not store the design

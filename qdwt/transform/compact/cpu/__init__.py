@@ -38,7 +38,7 @@ def describe() -> str:
 
 
 def supports(design: Design, grid: Grid) -> bool:
-    return not grid.spread
+    return design.directions == 6 and not grid.spread and grid.depth is None
 
 
 def prepare(taps: Tensor, design: Design | None) -> Tensor:

@@ -18,7 +18,7 @@ __all__ = ["analyse", "prepare", "supports", "synthesise", "tap_gradient"]
 
 
 def supports(design: Design, grid: Grid) -> bool:
-    return not grid.spread
+    return design.directions == 6 and not grid.spread and grid.depth is None
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], grids: Sequence[Grid], paired: Sequence[bool]) -> list[Tensor]:
