@@ -44,7 +44,7 @@ def network(x: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tenso
 def estimate_error(colours: np.ndarray) -> np.ndarray:
     """float32 (colours, H, W) in steps -> what to add to it."""
     if native.instruction_set:
-        return native.estimate_error(colours, _packed_weights(native.instruction_set))
+        return native.estimate_error(colours, packed_weights(native.instruction_set))
     n, height, width = colours.shape
     error = np.empty_like(colours)
     dtype = _exact_dtype()
@@ -93,5 +93,5 @@ def _weights(dtype: torch.dtype) -> dict[str, torch.Tensor]:
 
 
 @cache
-def _packed_weights(variant: str) -> list[np.ndarray]:
+def packed_weights(variant: str) -> list[np.ndarray]:
     return native.packed_cleanup(load_file(_FILE), variant)

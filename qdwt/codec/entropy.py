@@ -54,7 +54,7 @@ def _code_pyramid(coder: Coder, source: Pyramid, size: tuple[int, int], skip: in
         for colour, values in enumerate(source.bands[level.number]):
             distinct = values if any(values.strides) else values[:1, :1, :1]  # a reader's are all one zero
             if coder.number(int(distinct.any()), 1):
-                _code_colour(coder, model, level, colour, values)
+                code_colour(coder, model, level, colour, values)
         _code_check(coder, level.values)
         bands.insert(0, level.values)
     return Pyramid(coarsest, bands)
@@ -100,7 +100,7 @@ def _code_low(coder: Coder, model: Model, low: np.ndarray) -> np.ndarray:
     return low
 
 
-def _code_colour(coder: Coder, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
+def code_colour(coder: Coder, model: Model, level: LevelContext, colour: int, values: np.ndarray) -> None:
     if isinstance(coder, native.NativeCoder):
         return coder.colour(model, level, colour, values)
     _code_flags(coder, model, level, colour, np.asarray(values.any(0)))

@@ -41,7 +41,7 @@ class NativeCoder(Coder):
         """Code the flags and the planes of one colour, and fill in `level`."""
         family = [_arrays(member) for member in (level, level.parent, level.parent and level.parent.parent)]
         source = np.ascontiguousarray(values, np.int32) if self._writing else None
-        job = _packed_model(model), tuple(family), colour, source
+        job = _kernel_model(model), tuple(family), colour, source
         _check(_kernel.code_colour(*_machine(), self._stream, *job))
 
     def number(self, number: int, width: int) -> int:
@@ -66,9 +66,8 @@ def finer_low(level: LevelContext, kernel: np.ndarray) -> np.ndarray:
     """`level.finer_low`. The kernel takes the levels whose numbers fit 16 bits, as most large ones do."""
     if instruction_set:
         colours, (h, w) = len(level.low), level.grid
-        layer = tuple(_packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2)))
         image = np.empty((colours, 4 * h, 4 * w), np.int64)
-        if _kernel.finer_low(*_machine(), layer, (colours, h, w), level.low, level.values, image):
+        if _kernel.finer_low(*_machine(), packed_synthesis(kernel), (colours, h, w), level.low, level.values, image):
             return image
     return level.finer_low(kernel)
 
@@ -114,15 +113,25 @@ def packed_cleanup(weights: Mapping[str, np.ndarray], variant: str) -> list[np.n
     return layers
 
 
-@cache
-def _packed_model(model: Model) -> object:
+def packed_synthesis(kernel: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The kernel of `finer_low`, as a dense layer that rounds."""
+    return tuple(_packed_layer(kernel.reshape(len(kernel), -1), np.full(len(kernel), KERNEL_ONE // 2)))
+
+
+def packed_model(model: Model) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Each layer's weights and biases in order of use, the powers, and the tails' weights."""
     layers = []
     for flags, summary, planes in zip(model.flags, model.summaries, model.planes, strict=True):
         for network in (*flags, summary):
             layers += _packed_network(network, np.arange(network.inputs))
         for network in planes:
             layers += _packed_network(network, _neighbours_beside_sizes(network.inputs))
-    return _kernel.new_model(layers, model.powers, np.ascontiguousarray(model.tails.T))
+    return layers, model.powers, np.ascontiguousarray(model.tails.T)
+
+
+@cache
+def _kernel_model(model: Model) -> object:
+    return _kernel.new_model(*packed_model(model))
 
 
 def _packed_network(network: IntegerNetwork, order: np.ndarray) -> list[np.ndarray]:

@@ -1,16 +1,20 @@
-"""Build the transform's CPU kernels in ways that an install does not, and check each build on seeded random shapes.
+"""Build the C++ kernels in ways that an install does not, check each on seeded random cases, and fuzz the decoder.
 
-    apt-get install clang g++-aarch64-linux-gnu qemu-user
-    python -m scripts.check_kernel [--only sanitizers aarch64] [--kernels compact] [--cases 200]
+    apt-get install clang libclang-rt-dev llvm g++-aarch64-linux-gnu qemu-user ccache
+    python -m scripts.check_kernel [--only sanitizers fuzz] [--kernels codec] [--cases 200] [--fuzz-seconds 300]
 
-It is meant for x86-64 Linux with AVX2.
+A short pass through everything is `--cases 10 --fuzz-seconds 20`. It is meant for x86-64 Linux with AVX2.
+Without ccache it compiles everything each time, and without llvm it does not report the fuzzer's coverage.
 """
 
 import itertools
+import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,15 +22,25 @@ import numpy as np
 
 from qdwt.banks import Compact, CompactComplex
 from qdwt.transform.compact.cpu.programs import compile_taps
+from scripts.check_kernel import compiling, fuzzing
+from scripts.check_kernel.codec_cases import codec_cases
 from scripts.common.arguments import new_parser
 
-PACKAGE, PROGRAMS = Path(__file__).parents[2] / "qdwt", Path(__file__).parent
-#: Each kernel's sources, and the program that checks it.
+
+class Kernel(NamedTuple):
+    """check_NAME.cpp checks it, given the number of cases and a file of `inputs(variant, cases)`."""
+
+    sources: str
+    inputs: Callable[[str, int], bytes] = lambda variant, cases: b""
+    flags: str = ""
+
+
 KERNELS = {
-    "fft": (PACKAGE / "transform/fourier/cpu/kernel", PROGRAMS / "check.cpp"),
-    "compact": (PACKAGE / "transform/compact/cpu/kernel", PROGRAMS / "check_compact.cpp"),
+    "fft": Kernel("qdwt/transform/fourier/cpu/kernel"),
+    "compact": Kernel("qdwt/transform/compact/cpu/kernel", lambda variant, cases: compact_wavelets().encode()),
+    "denoiser": Kernel("qdwt/denoising/kernel"),
+    "codec": Kernel("qdwt/codec/kernel", codec_cases, "-UBASELINE_BYTES"),  # it has no variant for AVX-512
 }
-COMMON = ["-std=c++17", "-pthread", "-fno-strict-aliasing", "-ffp-contract=fast", "-Wno-psabi", f"-I{PACKAGE}"]
 
 
 class Build(NamedTuple):
@@ -54,32 +68,46 @@ def compact_wavelets() -> str:
     return " ".join(map(str, numbers))
 
 
-def passes(kernel: str, build: Build, cases: int) -> bool:
-    sources, check = KERNELS[kernel]
+def check(name: str, build: Build, cases: int, inputs: bytes) -> subprocess.CompletedProcess[str]:
+    kernel = KERNELS[name]
+    flags = f"{build.flags} {kernel.flags} -I{kernel.sources} -DVARIANT={build.variant}".split()
+    sources = Path(f"scripts/check_kernel/check_{name}.cpp"), Path(kernel.sources, f"{build.variant}.cpp")
     with tempfile.TemporaryDirectory() as folder:
-        program, wavelets = Path(folder, "check"), Path(folder, "wavelets.txt")
-        wavelets.write_text(compact_wavelets())
-        flags = [*COMMON, *build.flags.split(), f"-I{sources}", f"-DVARIANT={build.variant}"]
-        steps = (
-            [build.compiler, *flags, check, sources / f"{build.variant}.cpp", "-o", program],
-            [*build.emulator, program, cases, wavelets],
-        )
-        return all(subprocess.run(list(map(str, step))).returncode == 0 for step in steps)
+        program, file = Path(folder, "check"), Path(folder, "inputs")
+        file.write_bytes(inputs)
+        compiling.build(build.compiler, flags, sources, program)
+        return subprocess.run([*build.emulator, program, str(cases), file], stdout=subprocess.PIPE, text=True)
+
+
+def failed_checks(kernels: list[str], builds: list[str], cases: int, jobs: int) -> list[str]:
+    with ThreadPoolExecutor(jobs) as pool:
+        runs = {}
+        for kernel, build in itertools.product(kernels, builds):
+            inputs = KERNELS[kernel].inputs(BUILDS[build].variant, cases)
+            runs[f"{kernel}, {build}"] = pool.submit(check, kernel, BUILDS[build], cases, inputs)
+        for title, run in runs.items():
+            print(f"{title}: {run.exception() or run.result().stdout.strip()}", flush=True)
+    return [title for title, run in runs.items() if run.exception() or run.result().returncode]
 
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("--only", nargs="+", choices=BUILDS, default=list(BUILDS))
+    parser.add_argument("--only", nargs="+", choices=[*BUILDS, "fuzz"], default=[*BUILDS, "fuzz"])
     parser.add_argument("--kernels", nargs="+", choices=KERNELS, default=list(KERNELS))
     parser.add_argument("--cases", type=int, default=200)
+    parser.add_argument("--fuzz-seconds", type=int, default=300)
+    parser.add_argument("--jobs", type=int, default=min(os.cpu_count() or 1, 8), help="builds at a time")
     args = parser.parse_args()
-    tools = {tool for name in args.only for tool in (BUILDS[name].compiler, *BUILDS[name].emulator)}
-    if missing := sorted(tool for tool in tools if not shutil.which(tool)):
+    builds = [name for name in args.only if name in BUILDS]
+    fuzz = "fuzz" in args.only and "codec" in args.kernels and args.fuzz_seconds > 0
+    tools = {tool for name in builds for tool in (BUILDS[name].compiler, *BUILDS[name].emulator)}
+    if missing := sorted(tool for tool in tools.union([fuzzing.COMPILER] if fuzz else []) if not shutil.which(tool)):
         parser.error(f"{', '.join(missing)} not found: install them, or choose other builds with --only")
-    for kernel, name in itertools.product(args.kernels, args.only):
-        print(f"{kernel}, {name}: ", end="", flush=True)
-        if not passes(kernel, BUILDS[name], args.cases):
-            sys.exit(f"the {kernel} kernel failed in the build {name!r}")
+    failed = failed_checks(args.kernels, builds, args.cases, args.jobs)
+    if fuzz and not fuzzing.survives_fuzzing(args.fuzz_seconds):
+        failed.append("codec, fuzz")
+    if failed:
+        sys.exit(f"failed: {'; '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -144,7 +144,7 @@ class ColourCoder {
   }
 
   static INLINE void prefetch(const SparseInputs& inputs, int likely_count) {
-    for (int k = 0; k < likely_count + 16; k += 16) {
+    for (int k = 0; k < std::min(likely_count + 16, MAX_PAIRS); k += 16) {
       PREFETCH(inputs.pairs + k);
       PREFETCH(inputs.places + k);
     }

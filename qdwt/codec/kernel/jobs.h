@@ -63,6 +63,22 @@ struct ContextModel {
   } networks[2];  // for the first colour, and for the other two
   double powers[POWERS];
   uint32_t tail_edges[TAIL_SCALES][TAIL_CLASSES + 1];
+
+  // From what `packed_model` of native.py gives.
+  template <class NextLayer>
+  void fill(const double* given_powers, const double* tails, const NextLayer& next_layer) {
+    const auto fill_network = [&](IntegerNetwork& network) {
+      for (DenseLayer& layer : network) layer = next_layer();
+    };
+    for (Networks& kind : networks) {
+      for (IntegerNetwork& network : kind.flags) fill_network(network);
+      fill_network(kind.summary);
+      for (IntegerNetwork& network : kind.planes) fill_network(network);
+    }
+    std::copy_n(given_powers, POWERS, powers);
+    for (int scale = 0; scale < TAIL_SCALES; scale++)
+      weights_to_edges<TAIL_CLASSES>(tails + scale * TAIL_CLASSES, tail_edges[scale]);
+  }
 };
 
 struct LevelContext {
@@ -115,6 +131,13 @@ struct CleanupJob {
   float* error;          // likewise, and contiguous
   Index count, height, width, colour_step, row_step;
   int threads;
+
+  // The layers, from what `packed_cleanup` of native.py gives.
+  template <class NextArray>
+  void fill(const NextArray& next_array) {
+    for (Convolution* layer : {&head, &down, blocks, blocks + 1, blocks + 2, blocks + 3, &up, &merge, &tail})
+      layer->weights = next_array(), layer->biases = next_array();
+  }
 };
 
 struct PixelJob {

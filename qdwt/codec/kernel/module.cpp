@@ -70,20 +70,10 @@ PyObject* new_model(PyObject* args) {
   parse(args, "OOO", &layers, &powers, &tails);
   auto model = std::make_unique<ContextModel>();
   Index next = 0;
-  const auto fill = [&](IntegerNetwork& network) {
-    for (DenseLayer& layer : network) {
-      layer.weights = aligned_copy<int16_t>(PyList_GetItem(layers, next++));
-      layer.biases = aligned_copy<int32_t>(PyList_GetItem(layers, next++));
-    }
-  };
-  for (ContextModel::Networks& networks : model->networks) {
-    for (IntegerNetwork& network : networks.flags) fill(network);
-    fill(networks.summary);
-    for (IntegerNetwork& network : networks.planes) fill(network);
-  }
-  std::copy_n(Array<double>(powers).data, POWERS, model->powers);
-  for (int scale = 0; scale < TAIL_SCALES; scale++)
-    weights_to_edges<TAIL_CLASSES>(Array<double>(tails).data + scale * TAIL_CLASSES, model->tail_edges[scale]);
+  model->fill(Array<double>(powers).data, Array<double>(tails).data, [&] {
+    return DenseLayer{aligned_copy<int16_t>(PyList_GetItem(layers, next++)),
+                      aligned_copy<int32_t>(PyList_GetItem(layers, next++))};
+  });
   return wrap(std::move(model));
 }
 
@@ -181,11 +171,7 @@ PyObject* estimate_error(PyObject* args) {
   parse(args, "siO(nnn)O&(nn)O", &name, &job.threads, &layers, &job.count, &job.height, &job.width, address,
         &job.colours, &job.colour_step, &job.row_step, &error);
   Index next = 0;
-  for (Convolution* layer : {&job.head, &job.down, job.blocks, job.blocks + 1, job.blocks + 2, job.blocks + 3, &job.up,
-                             &job.merge, &job.tail}) {
-    layer->weights = Array<float>(PyList_GetItem(layers, next++)).data;
-    layer->biases = Array<float>(PyList_GetItem(layers, next++)).data;
-  }
+  job.fill([&] { return Array<float>(PyList_GetItem(layers, next++)).data; });
   job.error = Array<float>(error).data;
   with_variant(name, [&](const Variant& variant, Scratch& scratch) { variant.estimate_error(job, scratch); });
   return none();
