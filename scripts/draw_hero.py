@@ -1,6 +1,7 @@
 """Draw the README's picture: python -m scripts.draw_hero docs/images/hero.png
 
-It inpaints scikit-image's coffee cup by the method of `benchmark_restoration`, with a separable wavelet and with ours.
+It inpaints scikit-image's coffee cup by the method of `benchmark_restoration`, with the dual-tree
+complex wavelet transform and with ours.
 """
 
 from functools import partial
@@ -14,11 +15,11 @@ from torch import Tensor
 from qdwt import decompose, plot
 from qdwt.plot.sheets import Panel, sheet, to_pixels
 from scripts.benchmark_restoration import tasks
-from scripts.benchmark_restoration.transforms import Transform, impulse_energies, noise_variances, ours, separable
+from scripts.benchmark_restoration.transforms import Transform, dual_tree, impulse_energies, noise_variances, ours
 from scripts.common.arguments import new_parser
 from scripts.common.quality import psnr
 
-WAVELET, SIDE = "compact-complex", 256
+WAVELET, SIDE = "complex", 256
 CUP = (100, 0, 500, 400)  # left, top, right, bottom
 
 
@@ -39,9 +40,9 @@ def main() -> None:
     clean = torch.tensor(np.array(photo)).permute(2, 0, 1) / 255
     known = torch.rand(SIDE, SIDE, generator=torch.Generator().manual_seed(0)) < tasks.KEPT_PIXELS
 
-    hues = np.asarray(plot.directions(decompose(clean.mean(0), 2, "complex", mode="symmetric")))
+    hues = np.asarray(plot.directions(decompose(clean.mean(0), 2, WAVELET, mode="symmetric")))
     panels = [("edges, coloured by direction", hues), panel(f"{tasks.KEPT_PIXELS:.0%} of the pixels", clean * known)]
-    for name, transform in {"separable wavelet": separable(), "qdwt": ours(WAVELET, "symmetric")}.items():
+    for name, transform in {"dual-tree wavelet": dual_tree(), "qdwt": ours(WAVELET, "symmetric")}.items():
         result = inpainted(transform, lambda x: torch.where(known, clean, x), clean)
         panels.append(panel(f"inpainted, {name}: {psnr(result, clean):.1f} dB", result))
         print(panels[-1][0])
