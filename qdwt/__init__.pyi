@@ -11,7 +11,7 @@ from .codec import register_pillow as register_pillow
 from .denoising import Denoiser as Denoiser
 from .denoising import denoise as denoise
 from .denoising import estimate_sigma as estimate_sigma
-from .prior import WaveletPrior as WaveletPrior
+from .priors import WaveletPrior as WaveletPrior
 from .transform import IQDWT as IQDWT
 from .transform import QDWT as QDWT
 from .transform import Coefficients as Coefficients

@@ -80,7 +80,7 @@ def test_the_lowpass_comes_last_without_its_padding():
 
 @pytest.mark.parametrize("decimate", [True, False])
 @pytest.mark.parametrize("mode", ["periodic", "symmetric", "zero"])
-@pytest.mark.parametrize("wavelet", ["compact", "compact-complex", ["compact-complex", "compact"]], ids=str)
+@pytest.mark.parametrize("wavelet", ["compact", "compact-complex", ["compact-complex", "compact"], "coif1"], ids=str)
 def test_a_compact_lowpass_is_drawn_in_its_place(wavelet, mode, decimate):
     rows, columns = torch.meshgrid(torch.arange(101), torch.arange(256), indexing="ij")
     blob = torch.exp(-((rows - 41) ** 2 + (columns - 170) ** 2) / 200)
@@ -118,6 +118,21 @@ def test_a_known_wavelet_is_drawn_centred():
     np.testing.assert_allclose(tiles(plot.wavelets(bank), 160, 160), 0.5, atol=0.01)
 
 
+@pytest.mark.parametrize("level", [0, 1])
+def test_the_subbands_of_a_lopsided_wavelet_are_drawn_where_the_dot_is(level, mode):
+    x = torch.zeros(61, 90)
+    x[22, 51] = 1
+    picture = np.asarray(plot.directions(decompose(x, 2, "db6", mode=mode, decimate=False).select(levels=level)))
+    np.testing.assert_allclose(np.argwhere(picture.max(-1) > 128).mean(0), (22, 51), atol=1)
+
+
+def test_haars_filters_are_cosines_and_sines():
+    half_angle = ((np.arange(160) + 0.5) / 160 - 0.5) * np.pi
+    low, high = np.cos(half_angle), abs(np.sin(half_angle))
+    expected = [np.outer(rows, columns) for columns in (low, high) for rows in (low, high)]
+    np.testing.assert_allclose(tiles(plot.filters("haar"), 160, 160)[0, ..., 0], expected, atol=0.03)
+
+
 def test_complex_wavelets_show_both_parts_and_their_magnitude():
     real, imaginary, magnitude = tiles(plot.wavelets(TWELVE), 160, 160)[:, 1:, ..., 0].reshape(3, 12, 160, 160)
     np.testing.assert_allclose(np.hypot(2 * real - 1, 2 * imaginary - 1), magnitude, atol=0.06)
@@ -137,7 +152,7 @@ def test_a_notebook_gets_the_same_pixels():
         (lambda: plot.directions(decompose(torch.rand(2, 3, 8, 8))), ValueError, r"\(2, 3, 8, 8\).*x\[0\]"),
         (lambda: plot.directions(decompose(torch.full((8, 8), torch.nan))), ValueError, "finite"),
         (lambda: plot.filters("frame", side="dual"), ValueError, "side"),
-        (lambda: plot.wavelets("haar"), ValueError, "'haar'"),
+        (lambda: plot.wavelets("morlet"), ValueError, "'morlet'"),
     ],
 )
 def test_bad_arguments(call, error, message):

@@ -56,17 +56,18 @@ class Separable(CompactDesign):
     @cached_property
     def centre(self) -> float:
         """The centroid of the lowpass filter's energy."""
-        return float(np.average(np.arange(self.taps.shape[1]), weights=(self.taps[0] / abs(self.taps[0]).max()) ** 2))
+        return float(centroids(self.taps)[0])
 
     @cached_property
     def is_haar(self) -> bool:
         return all(m.shape == (2, 2) and abs(m - _HAAR).max() < 1e-15 for m in (self.analysis, self.synthesis))
 
     def spectra(self, shape: Shape, side: str) -> np.ndarray:
-        """The four filters of one side on the `numpy.fft.fft2` grid, scaled as a `FilterBank`'s are."""
+        """The four filters of one side on the `numpy.fft.fft2` grid, each centred, and scaled as a bank's."""
         taps = getattr(self, side) / math.sqrt(2)
-        offsets = np.arange(taps.shape[1]) - round(self.centre if side == "analysis" else taps.shape[1] - self.centre)
-        rows, columns = (taps @ np.exp(-2j * np.pi * np.outer(offsets, np.fft.fftfreq(n))) for n in shape)
+        offsets = np.arange(taps.shape[1]) - centroids(taps).round()[:, None]
+        waves = (np.exp(-2j * np.pi * offsets[..., None] * np.fft.fftfreq(n)) for n in shape)
+        rows, columns = ((taps[..., None] * wave).sum(1) for wave in waves)
         return (rows[None, :, :, None] * columns[:, None, None, :]).reshape(4, *shape)
 
     def build(self, shape: Shape) -> FilterBank:
@@ -90,6 +91,12 @@ class Separable(CompactDesign):
 
     def __repr__(self) -> str:
         return f"Separable(<{self.taps.shape[1]} taps>)"
+
+
+def centroids(taps: np.ndarray) -> np.ndarray:
+    """The index on which the energy of each filter (K, n) is centred."""
+    energies = (taps / abs(taps).max(1, keepdims=True)) ** 2
+    return energies @ np.arange(taps.shape[1]) / energies.sum(1)
 
 
 def named(name: str) -> Separable | None:

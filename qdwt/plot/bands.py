@@ -9,6 +9,7 @@ from PIL import Image
 
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.geometry import BAND_ANGLES, SEPARABLE_ANGLES, Shape
+from qdwt.banks.separable import centroids
 from qdwt.plot.sheets import Panel, band_rows, resize, scaled, sheet, to_pixels
 
 if TYPE_CHECKING:  # pictures of banks should not wait for torch
@@ -21,15 +22,15 @@ _FAINTEST = 1e-4  # as a share of the lowpass. Rounding errors lie far below thi
 
 
 class _Samples(NamedTuple):
-    """Where the samples of a level's planes lie on the image, in pixels."""
+    """Where the samples of a subband or the lowpass lie on the image, in pixels."""
 
     spacing: np.ndarray  # down and across
-    first: float  # the place of sample [0, 0] on either axis
+    first: np.ndarray  # the place of sample [0, 0]
     beyond: Literal["wrap", "edge"]  # how a plane goes on, for `np.pad`
 
     def picture(self, plane: np.ndarray, size: Shape, tile: Shape) -> np.ndarray:
         """The part of a plane that covers an image of `size`, at the size `tile`, each sample over its own pixel."""
-        rim = 1 + math.ceil(abs(self.first) / self.spacing.min())
+        rim = 1 + math.ceil(abs(self.first).max() / self.spacing.min())
         corners = (rim + 0.5 + (np.array(edge) - 0.5 - self.first) / self.spacing for edge in ((0, 0), size))
         (top, left), (bottom, right) = corners
         return resize(np.pad(plane, rim, self.beyond), tile, Image.Resampling.BILINEAR, (left, top, right, bottom))
@@ -41,11 +42,12 @@ class _Magnitudes(NamedTuple):
     low: np.ndarray  # (h, w), with its sign if it is real
     bands: list[np.ndarray]  # (directions, h, w) for each level
     size: Shape
-    samples: list[_Samples]  # of each level's bands, and last of the lowpass
+    samples: list[list[_Samples]]  # of each level's bands, and last of the lowpass
 
     def brightness(self, level: int, tile: Shape) -> np.ndarray:
         """One level's bands in [0, 1]. It is their energy that is resized, so that thin lines do not fade."""
-        magnitudes = np.sqrt([self.samples[level].picture(band**2, self.size, tile) for band in self.bands[level]])
+        bands = zip(self.samples[level], self.bands[level], strict=True)
+        magnitudes = np.sqrt([samples.picture(band**2, self.size, tile) for samples, band in bands])
         brightest = max(np.quantile(magnitudes, _BRIGHTEST), _FAINTEST * abs(self.low).max())
         return (magnitudes / (brightest or magnitudes.max() or 1)).clip(max=1)
 
@@ -62,7 +64,7 @@ def coefficients(coeffs: "Coefficients") -> Image.Image:
     (1592, 464)
     """
     magnitudes = _magnitudes(coeffs)
-    low = magnitudes.samples[-1].picture(magnitudes.low, magnitudes.size, scaled(magnitudes.size, _TILE))
+    low = magnitudes.samples[-1][0].picture(magnitudes.low, magnitudes.size, scaled(magnitudes.size, _TILE))
     black, white = min(low.min(), 0), max(low.max(), 0)
     lowpass = "lowpass", to_pixels((low - black) / (white - black or 1))
     return Image.fromarray(sheet([*_rows(magnitudes), [lowpass]]))
@@ -131,21 +133,28 @@ def _magnitudes(coeffs: "Coefficients") -> _Magnitudes:
     return _Magnitudes(low.mean(0), bands, coeffs.size, _samples(coeffs))
 
 
-def _samples(coeffs: "Coefficients") -> list[_Samples]:
+def _samples(coeffs: "Coefficients") -> list[list[_Samples]]:
     """Those of each level's bands, and last of the lowpass."""
     from qdwt.transform.settings import as_source
 
     settings = coeffs._settings
     if not settings.is_compact():
         padded = settings.geometry(coeffs.size, "analysis").padded
-        return [_Samples(np.divide(padded, part.shape[-2:]), 0, "wrap") for part in (*coeffs.bands, coeffs.low)]
+        spacings = [np.divide(padded, part.shape[-2:]) for part in (*coeffs.bands, coeffs.low)]
+        counts = *settings.scheme().directions, 1
+        return [[_Samples(spacing, np.zeros(2), "wrap")] * n for spacing, n in zip(spacings, counts, strict=True)]
     beyond: Literal["wrap", "edge"] = "edge" if settings.decimate and settings.mode != "periodic" else "wrap"
-    first, levels = 0.0, []
-    for level, (wavelet, grid) in enumerate(
-        zip(settings.wavelets, settings.geometry(coeffs.size, "analysis"), strict=True)
-    ):
-        design, spacing = cast(CompactDesign, as_source(wavelet)), np.full(2, 2 << level if settings.decimate else 1)
-        middle = (grid.taps - 1) / 2 if design.taps.ndim == 2 else design.centre  # between a lowpass and a highpass
-        levels.append(_Samples(spacing, first + (middle - grid.rows.before) * 2**level, beyond))
-        first += (design.centre - grid.rows.before) * 2**level
-    return [*levels, _Samples(spacing, first, beyond)]
+    first, levels = np.zeros(2), []
+    for level, grid in enumerate(settings.geometry(coeffs.size, "analysis")):
+        centres = _centres(cast(CompactDesign, as_source(settings.wavelets[level])))
+        first, *bands = first + (centres - grid.rows.before) * 2**level
+        spacing = np.full(2, 2 << level if settings.decimate else 1)
+        levels.append([_Samples(spacing, band, beyond) for band in bands])
+    return [*levels, [_Samples(spacing, first, beyond)]]
+
+
+def _centres(design: CompactDesign) -> np.ndarray:
+    """Where among the taps the lowpass and each subband are centred, down and across."""
+    if design.taps.ndim == 3:
+        return np.full((1 + design.directions, 2), design.centre)
+    return centroids(design.taps)[[[0, 0], [1, 0], [0, 1], [1, 1]]]

@@ -5,7 +5,7 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeGuard, TypeVar
 
 import torch
 
@@ -79,7 +79,8 @@ def _shapes(scheme: Scheme, size: Size) -> tuple[Size, list[Size]]:
 
 
 # For a small image they take longer than the transform.
-_remembered_geometry, _remembered_shapes = map(functools.lru_cache(_MOST_REMEMBERED), (_geometry, _shapes))
+_remembered_geometry = functools.lru_cache(_MOST_REMEMBERED)(_geometry)
+_remembered_shapes = functools.lru_cache(_MOST_REMEMBERED)(_shapes)
 
 
 def _is_fixed(size: Size) -> bool:
@@ -137,7 +138,7 @@ def _per_level(wavelet: Any, levels: int) -> tuple[Wavelet, ...]:
     return tuple([from_pywavelets(one) for one in wavelet])
 
 
-def is_list(wavelet: Any) -> bool:
+def is_list(wavelet: Any) -> TypeGuard[Sequence[Wavelet]]:
     """Whether this is a sequence with a wavelet for each level, such as a configuration file gives."""
     return isinstance(wavelet, Sequence) and not isinstance(wavelet, (str, bytes))
 

@@ -142,7 +142,7 @@ def test_named_wavelets_keep_their_values(wavelet):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda: qdwt.filter_bank("haar", (8, 8)), ValueError, "'haar'.*'frame'"),
+        (lambda: qdwt.filter_bank("morlet", (8, 8)), ValueError, "'morlet'.*'frame'"),
         (lambda: qdwt.filter_bank(3, (8, 8)), TypeError, "design"),
         (lambda: qdwt.filter_bank("shannon", (8, 10)), ValueError, r"\(8, 12\) would work"),
         (lambda: qdwt.filter_bank("frame", (0, 8)), ValueError, "at least"),

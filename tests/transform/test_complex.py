@@ -55,6 +55,17 @@ def test_real_parts_and_the_lowpass_alone(wavelet, decimate, device, path):
     assert_close(*(torch.autograd.grad(y.sin().sum(), x) for y in (layer.lowpass(x), low)))
 
 
+@pytest.mark.parametrize(
+    "wavelet", ["complex", "compact-complex", ["complex12", "complex"], ["frame", "complex"]], ids=str
+)
+@pytest.mark.parametrize("decimate", [True, False])
+def test_the_inverse_takes_what_real_bands_gives(wavelet, decimate, path):
+    layer, x = QDWT(2, wavelet, mode="symmetric", decimate=decimate), torch.rand(2, 13, 16)
+    (low, bands), doubled = layer.real_bands(x), layer(x).map(lambda bands: 2 * bands)
+    for back in layer.inverse, layer.adjoint:
+        assert_close(back((low, [2 * level for level in bands]), size=(13, 16)), back(doubled))
+
+
 def test_real_bands_of_a_complex_level_have_no_imaginary_part():
     magnitudes = qdwt.decompose(torch.rand(16, 16), 2, "complex").map(torch.abs)
     assert_close(qdwt.reconstruct(magnitudes), qdwt.reconstruct(magnitudes.map(lambda band: band + 0j)))

@@ -118,7 +118,7 @@ def test_a_users_design_may_change():
         (lambda: QDWT(2.0), TypeError, "levels"),
         (lambda: QDWT(True), TypeError, "levels"),
         (lambda: QDWT(20)(X), ValueError, "too many.*at most 8"),
-        (lambda: QDWT(2, "db4"), ValueError, "'db4'.*'orthonormal'"),
+        (lambda: QDWT(2, "morlet"), ValueError, "'morlet'.*'orthonormal'"),
         (lambda: QDWT(2, banks.Frame), TypeError, r"Frame\(\)"),
         (lambda: QDWT(mode="reflect"), ValueError, "'symmetric'"),
         (lambda: QDWT(decimate="no"), TypeError, "decimate"),

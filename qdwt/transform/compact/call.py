@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import torch
 from torch import Tensor
@@ -49,7 +49,7 @@ _FOR_IMAGES: dict[str, Any] = {  # only those that take learnt taps need `tap_gr
 
 #: A call goes to the first one that supports all its levels, among its place's and the plain ones.
 ENGINES: dict[str, CompactEngine] = {
-    name + kind: wrapped
+    name + kind: cast(CompactEngine, wrapped)
     for name, engine in _FOR_IMAGES.items()
     for kind, wrapped in (("", engine), (" volumes", Volumes(engine)))
 }

@@ -50,9 +50,15 @@ def dump_context(context: Context) -> list[Any]:
     is_compact = any(isinstance(source, CompactDesign) for source in sources)
     version = COMPACT_VERSION if is_compact or size is None or settings.mode == "zero" else FIRST_VERSION
     if dims != 2 or any(isinstance(source, separable.Separable) for source in sources):
-        version, rest = SEPARABLE_VERSION, [*rest, dims]
+        version = SEPARABLE_VERSION
     described = {key: _describe(wavelet) for key, wavelet in {id(wavelet): wavelet for wavelet in wavelets}.items()}
-    return [version, size, [described[id(wavelet)] for wavelet in wavelets], *rest]
+    return [
+        version,
+        size,
+        [described[id(wavelet)] for wavelet in wavelets],
+        *rest,
+        *[dims] * (version == SEPARABLE_VERSION),
+    ]
 
 
 def dump_context_as_json(context: Context) -> list[Any]:
