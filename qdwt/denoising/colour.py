@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from qdwt._colour import OPPONENT
-from qdwt.denoising.tensors import constant
+from qdwt.denoising.tensors import constant, may_round
 
 
 def to_opponent(x: Tensor) -> Tensor:
@@ -17,5 +17,13 @@ def from_opponent(x: Tensor) -> Tensor:
     return _mix(constant(OPPONENT, x).T, x) if x.shape[1] == 3 else x
 
 
+def opponent_variances(variances: Tensor) -> Tensor:
+    """Of noise that is independent in each channel, and has these variances there."""
+    return _mix(constant(OPPONENT**2, variances), variances) if variances.shape[1] == 3 else variances
+
+
 def _mix(matrix: Tensor, x: Tensor) -> Tensor:
-    return torch.matmul(matrix, x.flatten(2)).view(x.shape)
+    if not may_round(x):
+        return torch.matmul(matrix, x.flatten(2)).view(x.shape)
+    (red, green, blue), weights = x.split(1, dim=1), matrix[..., None, None].unbind(1)
+    return (red * weights[0]).addcmul(green, weights[1]).addcmul(blue, weights[2])

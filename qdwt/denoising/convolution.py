@@ -8,8 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt._native import Extension
+from qdwt._torch.precision import exact_conv2d
 from qdwt._torch.private import is_transformed, is_watched
-from qdwt.denoising.tensors import can_be_read
+from qdwt.denoising.tensors import can_be_read, may_round
 
 extension = Extension("qdwt.denoising._winograd")
 
@@ -32,10 +33,10 @@ class Conv(nn.Module):
         weight = self.weight.to(x)
         if self.stride == 1 and _suits_extension(x, weight, plus):
             return _winograd(x, weight, activate, plus)
-        if weight.shape[2] == 1:
+        if weight.shape[2] == 1 and not may_round(x):
             result = F.linear(x.permute(0, 2, 3, 1), weight.flatten(1)).permute(0, 3, 1, 2)
         else:
-            result = F.conv2d(x, weight, stride=self.stride, padding=self.padding)
+            result = _convolve(x, weight, self.stride, self.padding)
         if activate:
             result = F.silu(result, inplace=not result.requires_grad)
         return result if plus is None else result.add_(plus)
@@ -44,18 +45,32 @@ class Conv(nn.Module):
         """`pixel_shuffle(self(x), 2) + plus` for a 1×1 convolution. The weights are shuffled, being fewer."""
         weight = self.weight.to(x).flatten(1).unflatten(0, (-1, 4)).transpose(0, 1).flatten(0, 1)
         coarser, finer = x.permute(0, 2, 3, 1), plus.permute(0, 2, 3, 1)
-        if _may_work_in_place(x, weight, plus) and finer.is_contiguous():
+        if _may_work_in_place(x, weight, plus) and finer.is_contiguous() and not may_round(x):
             rows = finer.view(-1, 2, x.shape[3], len(weight) // 2)
             for parity, half in enumerate(weight.chunk(2)):
                 rows[:, parity].add_(F.linear(coarser.flatten(0, 1), half))
             return plus
-        quarters = F.linear(coarser, weight).unflatten(3, (2, -1)).transpose(2, 3)  # (B, h, 2, w, 2 C)
+        quarters = _linear(coarser, weight).unflatten(3, (2, -1)).transpose(2, 3)  # (B, h, 2, w, 2 C)
         return (finer.reshape(quarters.shape) + quarters).reshape(finer.shape).permute(0, 3, 1, 2)
 
 
 def channels_last(x: Tensor) -> Tensor:
     """Unlike `contiguous(memory_format=...)`, this works under `vmap`."""
     return x.permute(0, 2, 3, 1).contiguous().permute(0, 3, 1, 2)
+
+
+def _convolve(x: Tensor, weight: Tensor, stride: int = 1, padding: int = 0) -> Tensor:
+    """cuDNN would use TF32 by default. Autocast, which is on only in training, is left to do as it likes."""
+    if x.is_cuda and not torch.is_autocast_enabled("cuda"):
+        return exact_conv2d(F.pad(x, (padding,) * 4) if padding else x, weight, stride)
+    return F.conv2d(x, weight, stride=stride, padding=padding)
+
+
+def _linear(x: Tensor, weight: Tensor) -> Tensor:
+    """`F.linear` of (B, H, W, C). Unlike a matrix product, a convolution can be told to keep its digits."""
+    if not may_round(x):
+        return F.linear(x, weight)
+    return _convolve(x.permute(0, 3, 1, 2), weight[..., None, None]).permute(0, 2, 3, 1)
 
 
 def _may_work_in_place(*tensors: Tensor) -> bool:

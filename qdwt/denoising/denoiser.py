@@ -1,27 +1,33 @@
 """The denoiser, as a module and as a function."""
 
-import math
 import os
-from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, cast
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from qdwt._torch.arrays import Images, from_array, like_input
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.state import VersionedModule
-from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, as_stacks, check_strength
+from qdwt._torch.tracing import is_recording
+from qdwt.denoising import lazy
+from qdwt.denoising.calibration import estimate_noise
+from qdwt.denoising.estimate.channels import decide, evidence
+from qdwt.denoising.estimate.noise_model import NoiseModel
+from qdwt.denoising.inputs import Sigma, as_sigma
 from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.legacy import Version2Network
-from qdwt.denoising.removal import remove_noise, remove_noise_across
+from qdwt.denoising.model import Model
+from qdwt.denoising.request import Request
 from qdwt.denoising.shrinkage import Shrinkage
-from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for
+from qdwt.denoising.weights import SHIPPED, VERSION, load_network, network_for, shipped_network
 
 Method = Literal["learned", "shrinkage"]
 
 _SHRINKAGE_VERSION = 1  # its state holds nothing else
+_SHRINKAGE = Shrinkage()
 
 
 class Denoiser(VersionedModule):
@@ -50,29 +56,17 @@ class Denoiser(VersionedModule):
 
     @fx_leaf
     def forward(
-        self, x: Tensor, sigma: Sigma | None = None, *, strength: float = 1.0, across: int | None = None
+        self,
+        x: Tensor,
+        sigma: Sigma | None = None,
+        *,
+        strength: float | tuple[float, float] = 1.0,
+        across: int | None = None,
+        noise: NoiseModel | None = None,
+        separate_channels: bool | list[bool] | None = None,
     ) -> Tensor:
         """The denoised `x`, in its shape and dtype. `denoise` describes the arguments."""
-        check_strength(strength)
-        if across is not None:
-            return self._across(x, sigma, strength, across)
-        batch = as_batch(x)
-        sigmas = None if sigma is None else as_sigma(sigma, batch.real)
-        return _by_parts(partial(remove_noise, self._model, strength=strength), batch, sigmas).reshape(x.shape)
-
-    def _across(self, x: Tensor, sigma: Sigma | None, strength: float, across: int) -> Tensor:
-        stacks = as_stacks(x, across)
-        if len(stacks) == 0:
-            return x.clone()
-        sigmas: Sequence[Tensor | None] = [None] * len(stacks)
-        if sigma is not None and x.ndim == 5:
-            sigmas = as_sigma(sigma, stacks[:, 0].real)[:, None].expand(-1, stacks.shape[1], -1, -1, -1).unbind()
-        elif sigma is not None:
-            sigmas = [as_sigma(sigma, stacks[0].real)]
-        clean = partial(remove_noise_across, self._model, strength=strength, kept=range(stacks.shape[1]))
-        results = [_by_parts(clean, stack, given) for stack, given in zip(stacks, sigmas, strict=True)]
-        planes = results[0] if len(results) == 1 else torch.stack(results, dim=1)
-        return planes.reshape(x.movedim(across, 0).shape).movedim(0, across)
+        return Request.of(sigma, strength, noise, separate_channels).run(self._model, x, across)
 
     def extra_repr(self) -> str:
         return f"method={self.method!r}"
@@ -104,29 +98,36 @@ def denoise(
     sigma: Sigma | None = None,
     method: Method = "learned",
     *,
-    strength: float = 1.0,
+    strength: float | tuple[float, float] = 1.0,
     across: int | None = None,
+    noise: NoiseModel | None = None,
+    separate_channels: bool | list[bool] | None = None,
 ) -> Images:
     """Remove noise. With no sigma this is blind denoising: of camera noise, photon noise, speckle or white noise.
 
     It is differentiable in `x` and `sigma`. Large images go in overlapping tiles.
 
     Args:
-        x: a float or complex tensor or NumPy array, (H, W), (C, H, W) or (B, C, H, W), of any size. Three channels
-            are RGB; any other number is denoised channel by channel. Any range of values works, and nothing is
-            clipped. A NaN or infinite pixel counts as missing, and comes back as it was.
+        x: a float or complex tensor, NumPy array or dask array, (H, W) or (..., C, H, W), of any size. Nothing is
+            clipped, and the units do not matter. A NaN or infinite pixel counts as missing, and comes back as it was.
         sigma: the standard deviation of white Gaussian noise, on the scale of `x`: one number, one per image, or a map
             (B, 1, H, W). Where it is 0, the result equals `x`. None estimates the noise in each image.
-        method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights and takes
-            all noise for white.
+        method: `"learned"`, a small network on frame coefficients, or `"shrinkage"`, which has no weights and without
+            a noise model takes all noise for white.
         strength: below 1, the share of the noise that is removed, so that 0 gives back `x`. Above 1, the noise is
-            taken to be `2 - 1 / strength` times as strong as it is, which smooths more.
+            taken to be `2 - 1 / strength` times as strong as it is, which smooths more. A pair is for brightness and
+            colour: `(0, 1)` removes colour noise and keeps the grain. Grey and separate channels take the first.
         across: the dimension of time or depth in a video or a volume. Neighbouring planes are then averaged where
             they agree. The other dimensions are read as above, so (3, H, W) with `across=0` is three grey planes.
             Unless they include a batch, `sigma` may have one value or map for each plane.
+        noise: a `NoiseModel` in the units of `x`, in place of `sigma`. No noise is then estimated from `x`.
+        separate_channels: True denoises three channels apart, as any other number always is, and False takes them for
+            RGB; a list has a choice for each image. None follows `noise`, or else decides from each image, which
+            waits for a GPU. In a trace, a graph's capture or on `meta`, None means RGB.
 
     Returns:
-        A tensor or an array, with the shape, dtype and device of `x`.
+        A tensor or an array, with the shape, dtype and device of `x`. A dask array gives a lazy one, whose chunks
+        share one noise model; unless it is given, it is estimated at once from a sample of `x`.
 
     >>> noisy = 0.5 + 0.1 * torch.randn(64, 64)
     >>> bool(denoise(noisy).std() < 0.02)
@@ -135,27 +136,56 @@ def denoise(
     0.5
     """
     _check_method(method)
-    return like_input(_shared(method)(from_array(x), sigma, strength=strength, across=across), x)
+    request = Request.of(sigma, strength, noise, separate_channels)
+    if lazy.is_lazy(x):
+        return lazy.map_chunks(partial(_denoise_chunk, method, _settled(request, x, across), across), x, across)
+    images = from_array(x)
+    return like_input(request.run(_shared(method, images), images, across), x)
 
 
-def denoise_planes(denoiser: Denoiser, run: Tensor, sigma: float | None, strength: float, kept: range) -> Tensor:
+def denoise_planes(
+    denoiser: Denoiser,
+    run: Tensor,
+    sigma: float | None,
+    strength: float | tuple[float, float],
+    kept: range,
+    *,
+    noise: NoiseModel | None = None,
+    separate_channels: bool | list[bool] | None = None,
+) -> Tensor:
     """`denoiser(run, across=0)[kept]` of real planes (P, C, H, W), for a stack that is read a part at a time."""
-    check_strength(strength)
-    return remove_noise_across(denoiser._model, run, None if sigma is None else as_sigma(sigma, run), strength, kept)
+    return Request.of(sigma, strength, noise, separate_channels).planes(denoiser._model, run, kept)
 
 
-def _by_parts(clean: Callable[[Tensor, Tensor | None], Tensor], x: Tensor, sigma: Tensor | None) -> Tensor:
-    """Clean x, or its real and imaginary parts, each of which has half of the noise's variance."""
-    if not x.is_complex():
-        return clean(x, sigma)
-    sigma = None if sigma is None else sigma / math.sqrt(2)
-    return torch.complex(clean(x.real, sigma), clean(x.imag, sigma))
+def _settled(request: Request, x: Any, across: int | None) -> Request:
+    """The request with all that is left to the image decided from a sample of the dask array x, for all its chunks."""
+    if isinstance(request.separate, list) or np.ndim(request.sigma) > 0:
+        raise ValueError("a dask array takes one sigma and one choice of separate_channels for all its images")
+    channel_axis, _ = lazy.layout(x, across)
+    channels = 1 if channel_axis is None else x.shape[channel_axis]
+    if request.sigma is not None:
+        as_sigma(request.sigma, torch.empty(1, 1, 1, 1, device="meta"))  # which refuses a bad one
+    elif request.noise is None and x.size > 0:
+        request = request._replace(noise=estimate_noise(x, separate_channels=request.separate, across=across))
+    request.check_channels(channels)
+    if channels == 3 and request.choice is None and x.size > 0:
+        votes = sum(evidence(window.real) for _, _, window in lazy.sample(x, across))
+        return request._replace(separate=bool(decide(cast(Tensor, votes))))
+    return request._replace(separate=request.choice if channels == 3 else True)
 
 
-@cache
-def _shared(method: Method) -> Denoiser:
-    with torch.inference_mode(False), torch.device("cpu"):  # later calls may need gradients, or another device
-        return Denoiser(method)
+def _denoise_chunk(method: Method, request: Request, across: int | None, x: np.ndarray, channels: slice) -> np.ndarray:
+    if request.noise is not None and request.separate:
+        request = request._replace(noise=request.noise.of_channels(channels))
+    images = from_array(x)
+    return request.run(_shared(method, images), images, across).numpy()
+
+
+def _shared(method: Method, x: object) -> Model:
+    """The model of `denoise`, with its weights on the device of x. A trace takes its constants from the CPU."""
+    if method == "shrinkage":
+        return _SHRINKAGE
+    return shipped_network(x.device if type(x) is Tensor and not is_recording() else torch.device("cpu"))
 
 
 def _check_method(method: object) -> None:

@@ -9,11 +9,11 @@ from torch.nn import functional as F
 from qdwt.denoising.convolution import Conv, channels_last
 from qdwt.denoising.estimate.outliers import Outliers, find_outliers
 from qdwt.denoising.estimate.summary import FEATURES, Summary
-from qdwt.denoising.estimate.survey import outside_bars, survey, varied_channels
+from qdwt.denoising.estimate.survey import survey
 from qdwt.denoising.estimate.tones import Tones
 from qdwt.denoising.estimator import KINDS, WIDTH, Estimator, Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME, LEVELS
-from qdwt.denoising.model import Model
+from qdwt.denoising.model import Given, Model
 from qdwt.denoising.tensors import halve, smooth
 from qdwt.denoising.tiling.levels import LUMA_TRAITS, TRAITS, FoundNoise, Levels
 from qdwt.denoising.tiling.tiles import Tile
@@ -51,15 +51,14 @@ class LearnedModel(Model):
             self.kinds_to_luma = nn.ModuleList(Conv(self.kinds, width, 1) for width in widths)
             self.kinds_to_chroma = nn.ModuleList(Conv(self.kinds, half, 1) for half in halves)
 
-    def outliers(self, x: Tensor, sigma: Tensor | None) -> Outliers:
-        return find_outliers(x, None if sigma is None else sigma.amax((2, 3), keepdim=True))
+    def outliers(self, x: Tensor, given: Given, pixels: int) -> Outliers:
+        if isinstance(given, Tensor):
+            return find_outliers(x, given.amax((2, 3), keepdim=True), pixels)
+        return find_outliers(x, None, pixels, local=given is not None)
 
-    def blind_noise(self, x: Tensor, tones: Tones | None, outliers: Outliers, factor: float) -> FoundNoise:
-        summary = survey(x, tones, outliers)
+    def blind_noise(self, x: Tensor, tones: Tones | None, outliers: Outliers, factor: float, pixels: int) -> FoundNoise:
+        summary = survey(x, tones, outliers, pixels)
         return FoundNoise(self.estimate(summary), summary.black, summary.unit, factor)
-
-    def may_be_noisy(self, x: Tensor) -> Tensor:
-        return outside_bars(x) & varied_channels(x)
 
     def estimate(self, summary: Summary) -> Profile:
         return self.estimator(summary)
@@ -104,7 +103,7 @@ class LearnedModel(Model):
     ) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """The noise in each coefficient, what is left of it in the pixels, and the features that found them."""
         sigma = tile.levels.sigmas[0][:, :1]
-        if tile.levels.kinds is not None:
+        if self.kinds and tile.levels.kinds is not None:
             hints = _with_kinds(hints, self.kinds_to_luma, tile.levels.kinds)
         features = self.luma.features(_luma_inputs(tile, sigma, bands, traits), hints)
         outputs = [output.split(DIRECTIONS, dim=1) for output in self.luma.outputs(features)]
@@ -124,7 +123,7 @@ class LearnedModel(Model):
         slopes = [_regression(band, guide) for band, guide in zip(bands, guides, strict=True)]
         inputs = (torch.cat(parts, dim=1) for parts in zip(described, slopes, traits, strict=True))
         hints = [conv(features) for conv, features in zip(self.to_chroma, luma_features, strict=True)]
-        if tile.levels.kinds is not None:
+        if self.kinds and tile.levels.kinds is not None:
             hints = _with_kinds(hints, self.kinds_to_chroma, tile.levels.kinds)
         outputs = self.chroma.outputs(self.chroma.features(inputs, hints))
         noise = []

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from qdwt.denoising.estimate.summary import FEATURES, Summary
+from qdwt.denoising.estimate.survey import outside_bars
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.learned import LearnedModel
@@ -24,6 +25,11 @@ from qdwt.transform import QDWT
 _BLOCKS = ((1, 1), (1, 2), (1, 1), (0, 1), (0, 1))  # at each level of version 1, on the way down and on the way up
 
 
+def _outside_bars(self: Model, x: Tensor, has_sigma: bool) -> Tensor | None:
+    """`may_be_noisy` of these networks, which treat a flat channel as any other."""
+    return None if has_sigma else outside_bars(x)
+
+
 class Version2Network(LearnedModel):
     """That of qdwt 0.2, which knows photographs and photon counts, but no kinds of image and no outliers.
 
@@ -33,7 +39,7 @@ class Version2Network(LearnedModel):
     version = 2
     features = sum(FEATURES[name] for name in takewhile(lambda name: name != "balance", FEATURES))
     kinds = 0
-    outliers, may_be_noisy = Model.outliers, Model.may_be_noisy
+    outliers, may_be_noisy = Model.outliers, _outside_bars
 
     def estimate(self, summary: Summary) -> Profile:
         return self.estimator(summary._replace(features=summary.features[:, : self.features]))
@@ -53,6 +59,7 @@ class Version1Network(Model):
     """That of qdwt 0.1, which knows white noise alone. It has one U-Net for grey and another for colour."""
 
     version = 1
+    may_be_noisy = _outside_bars
 
     def __init__(self, widths: Sequence[int]) -> None:
         super().__init__()
@@ -66,7 +73,7 @@ class Version1Network(Model):
         noise = (self.colour(x, sigmas) + upside_down) / 2
         if tile.toned is None or (can_be_read(tile.toned) and not tile.toned.any()):
             return noise
-        return torch.where(tile.toned, self.grey(x[:, :1], sigmas), noise)
+        return torch.where(tile.toned, self.grey(x[:, :1], [sigma[:, :1] for sigma in sigmas]), noise)
 
 
 class Version1UNet(FrameUNet):
@@ -79,10 +86,11 @@ class Version1UNet(FrameUNet):
 
     def forward(self, x: Tensor, sigmas: Sequence[Tensor]) -> Tensor:
         coeffs = self.transform(x)
-        bands = [band.flatten(1, 2) / sigma for band, sigma in zip(coeffs.bands, sigmas, strict=True)]
+        sigmas = [sigma[:, :, None] for sigma in sigmas]
+        bands = [(band / sigma).flatten(1, 2) for band, sigma in zip(coeffs.bands, sigmas, strict=True)]
         outputs = self.outputs(self.features([describe(band) for band in bands]))
         noise = [
-            (sigma * noise_in(band, *output.chunk(2, dim=1))).unflatten(1, (-1, DIRECTIONS))
+            sigma * noise_in(band, *output.chunk(2, dim=1)).unflatten(1, (-1, DIRECTIONS))
             for band, output, sigma in zip(bands, outputs, sigmas, strict=True)
         ]
         return self.transform.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=noise))

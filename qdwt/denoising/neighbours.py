@@ -16,13 +16,12 @@ import torch
 from torch import Tensor
 
 from qdwt.denoising import agreement
-from qdwt.denoising.frame import FRAME, LEVELS
-from qdwt.denoising.tiling.tiles import Finder, Tile, images_at_once
-from qdwt.transform import QDWT
+from qdwt.denoising.frame import TRANSFORM, noise_gains
+from qdwt.denoising.memory import images_at_once
+from qdwt.denoising.tiling.tiles import Finder, Tile
 
 REACH = 2  # planes to either side
 
-_TRANSFORM = QDWT(LEVELS, FRAME)
 _SCALE_RANGE = (1e-4, 1e4)  # of one plane's sigma, relative to another's
 _KINDS_POWER = 4  # the priors for kinds of image suit single planes, so they fade with this power of the noise left
 
@@ -30,11 +29,11 @@ _KINDS_POWER = 4  # the priors for kinds of image suit single planes, so they fa
 class WithNeighbours:
     """A model for tiles whose batch is a run of planes. It cleans those in `kept`, and finds no noise in the others.
 
-    The tiles' sigmas are `factor` times the true ones.
+    The tiles' sigmas are `factor` times the true ones. The model gets about so many `pixels` at a time.
     """
 
-    def __init__(self, model: Finder, kept: slice, factor: float) -> None:
-        self.model, self.kept, self.factor = model, kept, factor
+    def __init__(self, model: Finder, kept: slice, factor: float, pixels: int) -> None:
+        self.model, self.kept, self.factor, self.pixels = model, kept, factor, pixels
 
     def __call__(self, tile: Tile) -> Tensor:
         noise, deviations = _average(tile.x, [sigma / self.factor for sigma in tile.levels.sigmas], tile.unit)
@@ -43,7 +42,7 @@ class WithNeighbours:
         if kinds is not None:
             kinds = [likely * deviation**_KINDS_POWER for likely, deviation in zip(kinds, deviations, strict=True)]
         averaged = tile._replace(x=tile.x - noise, levels=tile.levels._replace(sigmas=sigmas, kinds=kinds))
-        first, last, count = self.kept.start, self.kept.stop, images_at_once(tile.x)
+        first, last, count = self.kept.start, self.kept.stop, images_at_once(tile.x.shape[2:], self.pixels)
         runs = [slice(start, min(start + count, last)) for start in range(first, last, count)]
         found = [noise[run] + self.model(averaged.images(run)) for run in runs]
         return torch.cat([torch.zeros_like(noise[:first]), *found, torch.zeros_like(noise[last:])])
@@ -91,8 +90,8 @@ class _Sums(NamedTuple):
 
 def _average(x: Tensor, sigmas: Sequence[Tensor], unit: Tensor) -> tuple[Tensor, list[Tensor]]:
     """What averaging takes from each plane, and at each level the share of the noise's amplitude that it leaves."""
-    coeffs, gains = _TRANSFORM(x), _TRANSFORM.noise_gains(x.shape[2:])
-    scales = [sigma[:, :, None] * gain.to(x).view(-1, 1, 1) for sigma, gain in zip(sigmas, gains, strict=True)]
+    coeffs, gains = TRANSFORM(x), noise_gains(x.shape[2:], x)
+    scales = [sigma[:, :, None] * gain.view(-1, 1, 1) for sigma, gain in zip(sigmas, gains, strict=True)]
     bands = [band / scale for band, scale in zip(coeffs.bands, scales, strict=True)]
     planes = _Planes(bands, agreement.blobs(x, sigmas), [unit * sigma for sigma in sigmas])
 
@@ -102,7 +101,7 @@ def _average(x: Tensor, sigmas: Sequence[Tensor], unit: Tensor) -> tuple[Tensor,
             sums = [total.plus(*level) for total, level in zip(sums, neighbour, strict=True)]
 
     removed = [(band - total.mean()) * scale for band, total, scale in zip(bands, sums, scales, strict=True)]
-    noise = _TRANSFORM.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=removed))
+    noise = TRANSFORM.inverse(coeffs.replace(low=torch.zeros_like(coeffs.low), bands=removed))
     return noise, [total.deviation() for total in sums]
 
 

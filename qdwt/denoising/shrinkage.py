@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt.denoising.frame import FRAME
+from qdwt.denoising.frame import FRAME, noise_gains
 from qdwt.denoising.model import Model
 from qdwt.denoising.tiling.tiles import Tile
 from qdwt.transform import QDWT
@@ -30,9 +30,13 @@ class Shrinkage(Model):
         size = tile.x.shape[-2:]
         sigmas = tile.with_sigmas_raised_at_borders().levels.sigmas
         sigmas = [F.interpolate(sigma, size, mode="bilinear") for sigma in sigmas]
-        gains = [gain[:, None, None] * sigma for gain, sigma in zip(self.gains(size).to(tile.x), sigmas, strict=True)]
+        gains = self.gains(tile.x)[..., None, None]
         # One channel at a time, since its coefficients take 30 times its memory.
-        return torch.stack([self._noise(plane, gains) for plane in tile.x.unbind(1)], dim=1)
+        noise = []
+        for channel, plane in enumerate(tile.x.unbind(1)):
+            own = [sigma[:, channel % sigma.shape[1], None] for sigma in sigmas]
+            noise.append(self._noise(plane, [gain * sigma for gain, sigma in zip(gains, own, strict=True)]))
+        return torch.stack(noise, dim=1)
 
     def analyse(self, x: Tensor) -> Sequence[Tensor]:
         """Each level's bands (B, directions, H, W), finest first."""
@@ -43,9 +47,9 @@ class Shrinkage(Model):
         low = torch.zeros_like(bands[0][:, 0])
         return self.transform.inverse((low, bands), size=low.shape[-2:])
 
-    def gains(self, size: Sequence[int]) -> Tensor:
-        """The standard deviation (levels, directions) of unit noise in each band."""
-        return torch.stack(list(self.transform.noise_gains(size)))
+    def gains(self, x: Tensor) -> Tensor:
+        """The standard deviation (levels, directions) of unit noise in each band of the images x."""
+        return noise_gains(x.shape[-2:], x)
 
     def _noise(self, x: Tensor, gains: Sequence[Tensor]) -> Tensor:
         bands = self.analyse(x)

@@ -1,16 +1,17 @@
 """Small operations on images (B, C, H, W) that need no word from the device, and that every exporter knows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from qdwt._torch.cache import cached
+from qdwt._torch.indexing import mirror_index
+from qdwt._torch.private import constant as compiled_in
 from qdwt._torch.private import has_plain_memory
 from qdwt._torch.tracing import is_recording
-
-_STRIP_PIXELS = 2**20
 
 
 def can_be_read(tensor: Tensor) -> bool:
@@ -18,15 +19,50 @@ def can_be_read(tensor: Tensor) -> bool:
     return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
 
 
-def strips(size: Sequence[int], multiple: int) -> list[slice]:
-    """The rows of an image of this size, in runs of about a million pixels and of a `multiple` of rows."""
-    height, width = size
-    rows = max(_STRIP_PIXELS // (multiple * width), 1) * multiple
-    return [slice(start, min(start + rows, height)) for start in range(0, height, rows)]
+def has_values(tensor: Tensor) -> bool:
+    """Whether it can look at them at all, if need be by waiting. It cannot while a graph is traced or captured."""
+    if is_recording() or tensor.is_meta or type(tensor) not in (Tensor, nn.Parameter) or not has_plain_memory(tensor):
+        return False
+    backend = torch.get_device_module(tensor.device) if tensor.device.type in ("cuda", "xpu") else None
+    return not getattr(backend, "is_current_stream_capturing", bool)()
 
 
 def constant(values: np.ndarray, like: Tensor) -> Tensor:
-    return torch.as_tensor(values, dtype=like.dtype, device="cpu").to(like.device, non_blocking=True)
+    """Small `values` in the dtype of `like`, on its device."""
+    return kept((values.tobytes(), values.shape), lambda: torch.as_tensor(values, device="cpu"), like)
+
+
+def kept(key: Hashable, build: Callable[[], Tensor], like: Tensor) -> Tensor:
+    """The CPU tensor from `build`, in the dtype of `like` and on its device, where it stays for later calls."""
+    if is_recording() or type(like) not in (Tensor, nn.Parameter):
+        return build().to(like)
+    dtype, device = like.dtype, like.device
+    return cached(("denoiser", key, dtype), device, lambda: build().to(device, dtype))
+
+
+def may_round(x: Tensor) -> bool:
+    """Whether a setting of torch may have matrix products of x in TF32 or bfloat16, which keep three digits at most."""
+    return x.dtype == torch.float32 and _may_round_on(x.device.type)
+
+
+@compiled_in
+def _may_round_on(device_type: str) -> bool:
+    if device_type != "cpu":
+        return device_type != "mps"  # the setting may change after a graph is captured
+    if (setting := getattr(getattr(torch.backends.mkldnn, "matmul", None), "fp32_precision", None)) is not None:
+        return setting not in ("ieee", "none")
+    return torch.get_float32_matmul_precision() != "highest"  # before torch 2.9
+
+
+def product(a: Tensor, b: Tensor) -> Tensor:
+    """`a @ b` with all its digits, for small matrices."""
+    return (a.double() @ b.double()).float() if may_round(a) and b.dtype == a.dtype else a @ b
+
+
+def mirror(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:
+    """Mirror x by `added` pixels before and after `dim`."""
+    positions = torch.arange(-added[0], x.shape[dim] + added[1], device=x.device)
+    return x.index_select(dim, mirror_index(positions, x.shape[dim]))
 
 
 def smooth(x: Tensor) -> Tensor:

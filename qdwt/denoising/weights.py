@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 import safetensors
@@ -102,3 +103,10 @@ def load_network(path: str | os.PathLike[str]) -> Network:
     for name, weight in network.named_parameters():
         weight.detach().copy_(tensors[name].view_as(weight))
     return network
+
+
+@cache
+def shipped_network(device: torch.device) -> Network:
+    """One frozen copy for each device, which the functions share."""
+    with torch.inference_mode(False), torch.device("cpu"):  # later calls may need gradients
+        return load_network(SHIPPED).requires_grad_(False).to(device)

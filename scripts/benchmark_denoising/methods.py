@@ -64,8 +64,8 @@ class SeparableShrinkage(Shrinkage):
         filters = separable_filters(bands[0].shape[-2:], self.wavelet)[..., : spectra.shape[-1]]
         return torch.fft.irfft2((spectra * filters).sum((1, 2)))
 
-    def gains(self, size: Sequence[int]) -> Tensor:
-        return separable_filters(size, self.wavelet).abs().square().mean((-2, -1)).sqrt()
+    def gains(self, x: Tensor) -> Tensor:
+        return separable_filters(x.shape[-2:], self.wavelet).abs().square().mean((-2, -1)).sqrt().to(x)
 
 
 def separable_shrinkage(x: Tensor, sigma: float, wavelet: str = "db2") -> Tensor:

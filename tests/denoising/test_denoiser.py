@@ -5,9 +5,8 @@ import pytest
 import torch
 from skimage import data, restoration
 
-from qdwt.denoising import Denoiser, denoise, denoiser, estimate_sigma
+from qdwt.denoising import Denoiser, denoise, estimate_sigma, memory, removal, weights
 from qdwt.denoising.model import Model
-from qdwt.denoising.tiling import tiles
 from tests.denoising.pictures import PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 
@@ -146,14 +145,14 @@ def test_gradients_match_finite_differences(method):
 
 @pytest.mark.parametrize("sigma", [None, SIGMA])
 def test_weights_get_gradients_across_tiles_and_chunks_though_the_input_needs_none(sigma, monkeypatch):
-    monkeypatch.setattr(tiles, "TILE", 32)
+    monkeypatch.setattr(memory, "TILE", 32)
     model = Denoiser(weights=SAMPLES / "weights-v2.safetensors").requires_grad_()
     model(torch.rand(2, 1, 16, 64), sigma).square().sum().backward()
     assert model.get_parameter("_model.luma.levels.0.read.weight").grad.any()
 
 
 def test_first_call_in_inference_mode_does_not_spoil_gradients():
-    denoiser._shared.cache_clear()
+    weights.shipped_network.cache_clear()
     x = torch.rand(8, 8, requires_grad=True)
     with torch.inference_mode():
         denoise(x, SIGMA)
@@ -163,7 +162,7 @@ def test_first_call_in_inference_mode_does_not_spoil_gradients():
 def test_tiles_leave_no_seams(method, monkeypatch):
     x = noisy(torch.from_numpy(data.astronaut()[:224, :224, 1]) / 255)
     whole = denoise(x, SIGMA, method)
-    monkeypatch.setattr(tiles, "TILE", 128)
+    monkeypatch.setattr(memory, "TILE", 128)
     difference = denoise(x, SIGMA, method) - whole
     assert 0 < difference[16:-16, 16:-16].abs().max() < 3 / 255
     steps = difference.diff(dim=0).abs().mean(1)
@@ -177,9 +176,9 @@ class Ones(Model):
 
 @pytest.mark.parametrize("size", [(1, 300), (65, 129), (200, 70), (150, 209)])
 def test_tiles_cover_each_pixel_once(size, monkeypatch):
-    monkeypatch.setattr(tiles, "TILE", 64)
+    monkeypatch.setattr(memory, "TILE", 64)
     x, sigma = torch.rand(3, 1, *size), torch.tensor([1.0, 2, 3]).view(3, 1, 1, 1)
-    torch.testing.assert_close(denoiser.remove_noise(Ones(), x, sigma), x - sigma)
+    torch.testing.assert_close(removal.remove_noise(Ones(), x, sigma), x - sigma)
 
 
 def test_plug_and_play_inpainting():
@@ -212,7 +211,6 @@ def test_bad_sigma_type(sigma):
         (np.zeros((8, 8), np.uint8), TypeError, "astype"),
         (torch.zeros(8, 8, dtype=torch.uint8), TypeError, "x / 255"),
         (torch.zeros(8), ValueError, r"not \(8,\)"),
-        (torch.zeros(1, 1, 1, 8, 8), ValueError, "B, C, H, W"),
         (torch.zeros(0, 8), ValueError, ">= 1"),
     ],
 )

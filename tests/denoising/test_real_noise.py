@@ -9,8 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from qdwt.denoising import denoise, estimate_sigma, tensors
-from qdwt.denoising.tiling import tiles
+from qdwt.denoising import denoise, estimate_sigma, memory
 from tests.denoising.pictures import GREY, PHOTO, SIGMA, noisy, psnr
 
 
@@ -78,7 +77,6 @@ def test_a_busy_tile_is_cleaned_as_much_as_it_would_be_in_one_piece(monkeypatch)
     clean = torch.cat([torch.full((128, 256), 0.4), torch.from_numpy(data.grass()[:128, :256]) / 255], dim=1)
     x = noisy(clean, 0.05)
     whole = x - denoise(x)
-    monkeypatch.setattr(tiles, "TILE", 128)
-    monkeypatch.setattr(tensors, "_STRIP_PIXELS", 1)
+    monkeypatch.setattr(memory, "TILE", 128)
     for piece, expected in zip((x - denoise(x)).split(128, dim=1), whole.split(128, dim=1), strict=True):
         assert 0 < (piece - expected).std() < 0.05 * expected.std()

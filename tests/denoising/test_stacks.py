@@ -5,8 +5,7 @@ import pytest
 import torch
 from skimage import data
 
-from qdwt.denoising import Denoiser, denoise, removal
-from qdwt.denoising.tiling import tiles
+from qdwt.denoising import Denoiser, denoise, memory, removal
 from tests.denoising.pictures import GREY, PHOTO, SAMPLES, SIGMA, noisy, psnr
 
 STILL = GREY[:, 32:96, 32:96].expand(5, -1, -1, -1)
@@ -61,7 +60,7 @@ def test_the_dimension_is_taken_out_first():
 def test_runs_of_planes_leave_no_trace(monkeypatch):
     x = noisy(PHOTO[:, :24, :24].expand(7, -1, -1, -1))
     whole = NARROW(x, across=0)
-    monkeypatch.setattr(tiles, "TILE", 32)
+    monkeypatch.setattr(memory, "TILE", 32)
     monkeypatch.setattr(removal, "_FEWEST_PLANES", 2)
     torch.testing.assert_close(NARROW(x, across=0), whole, atol=1e-4, rtol=0)
 

@@ -14,7 +14,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.dtypes import working
-from qdwt.denoising.tensors import can_be_read, fill_missing, strips
+from qdwt.denoising.memory import TILE, strips
+from qdwt.denoising.tensors import can_be_read, fill_missing
 
 _CELL = 8  # pixels
 _NEARBY = 5  # cells; anything narrower than this may be a peak
@@ -74,9 +75,13 @@ class Outliers(NamedTuple):
 NO_OUTLIERS = Outliers()
 
 
-def find_outliers(x: Tensor, sigma: Tensor | None = None) -> Outliers:
-    """Of grey or RGB images. Given the `sigma` (B, 1, 1, 1) of their noise, no pixel is taken for a hot one."""
-    cells = [_measure_cells(fill_missing(x[:, :, rows].to(working(x.dtype)))) for rows in strips(x.shape[2:], _CELL)]
+def find_outliers(x: Tensor, sigma: Tensor | None = None, pixels: int = TILE**2, *, local: bool = False) -> Outliers:
+    """Of grey or RGB images. Given the `sigma` (B, 1, 1, 1) of their noise, no pixel is taken for a hot one.
+
+    If `local`, only the surroundings of a pixel decide, so that a part of an image is treated as it is in the whole.
+    """
+    parts = (x[:, :, rows].to(working(x.dtype)) for rows in strips(x, x.shape[2], _CELL, pixels))
+    cells = [_measure_cells(fill_missing(part)) for part in parts]
     least, mean, greatest = torch.cat(cells, dim=3)
     vast = torch.finfo(mean.dtype).max ** 0.75  # for cells that say nothing about the noise, such as flat ones
     if sigma is None:
@@ -87,7 +92,11 @@ def find_outliers(x: Tensor, sigma: Tensor | None = None) -> Outliers:
     low = _without_pits(_without_peaks(least))
     high = torch.maximum(_without_peaks(greatest), low)
     # What stays within the contrast of the image's wide structures is ordinary detail, as all of a photograph is.
-    contrast = high.amax((1, 2, 3), keepdim=True) - low.amin((1, 2, 3), keepdim=True)
+    if local:
+        highest, lowest = high.amax(1, keepdim=True), low.amin(1, keepdim=True)
+        contrast = _most_nearby(_most_nearby(highest)) - _least_nearby(_least_nearby(lowest))
+    else:
+        contrast = high.amax((1, 2, 3), keepdim=True) - low.amin((1, 2, 3), keepdim=True)
     lowest_knee, highest_knee = (count * _most_nearby(excursion) for count in _KNEE_RANGE)
     knee = torch.maximum(torch.minimum(contrast, highest_knee), lowest_knee)
     heights = torch.maximum(greatest - high, low - least) / knee

@@ -43,6 +43,7 @@ class Summary(NamedTuple):
     clipped: Tensor  # (B, 1, h, w): near 1 if some pixels were clipped, and so the noise may have a mean
     black: Tensor  # (B, 1, 1, 1): the image's least value
     unit: Tensor  # (B, 1, 1, 1): the typical amplitude of fine detail and noise
+    mean: Tensor  # (B, 3, h, w): of red, green and blue
 
 
 def summarise(blocks: Blocks, missing: Tensor) -> Summary:
@@ -78,7 +79,7 @@ def summarise(blocks: Blocks, missing: Tensor) -> Summary:
     }
     repeated = (clipping.amax(1, keepdim=True) - 1 / BLOCK**2).clamp_min(0.0)  # some pixel has to be the darkest
     clipped = (repeated / _CLIPPED_SHARE).tanh() * (1 - counted)
-    return Summary(torch.cat([features[name] for name in FEATURES], dim=1), weight, clipped, black, unit)
+    return Summary(torch.cat([features[name] for name in FEATURES], dim=1), weight, clipped, black, unit, blocks.mean)
 
 
 def log_brightness(height: Tensor) -> Tensor:

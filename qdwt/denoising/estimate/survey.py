@@ -9,24 +9,24 @@ from qdwt.denoising.estimate.blocks import BLOCK, Blocks, measure_blocks
 from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.estimate.summary import Summary, summarise
 from qdwt.denoising.estimate.tones import Tones
-from qdwt.denoising.tensors import fill_missing, strips
-from qdwt.denoising.tiling.borders import mirror
+from qdwt.denoising.memory import TILE, strips
+from qdwt.denoising.tensors import fill_missing, mirror
 
 
-def survey(x: Tensor, tones: Tones | None = None, outliers: Outliers = NO_OUTLIERS) -> Summary:
+def survey(x: Tensor, tones: Tones | None = None, outliers: Outliers = NO_OUTLIERS, pixels: int = TILE**2) -> Summary:
     """Of grey or RGB images (B, C, H, W). Pixels beyond the last whole block are left out."""
     for dim in (2, 3):
         if x.shape[dim] < BLOCK:
             x = mirror(x, (0, BLOCK - x.shape[dim]), dim)
     height, width = (side // BLOCK * BLOCK for side in x.shape[2:])
     measured, missing = [], []
-    for rows in strips((height, width), BLOCK):
+    for rows in strips(x, height, BLOCK, pixels):
         strip = x[..., rows, :width]
-        pixels = outliers.compress(fill_missing(strip.to(working(x.dtype))), rows, slice(0, width))
+        values = outliers.compress(fill_missing(strip.to(working(x.dtype))), rows, slice(0, width))
         if tones is not None:
-            pixels = torch.where(tones.toned, pixels.mean(1, keepdim=True), pixels)
-        measured.append(measure_blocks(pixels))
-        missing.append(1 - F.avg_pool2d(strip.isfinite().to(pixels.dtype), BLOCK).mean(1, keepdim=True))
+            values = torch.where(tones.toned, values.mean(1, keepdim=True), values)
+        measured.append(measure_blocks(values))
+        missing.append(1 - F.avg_pool2d(strip.isfinite().to(values.dtype), BLOCK).mean(1, keepdim=True))
     blocks = Blocks(*(torch.cat(parts, dim=2) for parts in zip(*measured, strict=True)))
     return summarise(blocks, torch.cat(missing, dim=2))
 

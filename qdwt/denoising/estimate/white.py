@@ -13,8 +13,8 @@ from qdwt._torch.dtypes import working
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.precision import full_precision
 from qdwt.denoising.inputs import as_batch
-from qdwt.denoising.tensors import constant
-from qdwt.denoising.tiling.tiles import images_at_once
+from qdwt.denoising.memory import images_at_once, pixels_at_once
+from qdwt.denoising.tensors import constant, product
 
 _SIDE = 8
 _BLOCKS = 20_000  # in a channel; larger images are sampled more thinly
@@ -32,12 +32,10 @@ def estimate_sigma(x: Images) -> Images:
     Flat areas and missing pixels are passed over. A camera's noise is not white, and reads too low here.
 
     Args:
-        x: a float or complex tensor or NumPy array, (H, W), (C, H, W) or (B, C, H, W). An image's channels share one
-            level.
+        x: a float or complex tensor or NumPy array, (H, W) or (..., C, H, W). An image's channels share one level.
 
     Returns:
-        A tensor or an array, as `x` is, of shape () or for a batch (B,): float64 if `x` has double precision,
-        otherwise float32.
+        A tensor or an array, as `x` is, of shape (...): float64 if `x` has double precision, otherwise float32.
 
     >>> x = 0.1 * torch.randn(256, 256, generator=torch.Generator().manual_seed(0))
     >>> round(estimate_sigma(x).item(), 2)
@@ -45,10 +43,11 @@ def estimate_sigma(x: Images) -> Images:
     """
     batch = as_batch(from_array(x))
     parts = [batch.real, batch.imag] if batch.is_complex() else [batch]
+    count = images_at_once(batch.shape[2:], pixels_at_once(batch))
     with full_precision(batch):
-        sigmas = [torch.cat([white_sigma(chunk) for chunk in part.split(images_at_once(part))]) for part in parts]
+        sigmas = [torch.cat([white_sigma(chunk) for chunk in part.split(count)]) for part in parts]
     sigma = torch.hypot(*sigmas) if batch.is_complex() else sigmas[0]
-    return like_input(sigma if x.ndim == 4 else sigma[0], x)
+    return like_input(sigma.reshape(x.shape[:-3]), x)
 
 
 def white_sigma(x: Tensor) -> Tensor:
@@ -84,7 +83,7 @@ def _spectra(blocks: Tensor, known: Tensor, cosines: Tensor) -> tuple[Tensor, Te
     share = known.to(blocks.dtype).mean(2, keepdim=True).clamp_min(1 / blocks.shape[2])
     heights = torch.where(known, heights, heights.mean(2, keepdim=True) / share)
     scale = heights.detach().mean((1, 2)).clamp_min(torch.finfo(blocks.dtype).tiny ** 0.75)  # or squares could vanish
-    return heights @ cosines / (scale.view(-1, 1, 1) * share.sqrt()), scale
+    return product(heights, cosines) / (scale.view(-1, 1, 1) * share.sqrt()), scale
 
 
 def _away_from_flat_areas(grid: Tensor, step: int) -> Tensor:

@@ -8,18 +8,12 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.indexing import mirror_index
-from qdwt.denoising.tensors import constant
+from qdwt.denoising.tensors import constant, mirror, product
 
 _STRIP = 8  # pixels over which an edge's level is averaged
 _SLOPE_STRIP, _LAG = 32, 4  # its slope is the median of so many differences, of pixels this far apart
 _FIT_STRIP, _REACH = 40, 20  # a smooth edge is fitted this far inwards, and this far to either side
 _LEAST_EXPONENT = -40.0  # anything smaller only makes denormal numbers, which are slow
-
-
-def mirror(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:
-    """Mirror x by `added` pixels before and after `dim`."""
-    positions = torch.arange(-added[0], x.shape[dim] + added[1], device=x.device)
-    return x.index_select(dim, mirror_index(positions, x.shape[dim]))
 
 
 def mirror_with_slope(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:
@@ -54,10 +48,10 @@ def _refined(slope: Tensor, strip: Tensor) -> Tensor:
     if strip.shape[2] < _FIT_STRIP:
         return slope
     profiles = F.avg_pool2d(strip - strip[:, :, :1], (1, 2 * _REACH + 1), 1, (0, _REACH), count_include_pad=False)
-    misses = (constant(_OFF_PARABOLA, strip) @ profiles).abs().mean(2, keepdim=True)
+    misses = product(constant(_OFF_PARABOLA, strip), profiles).abs().mean(2, keepdim=True)
     noise = profiles.diff(n=2, dim=2).abs().mean(2, keepdim=True) / math.sqrt(6)
     smoothness = (3 - 1.25 * misses / noise.clamp_min(torch.finfo(strip.dtype).tiny ** 0.5)).clamp(0.0, 1.0)
-    return slope + smoothness * (constant(_TO_SLOPE, strip) @ profiles - slope)
+    return slope + smoothness * (product(constant(_TO_SLOPE, strip), profiles) - slope)
 
 
 def make_periodic(tiles: Tensor, strip: int = _STRIP) -> Tensor:

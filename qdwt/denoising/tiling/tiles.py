@@ -12,12 +12,13 @@ from qdwt._torch.dtypes import working
 from qdwt.denoising.colour import from_opponent, to_opponent
 from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
 from qdwt.denoising.estimate.tones import Tones
+from qdwt.denoising.strength import Strength
 from qdwt.denoising.tensors import fill_missing
 from qdwt.denoising.tiling.borders import make_periodic, mirror_with_slope
 from qdwt.denoising.tiling.levels import Levels, Noise, raised_at_borders
-from qdwt.denoising.tiling.spans import BORDER, Span, split
+from qdwt.denoising.tiling.spans import BORDER, GRID, Span, split
 
-TILE = 1024  # the longest side of a tile, without its margins
+_LARGEST = 4608**2  # pixels of a tile; the filters of a larger one would not stay in the cache of plans
 
 
 class Tile(NamedTuple):
@@ -48,24 +49,33 @@ class Findings(NamedTuple):
     noise: Noise
     tones: Tones | None = None
     outliers: Outliers = NO_OUTLIERS
+    may_be_noisy: Tensor | None = None  # broadcasts to the images; False where they are left as they are
 
 
 Finder = Callable[[Tile], Tensor]  # of the noise in a tile
 
 
-def images_at_once(x: Tensor) -> int:
-    """How many of these images have about one full tile's pixels."""
-    return max(TILE**2 // math.prod(side + 2 * BORDER for side in x.shape[2:]), 1)
-
-
-def subtract_noise(result: Tensor, model: Finder, x: Tensor, findings: Findings, share: Tensor, kept: slice) -> None:
-    """Take `share` (broadcast to x) of the noise in x (B, 1 or 3, H, W) from `result`, a copy of x[kept], in place."""
+def subtract_noise(
+    result: Tensor, model: Finder, x: Tensor, findings: Findings, strength: Strength, kept: slice, pixels: int
+) -> None:
+    """Take the noise in x (B, 1 or 3, H, W) from `result`, a copy of x[kept], in tiles of about so many `pixels`."""
     height, width = x.shape[2:]
-    for rows, columns in product(split(height, TILE), split(width, TILE)):
-        found = find_noise(model, x, findings, rows, columns)[kept]
+    longest = _longest_side(x, pixels)
+    toned = None if findings.tones is None else findings.tones.toned[kept]
+    for rows, columns in product(split(height, longest), split(width, longest)):
+        found = strength.share_of(find_noise(model, x, findings, rows, columns)[kept], toned)
         blend = rows.blend(height, found)[:, None] * columns.blend(width, found)
         written = ..., rows.written, columns.written
-        result[written].sub_(found * (blend * share[kept].expand(-1, -1, height, width)[written]))
+        if findings.may_be_noisy is not None:
+            blend = blend * findings.may_be_noisy[kept].expand(-1, -1, height, width)[written]
+        result[written].sub_(found * blend)
+
+
+def _longest_side(x: Tensor, pixels: int) -> int:
+    """A CPU's tiles fit a square. On a GPU each tile costs thousands of launches, so a narrow image gets long ones."""
+    pixels = min(pixels, _LARGEST)
+    side = max(math.isqrt(pixels), GRID)
+    return side if x.is_cpu else max(side, pixels // (min(x.shape[2:]) + 2 * BORDER))
 
 
 def find_noise(model: Finder, x: Tensor, findings: Findings, rows: Span, columns: Span) -> Tensor:
