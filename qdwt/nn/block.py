@@ -33,8 +33,11 @@ class Block(nn.Module):
     def _check_maps(self, x: Tensor) -> None:
         name = type(self).__name__
         check_tensor(x, f"{name}'s input")
-        if x.ndim < 3 or 0 in fixed(x.shape[-2:]):
-            raise ValueError(f"{name} takes (B, C, H, W) or (C, H, W) with H and W at least 1, got {tuple(x.shape)}")
+        if x.ndim <= self._dims or 0 in fixed(x.shape[-self._dims :]):
+            sides = "H, W" if self._dims == 2 else "D, H, W"
+            raise ValueError(
+                f"{name} takes (B, C, {sides}) or (C, {sides}), each side at least 1, got {tuple(x.shape)}"
+            )
 
 
 def check_tensor(x: Tensor, name: str) -> None:
@@ -44,14 +47,14 @@ def check_tensor(x: Tensor, name: str) -> None:
         raise TypeError(f"{name} must be a floating-point tensor, got {x.dtype}; convert it with .float()")
 
 
-def has_channels_last(x: Tensor) -> bool:
-    return x.ndim == 4 and x.stride(1) == 1 and x.stride(2) > 1
+def has_channels_last(x: Tensor, dims: int = 2) -> bool:
+    return x.ndim == dims + 2 and x.stride(1) == 1 and x.stride(2) > 1
 
 
-def laid_out_like(y: Tensor, x: Tensor) -> Tensor:
+def laid_out_like(y: Tensor, x: Tensor, dims: int = 2) -> Tensor:
     """`y` channels-last if `x` is, and otherwise contiguous."""
-    if has_channels_last(x):
-        return _contiguous(y.permute(0, 2, 3, 1)).permute(0, 3, 1, 2)  # `vmap` refuses that `memory_format`
+    if has_channels_last(x, dims):  # `vmap` refuses that `memory_format`
+        return _contiguous(y.permute(0, *range(2, y.ndim), 1)).permute(0, dims + 1, *range(1, dims + 1))
     return _contiguous(y)
 
 

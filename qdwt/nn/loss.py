@@ -77,7 +77,7 @@ class Loss(Block):
         sums = [error.sum(tuple(range(-self._dims, 0))) for error in errors]
         if self.transform.decimate:
             return sums
-        spacings = masks.spacings(self.transform._settings, self._dims)
+        spacings = masks.spacings(self.transform._settings)
         return [total / math.prod(sides) for total, sides in zip(sums, spacings, strict=True)]
 
     def _is_tiled(self, low: Tensor, size: Sequence[int]) -> bool:
@@ -106,11 +106,12 @@ class WaveletLoss(Loss):
         levels: how many levels are compared.
         wavelet: as for `QDWT`. With "complex" the loss hardly depends on where an error falls on the sampling grid.
         level_weights: a weight for each level, finest first. All are 1 by default.
-        direction_weights: a weight for each direction, in the order of `QDWT.angles`. All are 1 by default.
+        direction_weights: a weight for each subband, in the order of `QDWT.angles`. All are 1 by default.
         low_weight: the weight of the lowpass. With 0 the loss ignores brightness.
         mode: as for `QDWT`. Only the coefficients over the image count, so one weight suits every mode and size.
         decimate: False gives the stationary loss: the mean of the decimated one over all shifts of the images.
-        reduction: "mean" as above; "sum" does not divide; "none" gives the mean of each (H, W) image, as (B, C).
+        dims: 3 compares volumes or videos (..., D, H, W), with a separable wavelet or "compact".
+        reduction: "mean" as above; "sum" does not divide; "none" gives the mean of each image or volume, as (B, C).
 
     >>> target = torch.rand(2, 3, 32, 32)
     >>> WaveletLoss()(target, target)
@@ -129,9 +130,10 @@ class WaveletLoss(Loss):
         low_weight: float = 1.0,
         mode: Mode = "periodic",
         decimate: bool = True,
+        dims: int = 2,
         reduction: Reduction = "mean",
     ) -> None:
-        super().__init__(QDWT(levels, wavelet, mode=mode, decimate=decimate), reduction)
+        super().__init__(QDWT(levels, wavelet, mode=mode, decimate=decimate, dims=dims), reduction)
         self.level_weights = checked_weights(level_weights, "level_weights", {self.transform.levels})
         directions = set(self.transform.directions)
         self.direction_weights = checked_weights(direction_weights, "direction_weights", directions)

@@ -7,6 +7,7 @@ pixels over the area of a cell, whatever the size and the mode.
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
@@ -47,21 +48,21 @@ def filled(x: Tensor, valid: Tensor, levels: int, dims: int) -> Tensor:
     return torch.where(valid, x, smooth)
 
 
-def spacings(settings: Settings, dims: int) -> list[Steps]:
+def spacings(settings: Settings) -> list[Steps]:
     """The sides of a cell in the decimated transform: for each level's subbands, and then for the lowpass."""
-    levels, stretch = len(settings.wavelets), 2 if settings.lattice == "quincunx" else 1
+    levels, dims, stretch = len(settings.wavelets), settings.dims, 2 if settings.lattice == "quincunx" else 1
     return [*[(*[2 << level] * (dims - 1), stretch * (2 << level)) for level in range(levels)], (1 << levels,) * dims]
 
 
 def layout(settings: Settings) -> Layout:
     """For each of those: the sides of a cell, and for each subband the index of the coefficient on the first cell."""
-    levels, starts = centroids(settings, roughly=True), settings.scheme().origins()
-    offsets, found = [level.offsets[1:] for level in levels] + [levels[-1].offsets[:1]], []
-    dims = offsets[0].shape[1]
-    for sides, bands, start in zip(spacings(settings, dims), offsets, [*starts, starts[-1]], strict=True):
-        sides = sides if settings.decimate else (1,) * dims
-        firsts = [[((n - 1) / 2 - offset) / n for n, offset in zip(sides, band, strict=True)] for band in bands]
-        found.append((sides, tuple(tuple(start + round(index) for index in first) for first in firsts)))
+    levels, found = centroids(settings, roughly=True), []
+    offsets = [level.offsets[1:] for level in levels] + [levels[-1].offsets[:1]]
+    for level, (sides, bands) in enumerate(zip(spacings(settings), offsets, strict=True)):
+        sides = sides if settings.decimate else (1,) * settings.dims
+        origin = settings.scheme().origin(min(level, len(levels) - 1))
+        firsts = np.round((np.subtract(sides, 1) / 2 - bands) / sides, 3).round().astype(int) + origin
+        found.append((sides, tuple(map(tuple, firsts.tolist()))))
     return tuple(found)
 
 

@@ -1,5 +1,6 @@
 """Halving and doubling the resolution without losing anything."""
 
+import warnings
 from collections.abc import Sequence
 
 import torch
@@ -8,62 +9,68 @@ from torch import Tensor
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import fixed
 from qdwt._torch.tracing import is_recording
-from qdwt.banks.geometry import Shape, as_shape
 from qdwt.nn.block import Block, has_channels_last, laid_out_like
 from qdwt.transform import QDWT
-from qdwt.transform.checks import are_equal
+from qdwt.transform.checks import are_equal, as_size
 from qdwt.transform.fourier.geometry import extend
-from qdwt.transform.settings import Wavelet
-
-PARTS = 7  # of each channel: the lowpass and six bands
+from qdwt.transform.settings import Size, Wavelet
 
 
 class _Resampling(Block):
-    def __init__(self, wavelet: Wavelet = "frame") -> None:
+    def __init__(self, wavelet: Wavelet = "frame", *, dims: int = 2) -> None:
         super().__init__()
-        self.transform = QDWT(1, wavelet)
+        self.transform = QDWT(1, wavelet, dims=dims)
         if self.transform.lattice != "dyadic" or any(self.transform.is_complex):
             raise ValueError(
                 f"{type(self).__name__} needs real bands of the lowpass's shape, which {wavelet!r} does not have; "
-                "use 'frame', 'compact' or a qdwt.banks.Frame"
+                "use 'frame', 'compact', a qdwt.banks.Frame, or a separable wavelet such as 'haar'"
             )
 
     def extra_repr(self) -> str:
-        return f"wavelet={self.transform.wavelet!r}"
+        return f"wavelet={self.transform.wavelet!r}" + ", dims=3" * (self._dims == 3)
 
 
 class Downsample(_Resampling):
-    """One level of a real frame as channels: (B, C, H, W) to (B, 7C, ⌈H/2⌉, ⌈W/2⌉). `Upsample` undoes it exactly.
+    """One level of a real wavelet as channels: (B, C, H, W) to (B, PC, ⌈H/2⌉, ⌈W/2⌉). `Upsample` undoes it exactly.
 
-    Channel 7c is the lowpass of channel c, at twice its brightness, and channels 7c + 1 to 7c + 6 are its subbands, in
-    the order of `QDWT.angles`. Even sizes keep their energy. The image wraps round, and an odd side first gains one
-    sample: the mean of its two ends, or with "compact" a copy of its last.
+    Channel Pc is the lowpass of channel c, at twice its brightness, and the next P - 1 are its subbands, in `QDWT`'s
+    order. P is 7 with six directions, and 4 with a separable wavelet. Even sizes keep their energy, unless the wavelet
+    is biorthogonal. The image wraps round, and an odd side first gains one sample: a copy of its last, or with an FFT
+    wavelet the mean of its two ends.
 
     Args:
-        wavelet: "frame", "compact", or another real frame such as `qdwt.banks.Frame(ring=0.5)`.
+        wavelet: "frame", "compact", a separable one such as "haar", or a design such as `qdwt.banks.Frame(ring=0.5)`.
+        dims: 3 halves the depth or time of (B, C, D, H, W) too, with a separable wavelet or "compact". P is then twice
+            as large, and the lowpass √8 times as bright.
 
     >>> Downsample()(torch.rand(2, 3, 32, 45)).shape
     torch.Size([2, 21, 16, 23])
+    >>> Downsample("haar", dims=3)(torch.rand(2, 3, 9, 32, 32)).shape
+    torch.Size([2, 24, 5, 16, 16])
     """
 
     @fx_leaf
     def forward(self, x: Tensor) -> Tensor:
         """The lowpass and the bands of each channel of `x`."""
         self._check_maps(x)
+        dims = self._dims
+        if dims == 2 and x.ndim > 4 and not torch.compiler.is_compiling():  # a warning would break the graph
+            warnings.warn(
+                f"Downsample takes dimension -3 of {tuple(fixed(x.shape))} for channels. For a video or a volume "
+                "(B, C, D, H, W), use Downsample('haar', dims=3); for a batch of images, flatten it to (B, C, H, W).",
+                stacklevel=5,
+            )
         with self._for_any_size(x):
             low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
-            parts = [low.unsqueeze(-3), bands]
-            if has_channels_last(x):  # joined in that layout, which saves two transpositions
-                joined = torch.cat([part.permute(0, 3, 4, 1, 2) for part in parts], -1)
-                return laid_out_like(joined.flatten(-2).permute(0, 3, 1, 2), x)
-            return laid_out_like(torch.cat(parts, -3).flatten(-4, -3), x)
+            return laid_out_like(_joined(low, bands, dims, has_channels_last(x, dims)), x, dims)
 
 
 class Upsample(_Resampling):
-    """The inverse of `Downsample`: (B, 7C, h, w) to (B, C, 2h, 2w), or to the `size` that is given.
+    """The inverse of `Downsample`: (B, PC, h, w) to (B, C, 2h, 2w), or to the `size` that is given.
 
     Args:
         wavelet: that of the `Downsample`.
+        dims: likewise.
 
     >>> x = torch.rand(2, 3, 32, 45)
     >>> torch.allclose(Upsample()(Downsample()(x), size=(32, 45)), x, atol=1e-5)
@@ -72,31 +79,51 @@ class Upsample(_Resampling):
 
     @fx_leaf
     def forward(self, y: Tensor, size: Sequence[int] | None = None) -> Tensor:
-        """The maps that `y` stands for. `size` is their (H, W) or their whole shape, and is needed for an odd side."""
+        """The maps that `y` stands for. `size` is their sides or their whole shape, and is needed for an odd side."""
         self._check_maps(y)
-        if (channels := fixed(y.shape)[-3]) % PARTS:
-            raise ValueError(f"Upsample takes (B, {PARTS}C, h, w), as Downsample gives, got {tuple(y.shape)}")
-        even = 2 * y.shape[-2], 2 * y.shape[-1]
-        height, width = even if size is None else _checked_size(size, even, y)
+        dims, count = self._dims, 1 + self.transform.directions[0]
+        if fixed(y.shape)[-dims - 1] % count:
+            shape = f"(B, {count}C, {'d, ' * (dims == 3)}h, w)"
+            raise ValueError(f"Upsample takes {shape}, as Downsample gives, got {tuple(y.shape)}")
+        even = tuple([2 * side for side in y.shape[-dims:]])
+        sides = None if size is None else self._checked_size(size, even, y)
         with self._for_any_size(y):
-            parts = y.reshape(*y.shape[:-3], channels // PARTS, PARTS, *y.shape[-2:])
-            x = self.transform.inverse((parts.select(-3, 0), [parts.narrow(-3, 1, PARTS - 1)]), size=even)
-            return laid_out_like(x if size is None else x.narrow(-2, 0, height).narrow(-1, 0, width), y)
+            low, bands = _separated(y, count, dims)
+            x = self.transform.inverse((low, [bands]), size=even)
+            for axis, side in enumerate(sides or (), -dims):
+                x = x.narrow(axis, 0, side)
+            return laid_out_like(x, y, dims)
+
+    def _checked_size(self, size: Sequence[int], even: Size, y: Tensor) -> Size:
+        dims = len(even)
+        if isinstance(size, (tuple, list)) and len(size) == y.ndim:
+            size = size[-dims:]
+        sides = tuple(size) if is_recording() and len(size) == dims else as_size(size, self.transform._settings)
+        if not are_equal([(side + 1) // 2 for side in sides], y.shape[-dims:]):
+            raise ValueError(
+                f"an input of shape {tuple(y.shape)} upsamples to the size {even}, or to one less on any side, "
+                f"got size={sides}"
+            )
+        return sides
+
+
+def _joined(low: Tensor, bands: Tensor, dims: int, channels_last: bool) -> Tensor:
+    parts = [low.unsqueeze(-dims - 1), bands]
+    if not channels_last:
+        return torch.cat(parts, -dims - 1).flatten(-dims - 2, -dims - 1)
+    joined = torch.cat([part.permute(0, *range(3, dims + 3), 1, 2) for part in parts], -1)  # saves two transpositions
+    return joined.flatten(-2).permute(0, dims + 1, *range(1, dims + 1))
+
+
+def _separated(y: Tensor, count: int, dims: int) -> tuple[Tensor, Tensor]:
+    """Views of the lowpass and the subbands."""
+    axis = -dims - 1
+    parts = y.reshape(*y.shape[:axis], fixed(y.shape)[axis] // count, count, *y.shape[-dims:])
+    low, bands = parts.split([1, count - 1], axis)  # the gradient of slices would be padded and added
+    return low.squeeze(axis), bands
 
 
 def _with_even_sides(x: Tensor) -> Tensor:
     """Left to itself, an FFT wavelet would pad an odd side to a fast length, which may be longer."""
     even = x.shape[-2] + x.shape[-2] % 2, x.shape[-1] + x.shape[-1] % 2
     return extend(x.flatten(0, -3), even).reshape(*x.shape[:-2], *even)
-
-
-def _checked_size(size: Sequence[int], even: Shape, y: Tensor) -> Shape:
-    if isinstance(size, (tuple, list)) and len(size) == y.ndim:
-        size = size[-2:]
-    height, width = size if is_recording() and len(size) == 2 else as_shape(size, "size")
-    if not are_equal(((height + 1) // 2, (width + 1) // 2), y.shape[-2:]):
-        raise ValueError(
-            f"an input of shape {tuple(y.shape)} upsamples to the size {even}, or to one less on either side, "
-            f"got size={(height, width)}"
-        )
-    return height, width

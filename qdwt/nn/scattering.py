@@ -2,14 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import widened
 from qdwt._torch.fx import fx_leaf
-from qdwt.banks import FilterBank
 from qdwt.nn.block import Block, laid_out_like
 from qdwt.nn.modulus import modulus
 from qdwt.transform import QDWT
@@ -58,10 +56,7 @@ class Scattering(Block):
             raise ValueError(
                 f"Scattering needs complex bands, got {wavelet!r}; use 'complex', 'compact-complex' or a ComplexFrame"
             )
-        levels = self.transform.levels
-        wavelets: Any = wavelet if isinstance(wavelet, (list, tuple)) else [wavelet] * levels
-        if isinstance(wavelet, FilterBank):
-            wavelets = list(itertools.accumulate(wavelets, lambda bank, _: bank.coarser()))
+        levels, wavelets = self.transform.levels, self.transform._settings.wavelets
         # Entry l holds the levels that are coarser than l, and so takes the magnitudes of level l to the output's size.
         # An FFT wavelet's margin goes with them, so there they need none of their own.
         inner_mode = mode if self.transform.is_compact else "periodic"

@@ -15,7 +15,7 @@ from qdwt.banks.catalog import as_design
 from qdwt.banks.design import TightDesign
 from qdwt.banks.geometry import Lattice
 from qdwt.banks.learned import KERNEL_SHAPE, Learned
-from qdwt.transform import functional
+from qdwt.transform import centroids, functional
 from qdwt.transform.checks import Pair, as_size
 from qdwt.transform.coefficients import Coefficients
 from qdwt.transform.settings import Mode, Wavelet, as_source, is_list, make_settings
@@ -161,6 +161,37 @@ class QDWT(VersionedModule):
         angles = [as_source(wavelet).angles for wavelet in self._settings.wavelets]
         angles = [(*level, math.nan, *level) for level in angles] if self.dims == 3 else angles
         return angles[0] if all(level == angles[0] for level in angles) else angles
+
+    @property
+    def frequencies(self) -> list[Tensor]:
+        """For each level, the centroid (directions, dims) of each wavelet's energy in frequency, in radians a pixel.
+
+        The axes are any depth, then down, then across. Moving the image by s pixels turns a complex coefficient by
+        about -frequency · s. A real wavelet's centroid is that of the half-plane around its angle, and a separable
+        one's that of the first quadrant.
+
+        >>> QDWT(2, "complex").frequencies[1][0].round(decimals=1)
+        tensor([0.9000, 0.6000])
+        """
+        return self._centroids()[0]
+
+    @property
+    def offsets(self) -> list[Tensor]:
+        """For each level, the step (directions, dims) from a coefficient's own pixel to its wavelet's centroid.
+
+        After `crop_margin`, a frame's coefficient [a, b] of level l is centred on pixel 2^(l+1) (a, b) + offset. The
+        axes are those of `frequencies`.
+
+        >>> QDWT(3, "compact").offsets[2][1].round()
+        tensor([ 4., 10.])
+        """
+        return self._centroids()[1]
+
+    def _centroids(self) -> list[list[Tensor]]:
+        """In float32 on the CPU, as `noise_gains` are. A learnable layer's are those of its filters as they are now."""
+        wavelets = (self.freeze(),) * self.levels if self._settings.learnable else self._settings.wavelets
+        kinds = centroids.of_subbands(self.mode, self.decimate, self.dims, *wavelets)
+        return [[torch.tensor(level, dtype=torch.float32, device="cpu") for level in kind] for kind in kinds]
 
     @fx_leaf
     def forward(self, x: Tensor) -> Coefficients:

@@ -10,6 +10,8 @@ from qdwt.transform.storage.serialisation import dump_context
 
 def difference(first: Any, second: Any) -> str | None:
     """The first way in which the sizes or the settings of two `Coefficients` differ, in words."""
+    if len(first.size) != len(second.size):
+        return f"dims={len(first.size)} and dims={len(second.size)}; use one layer for both"
     with for_any_size((*first.size, *second.size)):
         if fixed(first.size) != fixed(second.size):
             return f"images of sizes {first.size} and {second.size}; crop or pad the images to one size"

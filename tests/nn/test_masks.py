@@ -15,6 +15,7 @@ LOSSES = {
     "frame": WaveletLoss,
     "basis": functools.partial(WaveletLoss, 3, "orthonormal"),
     "compact": functools.partial(WaveletLoss, 3, "compact"),
+    "separable": functools.partial(WaveletLoss, 3, "db8"),
     "stationary": functools.partial(WaveletLoss, 2, "compact", decimate=False),
     "magnitudes": MagnitudeLoss,
     "compact magnitudes": functools.partial(MagnitudeLoss, "compact-complex"),
