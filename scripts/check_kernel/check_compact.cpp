@@ -45,7 +45,7 @@ struct Tensor {
     for (T& value : values) value = T(generator() / 2147483648.0 - 1);
     const Index column = (1 + paired) * (channels_last ? job.channels : 1), band = height * width * column;
     const Index channel = channels_last ? 1 + paired : bands * height * width;
-    array = {values.data(), job.channels * bands * height * width, channel, band, width * column, column, paired};
+    array = {values.data(), WORKING, job.channels * bands * height * width, channel, band, 0, width * column, column, paired};
   }
 
   Index at(Index image, Index channel, Index band, Index row, Index column) const {
@@ -122,7 +122,7 @@ double try_random_case(const Wavelet& wavelet) {
   const auto run = [&](Task task) {
     Scratch scratch;
     job.task = task;
-    Schedule<T>(job, VARIANT).run(scratch);
+    run_job<T>(job, VARIANT, scratch);
   };
   const auto each = [&](Index i, const auto& entry) {
     each_entry(job, job.levels[i], images[i], bands[i], images[i + 1], entry);

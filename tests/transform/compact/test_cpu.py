@@ -85,18 +85,6 @@ def wide(x):
     return x.to(torch.complex128 if x.is_complex() else torch.float64)
 
 
-@pytest.fixture(params=cpu.variants)
-def variant(request, monkeypatch):
-    monkeypatch.setattr(cpu, "variant", request.param)
-
-
-@pytest.fixture
-def threads():
-    before = torch.get_num_threads()
-    yield torch.set_num_threads
-    torch.set_num_threads(before)
-
-
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("kind", KINDS)
 def test_images_smaller_than_the_taps(kind, mode):

@@ -22,29 +22,37 @@ inline Sample mirrored(Index position, Index length) {
   return index < length ? Sample{index} : Sample{2 * length - 1 - index, true};
 }
 
-// One axis of one level, as a task sweeps along it. A block is a pair of pixels, and block 0 starts `before` pixels
-// before the image. Analysis makes coefficient a from the blocks a .. a + reach - 1, and synthesis makes block a from
-// the coefficients a - reach + 1 .. a.
+// One axis of one level, as a task sweeps along it. Block 0 starts `before` pixels before the image. Analysis makes
+// coefficient a from the blocks a .. a + margin, and synthesis makes block a from the coefficients a - margin .. a.
 class Extent {
  public:
   Extent(const Axis& axis, const Level& level, Task task)
-      : axis_(axis), edges_(level.edges), adds_mirrored_(level.adds_mirrored), is_adjoint_(task == SYNTHESIS) {
-    if (edges_ == WRAP) begin_ = axis.before % 2, end_ = begin_ + 2 * axis.outputs;  // one period, in whole blocks
+      : axis_(axis),
+        block_(level.block()),
+        spread_(level.spread ? level.spread % axis.outputs : 1),
+        margin_((level.reach() - 1) * spread_),
+        edges_(level.edges),
+        adds_mirrored_(level.adds_mirrored),
+        is_adjoint_(task == SYNTHESIS) {
+    axis_.before *= spread_;
+    if (edges_ == WRAP) begin_ = position_of(margin_), end_ = begin_ + block_ * axis.outputs;  // from coefficient 0 on
     else if (!adds_mirrored_) begin_ = 0, end_ = axis.length;
     else if (edges_ == MIRROR) begin_ = 0, end_ = 2 * axis.outputs;
     else begin_ = -axis.before, end_ = 2 * axis.outputs + level.taps - 2 - axis.before;
   }
 
   // The coefficients or blocks that the task makes.
-  Index first() const { return is_adjoint_ ? (begin_ + axis_.before) / 2 : 0; }
-  Index last() const { return is_adjoint_ ? divide_up(end_ + axis_.before, 2) : axis_.outputs; }
+  Index first() const { return is_adjoint_ ? (begin_ + axis_.before) / block_ : 0; }
+  Index last() const { return is_adjoint_ ? divide_up(end_ + axis_.before, block_) : axis_.outputs; }
 
-  Index position_of(Index block) const { return 2 * block - axis_.before; }
+  Index spread() const { return spread_; }  // how far apart the blocks of one coefficient are
+  Index margin() const { return margin_; }
+  Index position_of(Index block) const { return block_ * block - axis_.before; }
 
   Sample pixel(Index position) const {
     if (is_adjoint_ && (position < begin_ || position >= end_)) return {NOWHERE};
     if (position >= 0 && position < axis_.length) return {position};
-    if (edges_ == WRAP) position = modulo(position, 2 * axis_.outputs);
+    if (edges_ == WRAP) position = modulo(position, block_ * axis_.outputs);
     if (edges_ == MIRROR) position = mirrored(position, 2 * axis_.outputs).index;
     if (adds_mirrored_) return {mirrored(position, axis_.length).index};
     return {position >= 0 && position < axis_.length ? position : NOWHERE};
@@ -58,6 +66,7 @@ class Extent {
 
  private:
   Axis axis_;
+  Index block_, spread_, margin_;
   Edges edges_;
   bool adds_mirrored_, is_adjoint_;
   Index begin_, end_;  // the positions of the pixels that the adjoint needs

@@ -1,4 +1,4 @@
-// The module `qdwt.transform._compact`. ../cpu.py is its only caller, and checks the tensors whose addresses it passes.
+// The module `qdwt.transform._compact`. ../__init__.py is its only caller, and checks the tensors whose addresses it passes.
 #include "_native/binding.h"
 #include "schedule.h"
 
@@ -13,53 +13,61 @@ const Variant* const VARIANTS[] = {&baseline};
 
 Shelf<Scratch> shelf;
 
-// For the format "O&": the address and the strides of images.
-int images(PyObject* tuple, void* result) {
-  Array& array = *static_cast<Array*>(result);
-  return PyArg_ParseTuple(tuple, "O&(nnnn)", address, &array.data, &array.batch, &array.channel, &array.row,
-                          &array.column);
+// A tensor's strides. Bands have one more than images, and volumes one more than planes.
+bool parse_strides(PyObject* tuple, Array& array, bool has_bands, bool has_slices) {
+  Index *strides[6] = {&array.batch, &array.channel}, count = 2;
+  if (has_bands) strides[count++] = &array.band;
+  if (has_slices) strides[count++] = &array.slice;
+  strides[count++] = &array.row, strides[count++] = &array.column;
+  for (Index i = 0; i < count; i++) {
+    PyObject* stride = PyTuple_GetItem(tuple, i);
+    if (!stride) return false;
+    *strides[i] = PyLong_AsSsize_t(stride) * (1 + array.paired);
+  }
+  return !PyErr_Occurred();
 }
 
-bool parse_level(PyObject* tuple, Level& level) {
-  Array& bands = level.bands;
+bool parse_level(PyObject* tuple, const Job& job, Level& level) {
   Axis &rows = level.rows, &columns = level.columns;
+  PyObject* strides;
   int paired, edges, adds_mirrored;
-  if (!PyArg_ParseTuple(tuple, "O&O&(nnnnn)(np(nnn)(nnn)nip)", address, &level.filters, address, &bands.data,
-                        &bands.batch, &bands.channel, &bands.band, &bands.row, &bands.column, &level.count, &paired,
-                        &rows.length, &rows.before, &rows.outputs, &columns.length, &columns.before, &columns.outputs,
-                        &level.taps, &edges, &adds_mirrored))
+  if (!PyArg_ParseTuple(tuple, "O&O&O(npn(nnn)(nnn)nipnd)", address, &level.filters, address, &level.bands.data, &strides,
+                        &level.count, &paired, &level.slices, &rows.length, &rows.before, &rows.outputs, &columns.length,
+                        &columns.before, &columns.outputs, &level.taps, &edges, &adds_mirrored, &level.spread,
+                        &level.gain))
     return false;
-  bands.paired = paired, level.edges = Edges(edges), level.adds_mirrored = adds_mirrored;
-  for (Index* stride : {&bands.batch, &bands.channel, &bands.band, &bands.row, &bands.column}) *stride *= 1 + paired;
-  return true;
+  level.bands.paired = paired, level.bands.format = paired ? WORKING : job.low.format;
+  level.edges = Edges(edges), level.adds_mirrored = adds_mirrored;
+  return parse_strides(strides, level.bands, true, job.has_volumes);
 }
 
-template <Task TASK>
-PyObject* py_run(PyObject*, PyObject* args) {
+PyObject* py_transform(PyObject*, PyObject* args) {
   Job job{};
-  job.task = TASK;
   const char* name;
-  int is_double;
-  PyObject* levels;
-  if (!PyArg_ParseTuple(args, "spnnO&O&O!nO&", &name, &is_double, &job.batch, &job.channels, images, &job.image, images,
-                        &job.low, &PyTuple_Type, &levels, &job.threads, address, &job.weight_gradient))
+  int task, is_double, has_volumes, image_format, low_format;
+  PyObject *image, *low, *levels;
+  if (!PyArg_ParseTuple(args, "is(ppnn)(O&iO)(O&iO)O!nO&", &task, &name, &is_double, &has_volumes, &job.batch, &job.channels,
+                        address, &job.image.data, &image_format, &image, address, &job.low.data, &low_format, &low,
+                        &PyTuple_Type, &levels, &job.threads, address, &job.weight_gradient))
+    return nullptr;
+  job.task = Task(task), job.has_volumes = has_volumes;
+  job.image.format = Format(image_format), job.low.format = Format(low_format);
+  if (!parse_strides(image, job.image, false, has_volumes) || !parse_strides(low, job.low, false, has_volumes))
     return nullptr;
   job.levels.resize(PyTuple_Size(levels));
   for (Index i = 0; i < PyTuple_Size(levels); i++)
-    if (!parse_level(PyTuple_GetItem(levels, i), job.levels[i])) return nullptr;
+    if (!parse_level(PyTuple_GetItem(levels, i), job, job.levels[i])) return nullptr;
   const Variant* variant = find_variant(VARIANTS, name);
   const auto run = [&](Scratch& scratch) {
-    if (is_double) Schedule<double>(job, *variant).run(scratch);
-    else Schedule<float>(job, *variant).run(scratch);
+    if (is_double) run_job<double>(job, *variant, scratch);
+    else run_job<float>(job, *variant, scratch);
   };
   if (!variant || !with_workspace(shelf, run)) return nullptr;
   return none();
 }
 
 PyMethodDef methods[] = {
-    {"analyse", py_run<ANALYSIS>, METH_VARARGS, "Fill the coefficients from the images."},
-    {"synthesise", py_run<SYNTHESIS>, METH_VARARGS, "Fill the images from the coefficients."},
-    {"correlate", py_run<WEIGHT_GRADIENT>, METH_VARARGS, "Fill the gradient of one level's dense weights."},
+    {"transform", py_transform, METH_VARARGS, "Fill the coefficients, the images, or the gradient of dense weights."},
     EXTENSION_METHODS(VARIANTS, shelf),
     {}};
 PyModuleDef definition = {

@@ -1,14 +1,12 @@
 // Moving a row between the tensors, whatever their strides, and the lines, in which each column has `depth` lanes.
 #pragma once
 
-#include "_native/lanes.h"
+#include "access.h"
 
 namespace qdwt {
 namespace {
 
-enum Way { READ, WRITE };
-
-template <class V, Way WAY>
+template <class V, Way WAY, class S>
 struct Moves {
   using T = Scalar<V>;
   static constexpr Index L = LANES<V>, PIECE = PIECE_LANES<V>;
@@ -16,11 +14,11 @@ struct Moves {
   Index depth, lanes;
   Index lane, column;  // the tensor's strides
 
-  INLINE Moves(const Group<T>& group, const Planes<T>& planes)
+  INLINE Moves(const Group<T>& group, const Planes& planes)
       : depth(group.plan.depth), lanes(group.lanes), lane(planes.lane), column(planes.column) {}
 
   // `count` columns, to or from one line.
-  INLINE void plain(T* memory, Index count, T* line) const {
+  INLINE void plain(S* memory, Index count, T* line) const {
     if (is_packed(1)) return flat(memory, count * depth, line);
     if (lane == 1 && lanes >= L) return by_columns(memory, column, count, line);
     if (column == 1 && can_turn(count)) return turned<1>(memory, count, line, line);
@@ -28,7 +26,7 @@ struct Moves {
   }
 
   // `count` columns, which belong to two lines in turn.
-  INLINE void alternating(T* memory, Index count, T* even, T* odd) const {
+  INLINE void alternating(S* memory, Index count, T* even, T* odd) const {
     if (column == 1) return adjacent(memory, count, even, odd);
     if (lane == 1 && lanes >= L) {
       by_columns(memory, 2 * column, (count + 1) / 2, even);
@@ -39,7 +37,7 @@ struct Moves {
   }
 
   // `count` columns of complex numbers.
-  INLINE void paired(T* memory, Index count, T* real, T* imaginary) const {
+  INLINE void paired(S* memory, Index count, T* real, T* imaginary) const {
     if (is_packed(2)) return woven(memory, count * depth, real, imaginary);
     if (column == 2) return adjacent(memory, 2 * count, real, imaginary);
     if (lane != 2) return one_by_one(memory, column, count, real), one_by_one(memory + 1, column, count, imaginary);
@@ -47,7 +45,7 @@ struct Moves {
   }
 
   // `count` columns, each to or from its own place.
-  INLINE void scattered(T* memory, Index count, T* base, const Index* places) const {
+  INLINE void scattered(S* memory, Index count, T* base, const Index* places) const {
     const Index stride = lane, step = column, all = lanes;
     if (stride == 1) {
       for (Index i = 0; i < count; i++) flat(memory + i * step, all, base + places[i]);
@@ -71,24 +69,29 @@ struct Moves {
 
   INLINE bool can_turn(Index count) const { return lanes % L == 0 && count >= PIECE; }
 
-  static INLINE void number(T* memory, T* line) {
-    if (WAY == READ) *line = *memory;
-    else *memory = *line;
+  static INLINE void number(S* memory, T* line) {
+    if (WAY == READ) *line = Single<V>::load(memory);
+    else Single<V>::store(*line, memory);
   }
 
-  static INLINE void vector(T* memory, T* line) {
-    if (WAY == READ) V::load(memory).store(line);
-    else V::load(line).store(memory);
+  static INLINE void vector(S* memory, T* line) {
+    if (WAY == READ) Whole<V>::load(memory).store(line);
+    else Whole<V>::store(V::load(line), memory);
   }
 
   // Here and below, the last vector or piece may overlap the one before it.
-  static INLINE void flat(T* memory, Index count, T* line) {
-    if (count < L) return WAY == READ ? copy_lanes<V>(memory, line, count) : copy_lanes<V>(line, memory, count);
+  static INLINE void flat(S* memory, Index count, T* line) {
+    if (count < L) {
+      if constexpr (IS_HALF<S>)
+        for (Index i = 0; i < count; i++) number(memory + i, line + i);
+      else WAY == READ ? copy_lanes<V>(memory, line, count) : copy_lanes<V>(line, memory, count);
+      return;
+    }
     for (Index i = 0; i < count - L; i += L) vector(memory + i, line + i);
     vector(memory + count - L, line + count - L);
   }
 
-  INLINE void by_columns(T* memory, Index step, Index count, T* line) const {
+  INLINE void by_columns(S* memory, Index step, Index count, T* line) const {
     const Index spacing = depth, last = lanes - L;
     if (last > L) {
       for (Index i = 0; i < count; i++) flat(memory + i * step, last + L, line + i * spacing);
@@ -98,7 +101,7 @@ struct Moves {
       vector(memory, line), vector(memory + last, line + last);
   }
 
-  NOINLINE void one_by_one(T* memory, Index step, Index count, T* line) const {
+  NOINLINE void one_by_one(S* memory, Index step, Index count, T* line) const {
     const Index spacing = depth, stride = lane, all = lanes;
     if (stride < step && all >= PIECE)
       for (Index i = 0; i < count; i++, memory += step, line += spacing)
@@ -109,7 +112,7 @@ struct Moves {
   }
 
   // Neighbours in memory belong to two lines in turn.
-  INLINE void adjacent(T* memory, Index count, T* even, T* odd) const {
+  INLINE void adjacent(S* memory, Index count, T* even, T* odd) const {
     if (depth == 1) {
       woven(memory, count / 2, even, odd);
       if (count % 2) number(memory + count - 1, even + count / 2);
@@ -118,7 +121,7 @@ struct Moves {
   }
 
   // Pairs of neighbours in memory, to or from two lines.
-  static INLINE void woven(T* memory, Index pairs, T* even, T* odd) {
+  static INLINE void woven(S* memory, Index pairs, T* even, T* odd) {
     if (pairs < L) {
       for (Index i = 0; i < pairs; i++) number(memory + 2 * i, even + i), number(memory + 2 * i + 1, odd + i);
       return;
@@ -127,23 +130,16 @@ struct Moves {
     woven_vectors(memory + 2 * (pairs - L), even + pairs - L, odd + pairs - L);
   }
 
-  static INLINE void woven_vectors(T* memory, T* even, T* odd) {
-    V x[2];
-    UNROLL for (Index i = 0; i < 2; i++)
-      x[i] = WAY == READ ? V::load_pieces(memory + i * PIECE, 2 * PIECE) : V::load(i ? odd : even);
-    UNROLL for (Index round = 1; round < (WAY == READ ? PIECE : 2); round *= 2) {  // enough zips undo one
-      const V low = x[0].zip_low(x[1]);
-      x[1] = x[0].zip_high(x[1]), x[0] = low;
-    }
-    UNROLL for (Index i = 0; i < 2; i++) {
-      if (WAY == READ) x[i].store(i ? odd : even);
-      else x[i].store_pieces(memory + i * PIECE, 2 * PIECE);
-    }
+  static INLINE void woven_vectors(S* memory, T* even, T* odd) {
+    if (WAY == WRITE) return Whole<V>::store(V::load(even), V::load(odd), memory);
+    V x, y;
+    Whole<V>::load(x, y, memory);
+    x.store(even), y.store(odd);
   }
 
   // Each lane is a run in memory, whose numbers go to LINES lines in turn: a transposition, a few columns at a time.
   template <int LINES>
-  INLINE void turned(T* memory, Index count, T* even, T* odd) const {
+  INLINE void turned(S* memory, Index count, T* even, T* odd) const {
     const Index spacing = depth, stride = lane, all = lanes;
     for (Index k = 0; k < all; k += L, memory += L * stride, even += L, odd += L) {
       Index i = 0;
@@ -159,38 +155,56 @@ struct Moves {
   }
 
   template <int LINES>
-  static INLINE void turn_pieces(T* memory, Index stride, T* first, T* second, Index spacing) {
+  static INLINE void turn_pieces(S* memory, Index stride, T* first, T* second, Index spacing) {
     T* columns[PIECE];
     UNROLL for (Index i = 0; i < PIECE; i++) columns[i] = (i % LINES ? second : first) + i / LINES * spacing;
     turn_pieces(memory, stride, columns);
   }
 
-  static INLINE void turn_pieces(T* memory, Index stride, T* const (&columns)[PIECE]) {
+  static INLINE void turn_pieces(S* memory, Index stride, T* const (&columns)[PIECE]) {
     V x[PIECE];
     UNROLL for (Index i = 0; i < PIECE; i++)
-      x[i] = WAY == READ ? V::load_pieces(memory + i * stride, PIECE * stride) : V::load(columns[i]);
+      x[i] = WAY == READ ? Pieces<V>::load(memory + i * stride, PIECE * stride) : V::load(columns[i]);
     transpose_pieces(x);
     UNROLL for (Index i = 0; i < PIECE; i++) {
       if (WAY == READ) x[i].store(columns[i]);
-      else x[i].store_pieces(memory + i * stride, PIECE * stride);
+      else Pieces<V>::store(x[i], memory + i * stride, PIECE * stride);
     }
   }
 };
 
-// `count` columns of the lowpass and of every band, from `row` and `column` on, to or from the lines at `places`.
+// `count` columns of each of some real bands, from `offset` on, to or from the lines at `places`.
+template <class V, Way WAY>
+struct MoveBands {
+  template <class S>
+  static NOINLINE void run(const Group<Scalar<V>>& group, const Planes& planes, Index bands, Index offset, Index count,
+                           Scalar<V>* base, const Index* places) {
+    const Moves<V, WAY, S> moves(group, planes);
+    const Index step = planes.band;
+    S* memory = planes.as<S>() + offset;
+    for (Index j = 0; j < bands; j++, memory += step) moves.plain(memory, count, base + places[j]);
+  }
+};
+
+template <class V, Way WAY>
+INLINE void move_bands(const Group<Scalar<V>>& group, const Planes& planes, Index bands, Index row, Index column,
+                       Index count, Scalar<V>* base, const Index* places) {
+  const Index offset = row * planes.row + column * planes.column;
+  in_format<V, MoveBands<V, WAY>>(planes.format, group, planes, bands, offset, count, base, places);
+}
+
+// The same for the lowpass and every band.
 template <class V, Way WAY>
 NOINLINE void move_coefficients(const Group<Scalar<V>>& group, Index row, Index column, Index count, Scalar<V>* base,
                                 const Index* places) {
-  const Planes<Scalar<V>>&low = group.low, &bands = group.bands;
-  Moves<V, WAY>(group, low).plain(low.data + row * low.row + column * low.column, count, base + places[0]);
-  const Moves<V, WAY> moves(group, bands);
+  const Planes& bands = group.bands;
+  move_bands<V, WAY>(group, group.low, 1, row, column, count, base, places);
+  if (!bands.paired) return move_bands<V, WAY>(group, bands, group.plan.bands, row, column, count, base, places + 1);
+  const Moves<V, WAY, Scalar<V>> moves(group, bands);
   const Index step = bands.band, last = group.plan.bands;
-  Scalar<V>* memory = bands.data + row * bands.row + column * bands.column;
-  if (bands.paired)
-    for (Index j = 1; j <= last; j += 2, memory += step)
-      moves.paired(memory, count, base + places[j], base + places[j + 1]);
-  else
-    for (Index j = 1; j <= last; j++, memory += step) moves.plain(memory, count, base + places[j]);
+  Scalar<V>* memory = bands.as<Scalar<V>>() + row * bands.row + column * bands.column;
+  for (Index j = 1; j <= last; j += 2, memory += step)
+    moves.paired(memory, count, base + places[j], base + places[j + 1]);
 }
 
 // One column of a line to another.

@@ -1,4 +1,4 @@
-// How one level is cut into tiles, and what each instruction set's variant does with a tile.
+// How one level is cut into tiles.
 #pragma once
 
 #include <algorithm>
@@ -8,7 +8,7 @@
 
 #include "borders.h"
 #include "program.h"
-#include "torus.h"
+#include "whole_planes.h"
 
 namespace qdwt {
 
@@ -32,75 +32,92 @@ struct PixelRow {
 template <class T>
 struct Plan {
   Index depth, pitch = 0;  // the numbers in a column of a line, and in a slot
-  Index reach, bands;
-  Index more_blocks = 0, more_coefficients = 0;  // how many more a tile reads than it makes, on each axis
+  Index block, bands;
+  Index lead;        // the rows that a tile reads before it makes its first
+  Index spread = 1;  // the columns from one block of a coefficient to the next
+  Task task;
+  T gain;
+  bool wraps = false;  // a line holds one period, and has no margin
   Program<T> program;
   std::vector<Twin> twins_down, twins_across;
   std::vector<Columns> columns;
   std::vector<Range> strips;  // a tile's rows, counted in the next two
   std::vector<PixelRow> pixel_rows;
   std::vector<Sample> coefficient_rows;
-  std::optional<Torus> torus;          // in place of tiles
+  std::optional<WholePlanes> whole;    // in place of tiles
   std::vector<Index> gradient_places;  // of the lines for the coefficients, if the task is WEIGHT_GRADIENT
 
   // The count of tiles is a multiple of `shares`, unless they would be too small.
   Plan(const Level& level, Task task, Index depth, Index shares, bool has_dense_rows)
-      : depth(depth), reach(level.reach()), bands(level.count - 1), program(filters(level).program(task)) {
-    if (task != WEIGHT_GRADIENT && has_dense_rows && suits_torus(level)) {
+      : depth(depth),
+        block(level.block()),
+        bands(level.count - 1),
+        lead(level.reach() - 1),
+        task(task),
+        gain(T(level.gain)),
+        program(Filters<T>(level).code(task)) {
+    if (task != WEIGHT_GRADIENT && has_dense_rows && fits_whole(level, task, depth)) {
       pitch = pitch_for((level.rows.outputs + 1) * level.columns.outputs + 1);
-      torus.emplace(level, task, program, depth, pitch);
+      whole.emplace(level, task, program, depth, pitch);
       return;
     }
-    if (level.edges == MIRROR) twins_down = filters(level).twins(0), twins_across = filters(level).twins(1);
-    more_blocks = task == SYNTHESIS ? 0 : reach - 1, more_coefficients = reach - 1 - more_blocks;
-    cut_columns(Extent(level.columns, level, task));
-    cut_rows(Extent(level.rows, level, task), level.rows.length, shares / std::gcd(shares, Index(columns.size())));
-    program.place(pitch, depth);
+    if (level.edges == MIRROR) twins_down = Filters<T>(level).twins(0), twins_across = Filters<T>(level).twins(1);
+    cut_columns(Extent(level.columns, level, task), level.edges == WRAP && task != WEIGHT_GRADIENT);
+    shares /= std::gcd(shares, Index(columns.size()));
+    if (level.spread) cut_cycles(level.rows, level.spread % level.rows.outputs, shares);
+    else cut_rows(Extent(level.rows, level, task), level.rows.length, shares);
+    program.place(pitch, spread * depth);
     if (task == WEIGHT_GRADIENT)
       for (Index j = 0; j < level.count; j++) gradient_places.push_back((program.slots + j) * pitch);
   }
 
-  Index tiles() const { return torus ? 1 : strips.size() * columns.size(); }
+  static bool fits_whole(const Level& level, Task task, Index depth) {
+    const Index slots = Program<T>::plane_slots_of(Filters<T>(level).code(task));
+    const Index bytes = slots * level.rows.outputs * level.columns.outputs * depth * sizeof(T);
+    return level.halves_periods() && bytes > 0 && bytes <= WHOLE_BYTES;
+  }
+
+  Index tiles() const { return whole ? 1 : strips.size() * columns.size(); }
   Index line_numbers() const {
-    return (torus ? program.plane_slots : program.slots + SPARE_SLOTS + gradient_places.size()) * pitch;
+    return (whole ? program.plane_slots : program.slots + SPARE_SLOTS + gradient_places.size()) * pitch;
   }
 
  private:
-  // The lines of a step should fit the first-level cache, and all those of a torus the second.
-  static constexpr Index LINE_BYTES = 2 << 10, TORUS_BYTES = 384 << 10;
+  // The lines of a step should fit the first-level cache.
+  static constexpr Index LINE_BYTES = 2 << 10, WHOLE_BYTES = 384 << 10;
   static constexpr Index MIN_COLUMNS = 32, MAX_ROWS = 256;
   static constexpr Index SPARE_SLOTS = 2;  // for a row of pixels that is added to
-
-  static Filters<T> filters(const Level& level) { return {static_cast<const T*>(level.filters), level.count}; }
 
   // A step may overrun by a vector. An odd count of cache lines spreads the slots over all the cache's sets.
   Index pitch_for(Index count) const {
     return ((divide_up(count * depth * sizeof(T), CACHE_LINE) + 1) | 1) * CACHE_LINE / sizeof(T);
   }
 
-  bool suits_torus(const Level& level) const {
-    const Index bytes = program.plane_slots * level.rows.outputs * level.columns.outputs * depth * sizeof(T);
-    const bool is_periodic = level.edges == WRAP && level.rows.length % 2 == 0 && level.columns.length % 2 == 0;
-    return is_periodic && bytes > 0 && bytes <= TORUS_BYTES;
-  }
-
-  void cut_columns(const Extent& across) {
-    const Index most = std::max<Index>(LINE_BYTES / sizeof(T) / depth, MIN_COLUMNS);
+  void cut_columns(const Extent& across, bool may_wrap) {
+    const Index most = std::max({Index(LINE_BYTES / sizeof(T) / depth), MIN_COLUMNS, 4 * across.margin()});
     const auto pixel = [&](Index position) { return across.pixel(position); };
     const auto coefficient = [&](Index position) { return across.coefficient(position); };
-    for (const auto [first, count] : split(across, divide_up(across.last() - across.first(), most))) {
-      columns.push_back({count, Span(across.position_of(first), 2 * (count + more_blocks), pixel),
-                         Span(first - more_coefficients, count + more_coefficients, coefficient)});
-      pitch = std::max(pitch, pitch_for(count + reach - 1));
+    const Index total = across.last() - across.first();
+    const std::vector<Range> ranges = split(across.first(), total, divide_up(total, most));
+    spread = across.spread(), wraps = may_wrap && ranges.size() == 1;
+    const Index margin = wraps ? 0 : across.margin();
+    for (const auto [first, count] : ranges) {
+      if (task == SYNTHESIS)
+        columns.push_back({count, Span(across.position_of(first), block * count, pixel),
+                           Span(first - across.margin(), count + margin, coefficient)});
+      else
+        columns.push_back(
+            {count, Span(across.position_of(first), block * (count + margin), pixel), Span(first, count, coefficient)});
+      pitch = std::max(pitch, pitch_for(count + across.margin()));
     }
   }
 
   void cut_rows(const Extent& down, Index height, Index shares) {
-    const Index rows = down.last() - down.first();
-    strips = split(down, divide_up(rows, MAX_ROWS * shares) * shares);
-    for (Range& strip : strips) strip.first -= down.first();
+    const Index rows = down.last() - down.first(), more_coefficients = task == SYNTHESIS ? lead : 0;
+    strips = split(0, rows, divide_up(rows, MAX_ROWS * shares) * shares);
     std::vector<bool> seen(height);
-    for (Index i = 0; i < 2 * (rows + more_blocks); i++) {
+    pixel_rows.reserve(2 * (rows + lead)), coefficient_rows.reserve(rows + lead);
+    for (Index i = 0; i < 2 * (rows + lead - more_coefficients); i++) {
       const Index index = down.pixel(down.position_of(down.first()) + i).index;
       pixel_rows.push_back({index, index != NOWHERE && seen[index]});
       if (index != NOWHERE) seen[index] = true;
@@ -108,42 +125,29 @@ struct Plan {
     for (Index i = -more_coefficients; i < rows; i++) coefficient_rows.push_back(down.coefficient(down.first() + i));
   }
 
+  // An undecimated level goes down the image in steps of `step` rows, until it is back where it began.
+  void cut_cycles(const Axis& down, Index step, Index shares) {
+    const Index cycles = std::gcd(step, down.outputs), rows = down.outputs / cycles;
+    const Index pixel_lead = task == SYNTHESIS ? 0 : down.before, coefficient_lead = task == SYNTHESIS ? lead - down.before : 0;
+    shares /= std::gcd(shares, cycles);
+    for (Index start = 0; start < cycles; start++) {
+      for (const Range& strip : split(pixel_rows.size(), rows, divide_up(rows, MAX_ROWS * shares) * shares))
+        strips.push_back(strip);
+      for (Index i = 0; i < rows + lead; i++) {
+        pixel_rows.push_back({modulo(start + step * (i - pixel_lead), down.outputs), false});
+        coefficient_rows.push_back({modulo(start + step * (i - coefficient_lead), down.outputs)});
+      }
+    }
+  }
+
   // Each part holds both the margin at its end of the axis and the pixels that this mirrors, so tiles never collide.
-  std::vector<Range> split(const Extent& extent, Index wanted) const {
-    const Index total = extent.last() - extent.first();
-    const Index parts = std::max<Index>(1, std::min(wanted, total / (2 * reach + 1)));
+  std::vector<Range> split(Index first, Index total, Index wanted) const {
+    const Index parts = std::max<Index>(1, std::min(wanted, total / (2 * lead + 3)));
     std::vector<Range> ranges;
     for (Index i = 0; i < parts; i++)
-      ranges.push_back({extent.first() + total * i / parts, total * (i + 1) / parts - total * i / parts});
+      ranges.push_back({first + total * i / parts, total * (i + 1) / parts - total * i / parts});
     return ranges;
   }
 };
-
-// One level of one group of planes.
-template <class T>
-struct Group {
-  const Plan<T>& plan;
-  Index lanes;
-  Planes<T> image, bands, low;
-};
-
-// One thread's scratch memory.
-template <class T>
-struct Bench {
-  T* lines;
-  T* sums;  // a vector for each weight's gradient
-};
-
-template <class T>
-using Sweep = void (*)(const Group<T>&, Index tile, const Bench<T>&);
-
-struct Variant {
-  const char* name;
-  Index vector_bytes;
-  Sweep<float> floats[3];  // by task
-  Sweep<double> doubles[3];
-};
-
-extern const Variant baseline, avx2, avx512;
 
 }  // namespace qdwt

@@ -21,20 +21,18 @@ class Prefetches {
   explicit Prefetches(Stretch* room) : next_(room), end_(room), limit_(room + ROOM) {}
 
   // A run of columns in one row of each band.
-  template <class T>
-  INLINE void add_row(const Planes<T>& planes, Index lanes, Index bands, Index row, const Span& span) {
+  INLINE void add_row(const Planes& planes, Index lanes, Index bands, Index row, const Span& span) {
     if (planes.is_cached || row == NOWHERE || span.runs.empty()) return;
     const Span::Run& run = span.runs.front();
     add_columns(planes, lanes, bands, row * planes.row + run.index * planes.column, run.count);
   }
 
   // One of `parts` parts of the next group, whose bands have `size` samples each.
-  template <class T>
-  INLINE void add_next(const Planes<T>& planes, Index lanes, Index bands, Index size, Index part = 0, Index parts = 1) {
+  INLINE void add_next(const Planes& planes, Index lanes, Index bands, Index size, Index part = 0, Index parts = 1) {
     if (planes.is_cached) return;
     if (planes.lane < planes.column) return add_columns(planes, lanes, bands, planes.next, size);
     const Index share = divide_up(lanes * bands * size, parts);
-    add_bytes(address(planes, planes.next + part * share), share * sizeof(T));
+    add_bytes(address(planes, planes.next + part * share), share * planes.bytes);
   }
 
   INLINE void fetch_two() {
@@ -52,14 +50,12 @@ class Prefetches {
   }
 
  private:
-  template <class T>
-  static INLINE std::uintptr_t address(const Planes<T>& planes, Index offset) {  // it may be past the end
-    return reinterpret_cast<std::uintptr_t>(planes.data) + offset * sizeof(T);
+  static INLINE std::uintptr_t address(const Planes& planes, Index offset) {  // it may be past the end
+    return reinterpret_cast<std::uintptr_t>(planes.data) + offset * planes.bytes;
   }
 
-  template <class T>
-  INLINE void add_columns(const Planes<T>& planes, Index lanes, Index bands, Index offset, Index count) {
-    const Index stride = planes.column * sizeof(T), lane_bytes = (lanes * sizeof(T)) << planes.paired;
+  INLINE void add_columns(const Planes& planes, Index lanes, Index bands, Index offset, Index count) {
+    const Index stride = planes.column * planes.bytes, lane_bytes = (lanes * planes.bytes) << planes.paired;
     for (Index j = 0; j < bands >> planes.paired; j++, offset += planes.band) {
       if (stride <= CACHE_LINE) add_bytes(address(planes, offset), count * stride);
       else

@@ -3,6 +3,8 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <type_traits>
 
-#include "plan.h"
+#include "halves.h"
 #include "prefetch.h"
+#include "variant.h"

@@ -7,13 +7,14 @@
 
 namespace qdwt {
 
-enum Kind { MIX, BUTTERFLY, LIFT, COUPLE_SUMS, COUPLE_DIFFERENCES, COUPLE_BOTH };
+enum Kind { MIX, BUTTERFLY, LIFT, COUPLE_SUMS, COUPLE_DIFFERENCES, COUPLE_BOTH, EXPAND };
 
 struct Step {
   Kind kind;
   Index first_row, margin;  // it cannot run before that row of a tile, and makes that many more columns
   Index results, operands;  // their counts
   Index lines, weights;     // where those of this step start among the program's: results, then operands
+  Index overhangs;          // and where those of its results end
 };
 
 struct Line {
@@ -24,35 +25,46 @@ struct Line {
   Index down, right;
 };
 
+// An input or a result that is read so many blocks to the right. A line that holds a whole period repeats itself there.
+struct Overhang {
+  Index line, blocks;
+};
+
 template <class T>
 class Program {
  public:
-  Index slots, plane_slots;  // their counts; the second is 0 if the program cannot run on a torus
+  Index slots, plane_slots;  // their counts; the second is 0 if the program cannot run on whole planes
   Index inputs, outputs;
   std::vector<Line> lines;  // the inputs, the outputs, and then those of each step
   std::vector<Step> steps;
+  std::vector<Overhang> overhangs;
+  Index input_overhangs;  // their count
   const T* weights;
   Index weight_count = 0;
 
   explicit Program(const T* numbers) : weights(numbers + Index(*numbers)), next_(numbers + 1) {
     slots = take(), plane_slots = take(), period_ = take();
-    inputs = take_lines(), outputs = take_lines();
+    lines.reserve(take());
+    inputs = take_lines(), input_overhangs = take_overhangs(0), outputs = take_lines();
     steps.resize(take());
     for (Step& step : steps) {
       step.kind = Kind(take()), step.first_row = take(), step.margin = take();
       step.weights = weight_count, weight_count += take();
-      step.lines = lines.size(), step.results = take_lines(), step.operands = take_lines();
+      step.lines = lines.size(), step.results = take_lines(), step.overhangs = take_overhangs(step.lines);
+      step.operands = take_lines();
     }
   }
 
-  // Work out where the lines are in slots of `pitch` numbers, with `depth` numbers in a column.
-  void place(Index pitch, Index depth) {
+  static Index plane_slots_of(const T* numbers) { return Index(numbers[2]); }
+
+  // Work out where the lines are in slots of `pitch` numbers, if the next block is `right` numbers on.
+  void place(Index pitch, Index right) {
     places_.resize(period_ * lines.size());
     Index* place = places_.data();
     for (Index row = 0; row < period_; row++)
       for (const Line& line : lines) {
         const Index turn = !line.is_kept ? 0 : row < line.up ? row - line.up + period_ : row - line.up;
-        *place++ = (line.slot + turn) * pitch + line.right * depth;
+        *place++ = (line.slot + turn) * pitch + line.right * right;
       }
   }
 
@@ -68,6 +80,11 @@ class Program {
     return count;
   }
 
+  Index take_overhangs(Index first) {
+    for (Index count = take(); count > 0; count--) overhangs.push_back({first + take(), take()});
+    return overhangs.size();
+  }
+
   const T* next_;
   Index period_;
   std::vector<Index> places_;
@@ -81,21 +98,30 @@ struct Twin {
 
 // What `compile_taps` in ../programs/__init__.py returns.
 template <class T>
-struct Filters {
-  const T* numbers;
-  Index count;
+class Filters {
+ public:
+  explicit Filters(const Level& level)
+      : numbers_(static_cast<const T*>(level.filters)), count_(level.count), is_undecimated_(level.spread != 0) {}
+
+  bool is_haar() const { return numbers_[0] != 0; }
 
   std::vector<Twin> twins(int axis) const {
     std::vector<Twin> found;
-    const T* start = numbers + 2 * axis * count;
-    for (Index j = 0; j < count; j++) found.push_back({Index(start[j]), start[count + j] != 0});
+    const T* start = numbers_ + 1 + 2 * axis * count_;
+    for (Index j = 0; j < count_; j++) found.push_back({Index(start[j]), start[count_ + j] != 0});
     return found;
   }
 
-  Program<T> program(Task task) const {
-    const T* analysis = numbers + 4 * count + 1;
-    return Program<T>(task == SYNTHESIS ? analysis + Index(analysis[-1]) : analysis);
+  const T* code(Task task) const {
+    const T* start = numbers_ + 1 + 4 * count_;
+    for (int skipped = 2 * is_undecimated_ + (task == SYNTHESIS); skipped > 0; skipped--) start += 1 + Index(*start);
+    return start + 1;
   }
+
+ private:
+  const T* numbers_;
+  Index count_;
+  bool is_undecimated_;
 };
 
 }  // namespace qdwt

@@ -3,27 +3,27 @@
 
 #include <algorithm>
 #include <numeric>
-#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "_native/memory.h"
 #include "_native/team.h"
-#include "plan.h"
+#include "haar_schedule.h"
+#include "variant.h"
 
 namespace qdwt {
 
 template <class T>
 class Schedule {
  public:
-  Schedule(const Job& job, const Variant& variant) : job_(job), vector_(variant.vector_bytes / sizeof(T)) {
-    if constexpr (std::is_same_v<T, float>) sweep_ = variant.floats[job.task];
-    else sweep_ = variant.doubles[job.task];
+  Schedule(const Job& job, const Variant& variant)
+      : job_(job), sweep_(variant.routines<T>().sweep[job.task]), vector_(variant.vector_bytes / sizeof(T)) {
     const Level& finest = job.levels.front();
     const Index pixels = job.batch * job.channels * finest.rows.length * finest.columns.length;
     threads_ = std::clamp<Index>(pixels / PIXELS_A_THREAD, 1, job.threads);
-    merge_batch();
-    depth_ = choose_depth();
-    groups_ = job_.batch * divide_up(job_.channels, depth_);
+    job_.merge_batch();
+    lanes_ = choose_lanes();
+    groups_ = job_.batch * divide_up(job_.channels, lanes_);
     takes_groups_ = groups_ % threads_ == 0 || groups_ >= GROUPS_A_THREAD * threads_;
     // The gradient's tiles must not depend on the threads, or its rounding would.
     const Index shares = job.task == WEIGHT_GRADIENT ? divide_up(SUMS, groups_)
@@ -31,7 +31,7 @@ class Schedule {
                                                      : threads_ / std::gcd(threads_, groups_);
     plans_.reserve(job.levels.size());
     for (Index i = 0; i < Index(job.levels.size()); i++)
-      plans_.emplace_back(job.levels[i], job.task, depth_, shares, has_dense_rows(i));
+      plans_.emplace_back(job.levels[i], job.task, goes_plane_by_plane(i) ? 1 : lanes_, shares, has_dense_rows(i));
   }
 
   void run(Scratch& scratch) {
@@ -42,21 +42,11 @@ class Schedule {
 
  private:
   static constexpr Index PIXELS_A_THREAD = 1 << 13, GROUPS_A_THREAD = 8;
+  static constexpr Index FLAT = 16;
   static constexpr Index WIDE = 40;  // from this many coefficients on, a row fills the vectors well on its own
   static constexpr Index SUMS = 32;  // the gradient is summed in this many parts
   static constexpr Index CACHED_BYTES = 256 << 10;  // a lowpass this small needs no prefetching
   static constexpr Index CACHE_LINE_NUMBERS = CACHE_LINE / sizeof(T);
-
-  // If the strides allow it, planes of different images can share a group.
-  void merge_batch() {
-    std::vector<Array*> arrays{&job_.image, &job_.low};
-    for (Level& level : job_.levels)
-      if (level.count > 1) arrays.push_back(&level.bands);
-    if (job_.channels == 1)
-      for (Array* array : arrays) array->channel = array->batch;
-    const auto is_even = [&](const Array* array) { return array->batch == job_.channels * array->channel; };
-    if (std::all_of(arrays.begin(), arrays.end(), is_even)) job_.channels *= job_.batch, job_.batch = 1;
-  }
 
   // Whether each row of a level's arrays goes on where the one before it ends.
   bool has_dense_rows(Index number) const {
@@ -66,8 +56,8 @@ class Schedule {
            (&level != &job_.levels.back() || is_dense(job_.low, level.columns.outputs));
   }
 
-  // How many planes go through the steps together.
-  Index choose_depth() const {
+  // How many planes go through the levels together.
+  Index choose_lanes() const {
     const Index channels = job_.channels;
     if (job_.image.channel == 1) {  // they lie side by side: take whole cache lines, or at least whole vectors
       for (const Index depth : {CACHE_LINE_NUMBERS, vector_})
@@ -80,6 +70,13 @@ class Schedule {
     return fills_vectors && (finest.columns.outputs < WIDE || are_interleaved) ? vector_ : 1;
   }
 
+  // A small periodic plane is one long line, so it fills the vectors without being transposed.
+  bool goes_plane_by_plane(Index number) const {
+    const Level& level = job_.levels[number];
+    return job_.task != WEIGHT_GRADIENT && job_.image.column == 1 && level.bands.column == 1 + level.bands.paired &&
+           level.columns.outputs >= FLAT && has_dense_rows(number) && Plan<T>::fits_whole(level, job_.task, 1);
+  }
+
   // Scratch memory holds each thread's bench, and then the lowpass of every level but the last.
   void lay_out(Scratch& scratch) {
     const auto rounded = [](Index numbers) { return divide_up(numbers, CACHE_LINE_NUMBERS) * CACHE_LINE_NUMBERS; };
@@ -88,7 +85,7 @@ class Schedule {
     bench_numbers_ = line_numbers_ + sum_numbers_;
     low_starts_.push_back(0);
     for (auto level = job_.levels.begin(); level + 1 != job_.levels.end(); level++)
-      low_starts_.push_back(low_starts_.back() + rounded(level->rows.outputs * level->columns.outputs * depth_));
+      low_starts_.push_back(low_starts_.back() + rounded(level->rows.outputs * level->columns.outputs * lanes_));
     const Index numbers = threads_ * bench_numbers_ + (takes_groups_ ? threads_ : groups_) * low_starts_.back();
     memory_ = static_cast<T*>(scratch.reserve(numbers * sizeof(T)));
   }
@@ -102,20 +99,26 @@ class Schedule {
 
   // `owner` says whose room holds the lowpass between levels.
   Group<T> group(Index number, Index level, Index owner) const {
-    const Index each = groups_ / job_.batch, image = number / each, channel = number % each * depth_;
-    const auto given = [&](const Array& array) {
-      T* data = static_cast<T*>(array.data) + image * array.batch + channel * array.channel;
-      const bool is_last = channel + depth_ >= job_.channels;
-      const Index next = is_last ? array.batch - channel * array.channel : depth_ * array.channel;
-      return Planes<T>{data, array.channel, array.band, array.row, array.column, array.paired, next, false};
-    };
-    const auto waiting = [&](Index i) {
+    const auto given = [&](const Array& array) { return job_.planes<T>(array, number, lanes_); };
+    const auto low_of = [&](Index i) {
+      if (i + 1 == Index(plans_.size())) return given(job_.low);
       T* data = memory_ + threads_ * bench_numbers_ + owner * low_starts_.back() + low_starts_[i];
-      const bool is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < CACHED_BYTES;
-      return Planes<T>{data, 1, 0, job_.levels[i].columns.outputs * depth_, depth_, false, 0, is_cached};
+      const bool is_interleaved = plans_[i].depth == lanes_ && plans_[i + 1].depth == lanes_;
+      Planes low = waiting(data, lanes_, 1, job_.levels[i].rows.outputs, job_.levels[i].columns.outputs, is_interleaved);
+      low.is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < CACHED_BYTES;
+      return low;
     };
-    return {plans_[level], std::min(depth_, job_.channels - channel), level ? waiting(level - 1) : given(job_.image),
-            given(job_.levels[level].bands), level + 1 < Index(plans_.size()) ? waiting(level) : given(job_.low)};
+    return {plans_[level], job_.lanes_of(number, lanes_), level ? low_of(level - 1) : given(job_.image),
+            given(job_.levels[level].bands), low_of(level)};
+  }
+
+  void sweep(Group<T> group, Index tile, const Bench<T>& bench) const {
+    if (group.plan.depth == lanes_) return sweep_(group, tile, bench);
+    for (Index left = std::exchange(group.lanes, 1); left > 0; left--) {
+      for (Planes* planes : {&group.image, &group.bands, &group.low}) planes->next = planes->lane;
+      sweep_(group, tile, bench);
+      for (Planes* planes : {&group.image, &group.bands, &group.low}) planes->advance(planes->lane);
+    }
   }
 
   // With enough groups a thread takes one through all its levels. Otherwise all share the tiles of each level in turn.
@@ -128,12 +131,12 @@ class Schedule {
         return worker.share(groups_, [&](Index number) {
           for (Index turn = 0; turn < levels; turn++) {
             const Group<T> planes = group(number, level_at(turn), seat);
-            for (Index tile = 0; tile < planes.plan.tiles(); tile++) sweep_(planes, tile, bench);
+            for (Index tile = 0; tile < planes.plan.tiles(); tile++) sweep(planes, tile, bench);
           }
         });
       for (Index turn = 0; turn < levels; turn++) {
         const Index level = level_at(turn), tiles = plans_[level].tiles();
-        worker.share(groups_ * tiles, [&](Index i) { sweep_(group(i / tiles, level, i / tiles), i % tiles, bench); });
+        worker.share(groups_ * tiles, [&](Index i) { sweep(group(i / tiles, level, i / tiles), i % tiles, bench); });
       }
     });
   }
@@ -159,14 +162,20 @@ class Schedule {
   }
 
   Job job_;
-  Sweep<T> sweep_;
+  void (*sweep_)(const Group<T>&, Index tile, const Bench<T>&);
   Index vector_;  // the numbers in one
-  Index threads_, depth_, groups_;
+  Index threads_, lanes_, groups_;
   bool takes_groups_;
   std::vector<Plan<T>> plans_;
   T* memory_ = nullptr;
   Index line_numbers_ = 0, sum_numbers_ = 0, bench_numbers_ = 0;
   std::vector<Index> low_starts_;
 };
+
+template <class T>
+void run_job(const Job& job, const Variant& variant, Scratch& scratch) {
+  if (HaarSchedule<T>::suits(job)) HaarSchedule<T>::run(job, variant, scratch);
+  else Schedule<T>(job, variant).run(scratch);
+}
 
 }  // namespace qdwt

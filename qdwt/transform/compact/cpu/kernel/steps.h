@@ -34,12 +34,14 @@ struct Steps {
   static INLINE Routine routine(const Step& step) {
     switch (step.kind) {
       case BUTTERFLY: return butterflies;
+      case EXPAND: return along<Expand>;
       case LIFT: return along<Lift>;
       case COUPLE_SUMS: return along<Couple<COUPLE_SUMS, 5, 3>>;
       case COUPLE_DIFFERENCES: return along<Couple<COUPLE_DIFFERENCES, 3, 2>>;
       case COUPLE_BOTH: return step.results == 6 ? along<Couple<COUPLE_BOTH, 3, 3>> : along<Couple<COUPLE_BOTH, 2, 2>>;
       default: break;
     }
+    if (step.results == 4 && step.operands == 7) return along<Mix<4, 7>>;
     return step.results == 4   ? along<Mix<4>>
            : step.results == 3 ? along<Mix<3>>
            : step.results == 2 ? along<Mix<2>>
@@ -63,7 +65,7 @@ struct Steps {
     queue = ahead;
   }
 
-  template <int RESULTS>
+  template <int RESULTS, int OPERANDS = 0>  // if their count is known
   struct Mix {
     static constexpr int WIDTH = RESULTS < 3 ? 4 : 3;
     static INLINE Index prefetches(Index operands) { return 1 + (operands >> 4); }
@@ -72,11 +74,27 @@ struct Steps {
     static INLINE void run(Index operands, const Index* places, const T* weights, T* base) {
       V totals[RESULTS][N], x[N];
       UNROLL for (int i = 0; i < RESULTS * N; i++) totals[i / N][i % N] = V::splat(0);
-      for (Index i = 0; i < operands; i++) {
+      for (Index i = 0; i < (OPERANDS ? OPERANDS : operands); i++) {
         load(x, base + places[RESULTS + i]);
         UNROLL for (int r = 0; r < RESULTS; r++) add_product(totals[r], *weights++, x);
       }
       UNROLL for (int r = 0; r < RESULTS; r++) store(totals[r], base + places[r]);
+    }
+  };
+
+  struct Expand {
+    static constexpr int WIDTH = 2, FEW = 4, ALL = 7;
+    static INLINE Index prefetches(Index) { return 1; }
+
+    template <int N>
+    static INLINE void run(Index, const Index* places, const T* weights, T* base) {
+      V x[FEW][N], total[N];
+      UNROLL for (int c = 0; c < FEW; c++) load(x[c], base + places[ALL + c]);
+      UNROLL for (int r = 0; r < ALL; r++) {
+        UNROLL for (int n = 0; n < N; n++) total[n] = V::splat(0);
+        UNROLL for (int c = 0; c < FEW; c++) add_product(total, *weights++, x[c]);
+        store(total, base + places[r]);
+      }
     }
   };
 

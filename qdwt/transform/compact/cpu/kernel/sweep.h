@@ -1,6 +1,7 @@
 // One tile, row by row: read the row into lines, run the program's steps, and write out what they made.
 #pragma once
 
+#include "haar.h"
 #include "moves.h"
 #include "steps.h"
 #include "whole.h"
@@ -21,7 +22,8 @@ class Tile {
         columns_(plan_.columns[tile % plan_.columns.size()]),
         strip_(plan_.strips[tile / plan_.columns.size()]),
         depth_(plan_.depth),
-        lead_(plan_.reach - 1),
+        lead_(plan_.lead),
+        block_(plan_.block),
         bench_(bench),
         lines_(bench.lines),
         ahead_(stretches_) {}
@@ -68,32 +70,59 @@ class Tile {
   }
 
  private:
-  const PixelRow& pixel_row(Index row) const { return plan_.pixel_rows[2 * strip_.first + row]; }
+  const PixelRow& pixel_row(Index row) const { return plan_.pixel_rows[block_ * strip_.first + row]; }
   const Sample& coefficient_row(Index row) const { return plan_.coefficient_rows[strip_.first + row]; }
 
   void run_steps(Index row, const Index* places) {
+    const Index count = columns_.count * depth_, right = plan_.spread * depth_, margin = plan_.wraps ? 0 : right;
+    const Overhang* overhang = program_.overhangs.data();
+    const Overhang* const overhangs = overhang;
+    if (plan_.wraps)
+      for (; overhang != overhangs + program_.input_overhangs; overhang++)
+        repeat(lines_ + places[overhang->line], count, overhang->blocks * right);
     for (const Step& step : program_.steps) {
-      if (row < step.first_row) continue;
-      const Index count = (columns_.count + step.margin) * depth_;
-      Steps<V>::run(step, places + step.lines, program_.weights + step.weights, lines_, count, ahead_);
+      if (row >= step.first_row)
+        Steps<V>::run(step, places + step.lines, program_.weights + step.weights, lines_, count + step.margin * margin,
+                      ahead_);
+      if (plan_.wraps)
+        for (; overhang != overhangs + step.overhangs; overhang++)
+          repeat(lines_ + places[overhang->line], count, overhang->blocks * right);
     }
     ahead_.fetch_rest();
   }
 
-  // Pixels. A row of them fills two lines, with its even and with its odd positions.
+  // Pixels. A row of them fills two lines, with its even and with its odd positions, or one if the level is undecimated.
 
   INLINE T* pixel(const Index* places, Index at) const { return lines_ + places[at & 1] + (at >> 1) * depth_; }
 
   template <Way WAY>
-  NOINLINE void move_pixels(Index row, const Index* places) const {
-    const Planes<T>& image = group_.image;
-    const Moves<V, WAY> moves(group_, image);
-    T* const memory = image.data + row * image.row;
+  struct MovePixels {
+    template <class S>
+    static NOINLINE void run(const Tile& tile, Index row, const Index* places) {
+      const Planes& image = tile.group_.image;
+      const Moves<V, WAY, S> moves(tile.group_, image);
+      S* const memory = image.as<S>() + row * image.row;
+      for (const auto [at, index, count] : tile.columns_.pixels.runs)
+        moves.alternating(memory + index * image.column, count, tile.pixel(places, at), tile.pixel(places, at + 1));
+    }
+  };
+
+  template <Way WAY>
+  INLINE void move_pixels(Index row, const Index* places) const {
+    in_format<V, MovePixels<WAY>>(group_.image.format, *this, row, places);
+  }
+
+  // Such a level is periodic, and a tile never holds a pixel twice.
+  template <Way WAY>
+  void move_undecimated(Index row, const Index* places) const {
+    if (WAY == WRITE) apply_gain(lines_ + places[0], columns_.count * depth_);
     for (const auto [at, index, count] : columns_.pixels.runs)
-      moves.alternating(memory + index * image.column, count, pixel(places, at), pixel(places, at + 1));
+      move_bands<V, WAY>(group_, group_.image, 1, pixel_row(row).index, index, count, lines_ + at * depth_, places);
+    if (WAY == READ) apply_gain(lines_ + places[0], (columns_.count + (plan_.wraps ? 0 : lead_ * plan_.spread)) * depth_);
   }
 
   void read_blocks(Index row, const Index* places) const {
+    if (block_ == 1) return move_undecimated<READ>(row, places);
     for (Index half = 0; half < 2; half++, places += 2) {
       const Index index = pixel_row(2 * row + half).index;
       if (index == NOWHERE) {
@@ -107,6 +136,7 @@ class Tile {
   }
 
   void write_blocks(Index row, const Index* places) const {
+    if (block_ == 1) return move_undecimated<WRITE>(row, places);
     for (Index half = 0; half < 2; half++, places += 2) {
       const auto [index, is_echo] = pixel_row(2 * row + half);
       if (index == NOWHERE) continue;
@@ -161,15 +191,15 @@ class Tile {
     if (depth_ > 1 && group_.bands.lane > group_.bands.column) {  // each lane's rows are short and far from the others'
       if (plan_.tiles() > 1) return;
       const Index size = columns_.count * strip_.count;
-      ahead_.add_next(group_.image, lanes, 1, 4 * size, row, rows);
+      ahead_.add_next(group_.image, lanes, 1, block_ * block_ * size, row, rows);
       ahead_.add_next(group_.bands, lanes, plan_.bands, size, row, rows);
       return ahead_.add_next(group_.low, lanes, 1, size, row, rows);
     }
     const Index read = row + 1 < rows ? row + 1 : NOWHERE, written = row - lead_;
-    if (const Index blocks = plan_.more_blocks ? read : written; blocks >= 0)
-      for (Index half = 0; half < 2; half++)
-        ahead_.add_row(group_.image, lanes, 1, pixel_row(2 * blocks + half).index, columns_.pixels);
-    if (const Index coefficients = plan_.more_coefficients ? read : written; coefficients >= 0) {
+    if (const Index blocks = plan_.task != SYNTHESIS ? read : written; blocks >= 0)
+      for (Index half = 0; half < block_; half++)
+        ahead_.add_row(group_.image, lanes, 1, pixel_row(block_ * blocks + half).index, columns_.pixels);
+    if (const Index coefficients = plan_.task == SYNTHESIS ? read : written; coefficients >= 0) {
       const Index index = coefficient_row(coefficients).index;
       ahead_.add_row(group_.low, lanes, 1, index, columns_.coefficients);
       ahead_.add_row(group_.bands, lanes, plan_.bands, index, columns_.coefficients);
@@ -189,6 +219,18 @@ class Tile {
     for (Index j = 0; j < count; j++) std::fill_n(lines_ + places[j], (columns_.count + lead_) * depth_, T(0));
   }
 
+  static INLINE void repeat(T* line, Index period, Index count) {
+    if (period >= L)
+      for (Index i = 0; i < count; i += L) V::load(line + i).store(line + period + i);
+    else
+      for (Index i = 0; i < count; i++) line[period + i] = line[i];
+  }
+
+  void apply_gain(T* line, Index count) const {
+    if (plan_.gain == 1) return;
+    for (Index i = 0; i < count; i += L) (V::load(line + i) * V::splat(plan_.gain)).store(line + i);
+  }
+
   static void add(const T* __restrict from, T* __restrict to, Index count) {
     for (Index i = 0; i < count; i++) to[i] += from[i];
   }
@@ -202,8 +244,7 @@ class Tile {
   const Program<T>& program_;
   const Columns& columns_;
   const Range strip_;
-  const Index depth_;
-  const Index lead_;  // the rows that are read before the first is made
+  const Index depth_, lead_, block_;
   const Bench<T>& bench_;
   T* const lines_;
   Stretch stretches_[Prefetches::ROOM];
@@ -213,19 +254,21 @@ class Tile {
 template <class V, Task TASK>
 void sweep(const Group<Scalar<V>>& group, Index number, const Bench<Scalar<V>>& bench) {
   if constexpr (TASK != WEIGHT_GRADIENT)
-    if (group.plan.torus) return sweep_whole<V, TASK>(group, bench.lines);
+    if (group.plan.whole) return sweep_whole<V, TASK>(group, bench.lines);
   Tile<V> tile(group, number, bench);
   if constexpr (TASK == ANALYSIS) tile.analyse();
   else if constexpr (TASK == SYNTHESIS) tile.synthesise();
   else tile.sum_gradient();
 }
 
+template <class V>
+constexpr Routines<Scalar<V>> routines() {
+  return {{sweep<V, ANALYSIS>, sweep<V, SYNTHESIS>, sweep<V, WEIGHT_GRADIENT>}, {haar<V, ANALYSIS>, haar<V, SYNTHESIS>}};
+}
+
 template <class F, class D>
 constexpr Variant variant(const char* name) {
-  return {name,
-          sizeof(F),
-          {sweep<F, ANALYSIS>, sweep<F, SYNTHESIS>, sweep<F, WEIGHT_GRADIENT>},
-          {sweep<D, ANALYSIS>, sweep<D, SYNTHESIS>, sweep<D, WEIGHT_GRADIENT>}};
+  return {name, sizeof(F), routines<F>(), routines<D>()};
 }
 
 }  // namespace

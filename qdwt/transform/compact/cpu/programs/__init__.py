@@ -1,6 +1,6 @@
 """A level's taps as the programs that the C++ kernel runs, one for analysis and one for its adjoint.
 
-A program is a list of steps on lines of numbers, which the kernel runs once for each row (see docs/kernels.md). Every
+A program is a list of steps on lines of numbers, which the kernel runs once for each row (see ../README.md). Every
 way to save multiplications is found here, in NumPy, so the kernel knows no wavelet.
 """
 
@@ -9,18 +9,22 @@ import numpy as np
 from qdwt.banks import Design
 from qdwt.banks.compact import Compact, CompactComplex
 from qdwt.banks.mirror_lattice import complex_lattice
-from qdwt.transform.compact.cpu.programs import dense, lifting, mirror
+from qdwt.transform.compact.cpu.programs import dense, lifting, mirror, separable
+from qdwt.transform.compact.cpu.programs.assembler import assemble_all
 
 
 def compile_taps(taps: np.ndarray, design: Design | None) -> np.ndarray:
-    """The numbers that `Filters` in kernel/program.h reads, for taps (1 + J, n, n)."""
+    """The numbers that `Filters` in kernel/program.h reads, for taps (1 + J, n, n) or those of a separable wavelet."""
+    if taps.ndim == 2:  # it never has mirrored edges, and so needs no twins
+        twins = np.zeros(4 * len(taps) ** 2)
+        return np.concatenate([[separable.is_haar(taps)], twins, assemble_all(*separable.programs(taps))])
     programs = None
     if type(design) is Compact:  # a subclass may have other taps
         programs = lifting.programs(design)
     elif type(design) is CompactComplex:
         programs = mirror.programs(complex_lattice())
-    analysis, synthesis = programs or dense.programs(taps)
-    return np.concatenate([*_twins(taps, 1), *_twins(taps, 2), [len(analysis)], analysis, synthesis])
+    code = assemble_all(*programs) if programs else dense.code(taps)
+    return np.concatenate([[False], *_twins(taps, 1), *_twins(taps, 2), code])
 
 
 def _twins(taps: np.ndarray, dim: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,20 +5,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qdwt.transform.compact.cpu.programs.builder import Builder, Kind, Line, Step
+from qdwt.transform.compact.cpu.programs import undecimated
+from qdwt.transform.compact.cpu.programs.builder import Kind, Line, Program, Step
 
 _IN_PLACE = Kind.LIFT, Kind.COUPLE_BOTH  # they read all their operands before they write
 
 
-def assemble(program: Builder, outputs: Sequence[Line]) -> np.ndarray:
+def assemble_all(analysis: Program, synthesis: Program) -> np.ndarray:
+    """Both programs and then their undecimated forms, each after the count of its numbers."""
+    programs = analysis, synthesis, undecimated.analysis(analysis), undecimated.synthesis(synthesis)
+    return np.concatenate([part for numbers in map(_assemble, programs) for part in ([len(numbers)], numbers)])
+
+
+def _assemble(program: Program) -> np.ndarray:
     """How many numbers the code takes, that code, and then each step's weights."""
     steps, lags = program.steps, _lags(program)
     ups = [[lags[step.results[0].number] - lags[number] - down for number, down, _ in step.operands] for step in steps]
     operands = [line for step in steps for line in step.operands]
     kept = {line.number for line, up in zip(operands, itertools.chain(*ups), strict=True) if up}
     period = 1 + max(map(max, ups))
-    slots, slot_count = _allocate(program, outputs, kept, period)
-    plane_slots, plane_count = _allocate(program, outputs, set(), period)
+    slots, slot_count = _allocate(program, kept, period)
+    plane_slots, plane_count = _allocate(program, set(), period)
     # Whole planes can be rotated in place if each is read at only one offset, of at most one block.
     rotates = len(set(operands)) == len({line.number for line in operands}) and all(d + r < 2 for _, d, r in operands)
 
@@ -29,14 +36,22 @@ def assemble(program: Builder, outputs: Sequence[Line]) -> np.ndarray:
         ]
         return [len(lines), *itertools.chain(*fields)]
 
-    code = [slot_count, plane_count if rotates else 0, period, *encoded(program.inputs), *encoded(outputs), len(steps)]
+    furthest = {number: right for number, _, right in sorted(operands, key=lambda line: line.right) if right}
+
+    def made(lines: Sequence[Line]) -> list[int]:
+        overhangs = [(k, furthest[line.number]) for k, line in enumerate(lines) if line.number in furthest]
+        return [*encoded(lines), len(overhangs), *itertools.chain(*overhangs)]
+
+    line_count = len(program.inputs) + len(program.outputs) + sum(len(step.results) for step in steps) + len(operands)
+    code = [slot_count, plane_count if rotates else 0, period, line_count]
+    code += [*made(program.inputs), *encoded(program.outputs), len(steps)]
     for step, margin, step_ups in zip(steps, _margins(steps), ups, strict=True):
         code += [step.kind, lags[step.results[0].number], margin, len(step.weights)]
-        code += encoded(step.results) + encoded(step.operands, step_ups)
+        code += made(step.results) + encoded(step.operands, step_ups)
     return np.concatenate([[1 + len(code)], code, *(step.weights for step in steps)])
 
 
-def _lags(program: Builder) -> dict[int, int]:
+def _lags(program: Program) -> dict[int, int]:
     """For each line, how many rows of input must have been read before its first row can be made."""
     lags = {line.number: 0 for line in program.inputs}
     for step in program.steps:
@@ -55,13 +70,13 @@ def _margins(steps: Sequence[Step]) -> list[int]:
     return margins[::-1]
 
 
-def _allocate(program: Builder, outputs: Sequence[Line], kept: set[int], period: int) -> tuple[dict[int, int], int]:
+def _allocate(program: Program, kept: set[int], period: int) -> tuple[dict[int, int], int]:
     """Each line's first slot of scratch memory, and their count. A line that is `kept` has a ring of `period` slots.
 
     The others give theirs up after their last use, so that the work stays in the first-level cache.
     """
     last_use = {line.number: index for index, step in enumerate(program.steps) for line in step.operands}
-    lasting = kept | {line.number for line in outputs}
+    lasting = kept | {line.number for line in program.outputs}
     slots, free, count = dict[int, int](), list[int](), 0
 
     def place(lines: Sequence[Line]) -> None:

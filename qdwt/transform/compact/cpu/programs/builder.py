@@ -17,10 +17,11 @@ class Kind(IntEnum):
     COUPLE_SUMS = 3
     COUPLE_DIFFERENCES = 4
     COUPLE_BOTH = 5
+    EXPAND = 6
 
 
 class Line(NamedTuple):
-    """One channel, with a value for each block of 2×2 pixels. A step may read it some blocks further on."""
+    """One channel, with a value for each block of pixels. A step may read it some blocks further on."""
 
     number: int
     down: int = 0
@@ -40,6 +41,14 @@ class Step(NamedTuple):
     weights: np.ndarray
 
 
+class Program(NamedTuple):
+    """Pixels are four lines: the top left, top right, bottom left and bottom right of each block."""
+
+    inputs: Sequence[Line]
+    steps: Sequence[Step]
+    outputs: Sequence[Line]
+
+
 class Builder:
     """The steps so far, of a program that starts from `inputs`."""
 
@@ -52,6 +61,10 @@ class Builder:
         """The product of a matrix (results, lines) with the lines."""
         parts = np.split(weights, range(_MAX_MIXED, len(weights), _MAX_MIXED))
         return [line for part in parts for line in self._add(Kind.MIX, len(part), lines, part.T)]
+
+    def expand(self, lines: Sequence[Line], weights: np.ndarray) -> list[Line]:
+        """`mix`, of four lines into seven, in one step."""
+        return self._add(Kind.EXPAND, len(weights), lines, weights)
 
     def butterflies(self, pairs: Sequence[Pair]) -> list[Pair]:
         """Each pair's sum and difference."""
@@ -74,6 +87,9 @@ class Builder:
         operands = mixed if kind == Kind.COUPLE_BOTH else [*mixed, *passed]
         results = self._add(kind, len(mixed) + len(passed), [*itertools.chain(*operands)], weights.T)
         return [(results[2 * i], results[2 * i + 1]) for i in range(len(passed))], results[2 * len(passed) :]
+
+    def finish(self, outputs: Sequence[Line]) -> Program:
+        return Program(self.inputs, self.steps, outputs)
 
     def _add(self, kind: Kind, count: int, operands: Sequence[Line], weights: np.ndarray) -> list[Line]:
         results = [Line(next(self._numbers)) for _ in range(count)]

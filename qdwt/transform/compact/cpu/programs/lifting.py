@@ -12,8 +12,7 @@ import numpy as np
 
 from qdwt.banks.compact import Compact
 from qdwt.banks.compact_lattice import CHANNELS, Stage, lattice_stages
-from qdwt.transform.compact.cpu.programs.assembler import assemble
-from qdwt.transform.compact.cpu.programs.builder import Builder, Line
+from qdwt.transform.compact.cpu.programs.builder import Builder, Line, Program
 
 _SMALL = CHANNELS // 2
 #: The ways to choose which three channels a step updates first.
@@ -38,7 +37,7 @@ class Factors(NamedTuple):
     growth: float  # the sum of the squared factors by which the steps magnify rounding errors
 
 
-def programs(design: Compact) -> tuple[np.ndarray, np.ndarray] | None:
+def programs(design: Compact) -> tuple[Program, Program] | None:
     """None if this lattice has no accurate lifting steps."""
     isometry, stages = lattice_stages(design.parameters)
     candidates = [Factors(np.eye(CHANNELS), (), 0.0)]
@@ -70,21 +69,21 @@ def _with_earlier(stage: Stage, later: Factors) -> list[Factors]:
     ]
 
 
-def _analysis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> np.ndarray:
+def _analysis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> Program:
     program = Builder(4)
-    lines = program.mix(program.inputs, entry)
+    lines = program.expand(program.inputs, entry)
     for stage, (update, predict, order) in zip(stages, lifts, strict=True):
         results = program.lift(_staggered(lines, stage, is_adjoint=False), update, predict)
         lines = [results[k] for k in order.argsort()]
-    return assemble(program, lines)
+    return program.finish(lines)
 
 
-def _synthesis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> np.ndarray:
+def _synthesis(entry: np.ndarray, stages: tuple[Stage, ...], lifts: tuple[Lift, ...]) -> Program:
     program = Builder(CHANNELS)
     lines = program.inputs
     for stage, (update, predict, order) in zip(stages[::-1], lifts[::-1], strict=True):
         lines = _staggered(program.lift([lines[k] for k in order], predict.T, update.T), stage, is_adjoint=True)
-    return assemble(program, program.mix(lines, entry.T))
+    return program.finish(program.mix(lines, entry.T))
 
 
 def _staggered(lines: list[Line], stage: Stage, is_adjoint: bool) -> list[Line]:

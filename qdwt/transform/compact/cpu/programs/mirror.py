@@ -15,8 +15,7 @@ import numpy as np
 
 from qdwt.banks.compact import PARITIES, TO_PARITY_BASIS
 from qdwt.banks.mirror_lattice import MirrorLattice
-from qdwt.transform.compact.cpu.programs.assembler import assemble
-from qdwt.transform.compact.cpu.programs.builder import Builder, Kind, Line, Pair
+from qdwt.transform.compact.cpu.programs.builder import Builder, Kind, Line, Pair, Program
 
 _BANDS = TO_PARITY_BASIS.T
 #: The bands that are mirror images of each other. Their sums and differences have parities, as the other bands do.
@@ -41,7 +40,7 @@ class Group(NamedTuple):
     odds: np.ndarray
 
 
-def programs(lattice: MirrorLattice) -> tuple[np.ndarray, np.ndarray]:
+def programs(lattice: MirrorLattice) -> tuple[Program, Program]:
     stages = [
         Stage(k % 2, -_coupling(differences, k % 2), _coupling(sums, k % 2))
         for k, (differences, sums) in enumerate(zip(lattice.differences, lattice.sums, strict=True))
@@ -55,7 +54,7 @@ def _coupling(vectors: np.ndarray, axis: int) -> np.ndarray:
     return (vectors * _IS_ODD[axis, :, None]) @ (vectors * ~_IS_ODD[axis, :, None]).T
 
 
-def _analysis(entry: np.ndarray, stages: Sequence[Stage]) -> np.ndarray:
+def _analysis(entry: np.ndarray, stages: Sequence[Stage]) -> Program:
     program, starts = Builder(4), _starts(stages[0])
     lines = iter(program.mix(program.inputs, np.concatenate([_functionals(group) for group in starts]) @ entry))
     groups = [
@@ -71,10 +70,10 @@ def _analysis(entry: np.ndarray, stages: Sequence[Stage]) -> np.ndarray:
     for j, k in _TWINS:
         wanted[j], wanted[k] = (_BANDS[j] + _BANDS[k]) / 2, (_BANDS[j] - _BANDS[k]) / 2
     folded = _converted(program, channels, np.concatenate(functionals), wanted)
-    return assemble(program, _with_twins_folded(program, folded))
+    return program.finish(_with_twins_folded(program, folded))
 
 
-def _synthesis(entry: np.ndarray, stages: Sequence[Stage]) -> np.ndarray:
+def _synthesis(entry: np.ndarray, stages: Sequence[Stage]) -> Program:
     program, given = Builder(len(_BANDS)), _BANDS.copy()
     for j, k in _TWINS:
         given[j], given[k] = _BANDS[j] + _BANDS[k], _BANDS[j] - _BANDS[k]
@@ -86,7 +85,7 @@ def _synthesis(entry: np.ndarray, stages: Sequence[Stage]) -> np.ndarray:
     groups = _run(program, groups, stages)
     lines = [line for group in groups for some in (*group.pairs, group.singles) for line in some]
     functionals = np.concatenate([_functionals(group) for group in groups])
-    return assemble(program, program.mix(lines, entry.T @ _inverse(functionals)))
+    return program.finish(program.mix(lines, entry.T @ _inverse(functionals)))
 
 
 def _run(program: Builder, groups: list[Group], stages: Sequence[Stage]) -> list[Group]:

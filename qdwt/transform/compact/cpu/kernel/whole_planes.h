@@ -11,7 +11,7 @@
 
 namespace qdwt {
 
-struct Torus {
+struct WholePlanes {
   Index rows, columns;
   std::vector<Index> places;  // of the program's lines
   Index block[4];             // those of the four lines of pixels
@@ -24,7 +24,7 @@ struct Torus {
   std::vector<std::vector<Rotation>> rotations;  // before each step
 
   template <class T>
-  Torus(const Level& level, Task task, const Program<T>& program, Index depth, Index pitch)
+  WholePlanes(const Level& level, Task task, const Program<T>& program, Index depth, Index pitch)
       : rows(level.rows.outputs), columns(level.columns.outputs) {
     for (const Line& line : program.lines) places.push_back(line.plane_slot * pitch);
     find_rotations(program, depth);
