@@ -161,6 +161,7 @@ def test_bad_arguments(call, error, message):
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 40), (3, 2)])
+@pytest.mark.parametrize("mode", ["periodic", "symmetric"])
 def test_the_smallest_images_can_be_drawn(size, wavelet, mode):
     coeffs = decompose(torch.full(size, 0.5), 3, wavelet, mode=mode)
     assert plot.directions(coeffs).size == size[::-1]

@@ -120,7 +120,7 @@ def place_on(device: torch.device) -> Place:
 def place_for(tensors: Sequence[Tensor]) -> Place:
     """The place for a call on these tensors. A kernel needs memory to read, and C++ is hidden from any mode."""
     place = place_on(tensors[0].device)
-    can_run = are_ordinary(tensors) if place == "cpu" else all(map(_is_plain, tensors))
+    can_run = are_ordinary(tensors) if place == "cpu" else all(map(is_plain, tensors))
     return place if can_run and tensors[-1].numel() else "plain"
 
 
@@ -132,11 +132,11 @@ def place_in_graph() -> Place:
 def are_ordinary(tensors: Sequence[Tensor]) -> bool:
     """Whether these are plain tensors in main memory, with no mode watching what is done to them."""
     for tensor in tensors:
-        if not (tensor.is_cpu and _is_plain(tensor)):
+        if not (tensor.is_cpu and is_plain(tensor)):
             return False
     return not is_watched()
 
 
-def _is_plain(tensor: Tensor) -> bool:
-    """A subclass knows torch's own operators at most."""
+def is_plain(tensor: Tensor) -> bool:
+    """Whether a kernel can read this tensor. A subclass knows torch's own operators at most."""
     return type(tensor) is Tensor and has_plain_memory(tensor)

@@ -17,8 +17,8 @@ def test_the_linear_spline_filter_gives_the_hat_function():
 def test_phi_has_integral_one_and_the_wavelets_none(name):
     for side in ("analysis", "synthesis"):
         functions = cascade(filter_bank(name, (32, 64)), 2, side=side)
-        assert functions.dtype == (np.complex128 if name.endswith("complex") else np.float64)
-        np.testing.assert_allclose(functions.sum((1, 2)) / 16, np.eye(7)[0], atol=1e-9)
+        assert functions.dtype == (np.complex128 if "complex" in name else np.float64)
+        np.testing.assert_allclose(functions.sum((1, 2)) / 16, np.eye(len(functions))[0], atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["orthonormal", "biorthogonal"])

@@ -22,7 +22,7 @@ def residual(bank):
 @pytest.mark.parametrize("shape", [(4, 4), (4, 20), (12, 8), (24, 36), (48, 48), (20, 132), (192, 256)])
 def test_conditions_hold(wavelet, shape):
     bank = qdwt.filter_bank(wavelet, shape)
-    assert bank.analysis.shape == bank.synthesis.shape == (7, *shape)
+    assert bank.analysis.shape == bank.synthesis.shape == (13 if wavelet == "complex12" else 7, *shape)
     assert residual(bank) < 1e-12
     assert abs(bank.analysis[1:, 0, 0]).max() < 1e-13
     assert bank.analysis[0, 0, 0] == pytest.approx(1)
@@ -51,7 +51,9 @@ def dense(filters, lattice):
 def test_dense_matrices_are_inverses_with_the_stated_bounds(wavelet):
     bank = qdwt.filter_bank(wavelet, (16, 24))
     analysis, synthesis = (dense(m, bank.lattice) for m in bank.real_filters())
-    assert len(analysis) == 96 * (4 if bank.lattice == "quincunx" else 13 if bank.is_complex else 7)
+    assert len(analysis) == 96 * (
+        4 if bank.lattice == "quincunx" else 25 if wavelet == "complex12" else 13 if bank.is_complex else 7
+    )
     np.testing.assert_allclose(synthesis.T @ analysis, np.eye(16 * 24), atol=1e-12)
     np.testing.assert_allclose(banks.frame_bounds(bank), np.linalg.eigvalsh(analysis.T @ analysis)[[0, -1]])
 

@@ -57,14 +57,16 @@ def test_energy_and_count(name, device):
 @pytest.mark.parametrize("band", range(6))
 def test_a_grating_lands_in_the_band_of_its_angle(wavelet, level, band):
     layer = QDWT(3, wavelet)
+    band *= layer.directions[0] // 6
     angle = np.radians(layer.angles[band])
     direction = np.array([np.cos(angle), np.sin(angle)])
     cycles = np.round((36 if any(layer.is_complex) else 48) / 2**level * direction / abs(direction).max())
     coeffs = layer(torch.tensor(grating((128, 128), tuple(cycles * 2 * np.pi / 128))))
     energy = torch.stack([bands.abs().square().sum((1, 2)) for bands in coeffs.bands])
-    assert divmod(int(energy.argmax()), 6) == (level, band)
+    assert divmod(int(energy.argmax()), layer.directions[0]) == (level, band)
 
 
+@pytest.mark.parametrize("mode", ["periodic", "symmetric"])
 def test_a_constant_has_no_bands(wavelet, mode):
     low, bands = qdwt.decompose(torch.ones(25, 31, dtype=torch.float64), 3, wavelet, mode=mode)
     assert_close(low, torch.full_like(low, 8))
@@ -97,7 +99,7 @@ def test_undecimated_holds_the_decimated_coefficients_and_follows_shifts(wavelet
     assert_close(full.low[..., ::8, ::8], sparse.low)
     assert_close(full.low.roll((3, -5), (-2, -1)), moved.low)
     for level in range(3):
-        lattice = "dyadic" if wavelet in ("frame", "complex", "compact", "compact-complex") else "quincunx"
+        lattice = "dyadic" if wavelet in ("frame", "complex", "complex12", "compact", "compact-complex") else "quincunx"
         rows, columns = (torch.tensor(i << level) for i in reference.sample_points((32 >> level, 48 >> level), lattice))
         assert_close(full.bands[level][..., rows, columns], sparse.bands[level])
         assert_close(full.bands[level].roll((3, -5), (-2, -1)), moved.bands[level])

@@ -8,6 +8,7 @@ from torch import Tensor
 from qdwt._torch.layout import empty, is_channels_last
 from qdwt._torch.tracing import is_recording, needs_autograd
 from qdwt.banks.compact import CompactDesign
+from qdwt.transform.call import is_plain
 from qdwt.transform.compact import plain
 from qdwt.transform.compact.borders import borders
 from qdwt.transform.compact.geometry import Grid
@@ -60,5 +61,5 @@ def _halves(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _can_write_results(tensors: Sequence[Tensor]) -> bool:
-    """Operators with `out=` have no derivative, and suit no graph or subclass."""
-    return not (is_recording() or needs_autograd(tensors)) and all(type(x) is Tensor for x in tensors)
+    """Operators with `out=` have no derivative, and suit no graph, subclass or batch of gradients."""
+    return not (is_recording() or needs_autograd(tensors)) and all(map(is_plain, tensors))

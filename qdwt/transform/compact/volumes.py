@@ -63,12 +63,13 @@ class Volumes:
 def _split(x: Tensor, grid: Grid) -> Tensor:
     """From (N, 1, D, M) to the lowpass and the highpass (N, 2, d, M). Slices are whole planes, so sums are quick."""
     depth, border = _along_depth(grid)
+    count = depth.axis.outputs
     if grid.spread:
-        x, step, stride = border.wrapped(border.with_margin(x), grid.spread, False), grid.spread, 1
+        x = border.wrapped(border.with_margin(x), grid.spread, False)
+        slices = [x.narrow(2, u * grid.spread, count) for u in range(border.taps)]
     else:
-        x, step, stride = border.extended(x), 1, 2
-    length = stride * (depth.axis.outputs - 1) + 1
-    slices = [x.narrow(2, u * step, length)[:, :, ::stride] for u in range(border.taps)]
+        x = border.extended(x)
+        slices = [x.narrow(2, u, 2 * count - 1)[:, :, ::2] for u in range(border.taps)]
     return torch.cat([_weighted(slices, taps) for taps in depth.taps], 1)
 
 

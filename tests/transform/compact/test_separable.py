@@ -185,6 +185,20 @@ def test_mistakes_are_named(call, message):
         call()
 
 
+@pytest.mark.parametrize("name", ["haar", "db3"])
+@pytest.mark.parametrize("decimate", [True, False])
+@pytest.mark.parametrize("size", [(4, 5), (3, 4, 4)], ids=str)
+def test_batched_and_forward_derivatives(name, decimate, size, mode):
+    layer = QDWT(1, name, mode=mode, decimate=decimate, dims=len(size))
+
+    def bend(x):
+        return layer.inverse(layer(x).map(torch.sin)) + layer.lowpass(x).sum()
+
+    x, options = random(*size).requires_grad_(), {"check_forward_ad": True, "check_batched_grad": True}
+    assert torch.autograd.gradcheck(bend, x, fast_mode=True, **options)
+    close(torch.vmap(bend)(torch.stack([x, -x]))[1], bend(-x))
+
+
 def test_learnt_taps_get_their_gradient_from_volumes():
     layer, x = QDWT(1, "compact", learnable=True, dims=3, dtype=torch.float64), random(2, 4, 6)
 
