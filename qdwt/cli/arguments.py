@@ -8,7 +8,8 @@ from pathlib import Path
 from qdwt import __version__
 from qdwt.images import MAX_PIXELS
 
-_WAVELETS = "frame (default), complex, compact, compact-complex, shannon, orthonormal, biorthogonal or tuned"
+_WAVELETS = "frame (default), complex, complex12, compact, compact-complex, shannon, orthonormal, biorthogonal or tuned"
+_SEPARABLE = "a discrete wavelet of PyWavelets, such as haar, db2 or bior4.4"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -46,13 +47,18 @@ def _demo(command: argparse.ArgumentParser) -> None:
 
 def _denoise(command: argparse.ArgumentParser) -> None:
     _files(command, "images")
-    command.add_argument(
+    noise = command.add_mutually_exclusive_group()
+    noise.add_argument(
         "--sigma",
         type=_number(float, 0),
         metavar="S",
         help="standard deviation of white noise: on a scale of 0 to 255 for unsigned samples of up to 16 bits, and in "
-        "the file's own units for FITS and for float, signed and wider samples (default: blind denoising, which "
-        "estimates each image's noise)",
+        "the file's own units for FITS, NIfTI, MRC and float, signed and wider samples (default: blind denoising, "
+        "which estimates each image's noise)",
+    )
+    noise.add_argument("--noise", type=Path, metavar="FILE", help="apply this saved noise model to every input")
+    noise.add_argument(
+        "--save-noise", type=Path, metavar="FILE", help="estimate one noise model from all inputs, save it and apply it"
     )
     command.add_argument(
         "--strength",
@@ -62,10 +68,35 @@ def _denoise(command: argparse.ArgumentParser) -> None:
         help="below 1 keeps more grain and above 1 less; 0 changes nothing (default: 1)",
     )
     command.add_argument(
+        "--colour-strength",
+        type=_number(float, 0),
+        metavar="S",
+        help="the strength for the colour of RGB images; --strength is then that for their brightness",
+    )
+    command.add_argument(
+        "--separate-channels",
+        action=argparse.BooleanOptionalAction,
+        help="denoise three channels separately, as for stains, or together as RGB (default: decide from each image)",
+    )
+    command.add_argument(
+        "--bayer",
+        action=argparse.BooleanOptionalAction,
+        help="take grey images for raw Bayer frames, and denoise their four planes apart (default: decide from each)",
+    )
+    command.add_argument(
+        "--extensions",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="E",
+        help="the images of a FITS file to denoise, by name, pattern or number, such as SCI 'N*' 2-5 (default: the "
+        "primary image and those named SCI)",
+    )
+    command.add_argument(
         "--across-planes",
         action="store_true",
         default=argparse.SUPPRESS,
-        help="denoise each plane of a z-stack or time series with the help of its neighbours",
+        help="denoise each plane of a z-stack or time series, or each band of a page, with the help of its neighbours",
     )
     command.add_argument(
         "--method",
@@ -116,7 +147,7 @@ def _decompress(command: argparse.ArgumentParser) -> None:
 def _show(command: argparse.ArgumentParser) -> None:
     _files(command, "images")
     command.add_argument("--levels", type=_number(int, 1, 8), default=3, metavar="L", help="1 to 8 scales (default: 3)")
-    command.add_argument("--wavelet", default="frame", metavar="NAME", help=_WAVELETS)
+    command.add_argument("--wavelet", default="frame", metavar="NAME", help=f"{_WAVELETS}; or {_SEPARABLE}")
     command.add_argument(
         "--mode",
         choices=("periodic", "symmetric", "zero"),

@@ -14,6 +14,8 @@ from qdwt.banks import (
     realness,
     shift_cancellation,
 )
+from qdwt.banks.catalog import as_design
+from qdwt.banks.separable import Separable
 from qdwt.images import Picture, write_picture
 
 _DEFAULT_SIZE = (256, 256)
@@ -25,6 +27,10 @@ def bank(*, wavelet: str, size: list[int] | None, output: Path | None) -> int:
     stored = wavelet.lower().endswith(".npz")
     if stored and size:
         raise ValueError("a saved bank has its own size; leave out --size")
+    if not stored and isinstance(as_design(wavelet), Separable):
+        raise ValueError(
+            f"{wavelet} is separable, and this checks directional banks; try: qdwt show --wavelet {wavelet}"
+        )
     filters = FilterBank.load(wavelet) if stored else filter_bank(wavelet, size or _DEFAULT_SIZE)
     height, width = filters.shape
     bands = f"{filters.directions} complex bands" if filters.is_complex else "bands"

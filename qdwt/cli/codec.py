@@ -9,7 +9,7 @@ from qdwt.cli.report import describe, describe_passed_over, say
 from qdwt.cli.runner import Task, run
 from qdwt.cli.sidecars import Carry
 from qdwt.images import (
-    FITS_SUFFIXES,
+    ARRAY_SUFFIXES,
     READ_SUFFIXES,
     SUFFIXES,
     Picture,
@@ -21,7 +21,7 @@ from qdwt.images import (
 from qdwt.images.files import advice_on_extras
 
 _QDW = (".qdw",)
-_COMPRESSIBLE = tuple(suffix for suffix in READ_SUFFIXES if suffix not in FITS_SUFFIXES)
+_COMPRESSIBLE = tuple(suffix for suffix in READ_SUFFIXES if suffix not in ARRAY_SUFFIXES)
 
 
 def compress(
@@ -29,10 +29,12 @@ def compress(
 ) -> int:
     """Encode each image. `options` are those of `encode`: a target, and the tune."""
 
-    def read(path: Path) -> tuple[Picture, int]:
-        picture = read_picture(path, max_pixels=max_pixels)
+    def read(path: Path, limit: int) -> tuple[Picture, int]:
+        picture = read_picture(path, max_pixels=limit)
         if "FITS" in picture.extras:
             raise ValueError("a .qdw file cannot hold FITS; compress it with fpack or gzip instead")
+        if picture.mosaic:
+            raise ValueError("a .qdw file cannot hold a raw mosaic; demosaic it first")
         return picture, path.stat().st_size
 
     def process(source: Picture, source_size: int) -> tuple[bytes, list[str]]:
@@ -52,6 +54,7 @@ def compress(
     task = Task(
         naming=Naming(reads=_COMPRESSIBLE, writes=_QDW),
         read=read,
+        max_pixels=max_pixels,
         pixels=lambda item: item[0].area,
         process=lambda items: [process(*item) for item in items],
         write=write,
@@ -73,7 +76,8 @@ def decompress(
     """Decode each file, in a folder to PNG unless `format` names another."""
     task = Task(
         naming=Naming(reads=_QDW, writes=(f".{format}",) if format else SUFFIXES),
-        read=lambda path: as_shown(isolation.call(_decode, path.absolute(), reduce, max_pixels), path),
+        read=lambda path, limit: as_shown(isolation.call(_decode, path.absolute(), reduce, limit), path),
+        max_pixels=max_pixels,
         pixels=lambda picture: picture.area,
         process=list,
         write=lambda path, picture: write_picture(path, picture) + advice_on_extras(path, picture),

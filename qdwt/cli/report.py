@@ -7,13 +7,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from qdwt.images import FITS_SUFFIXES, HEIC_SUFFIXES, READ_SUFFIXES
+from qdwt.images.files import READ_SUFFIXES, remedy_for
 
 _MOST_KINDS = 8
-_REMEDIES = {
-    **dict.fromkeys(HEIC_SUFFIXES, "; to read HEIC, run: pip install pillow-heif"),
-    **dict.fromkeys(FITS_SUFFIXES, "; to read FITS, run: pip install astropy"),
-}
+
+
+class Remark(str):
+    """A note that is too common to print for each file. The summary counts it: "12 files <remark>"."""
 
 
 def say(message: str) -> None:
@@ -41,8 +41,8 @@ def describe_passed_over(kinds: list[str]) -> str:
     """
     counts = Counter(kinds).most_common()
     named = [f"{count} {kind}" for kind, count in counts[:_MOST_KINDS]] + ["..."] * (len(counts) > _MOST_KINDS)
-    remedy = "".join(sorted({_REMEDIES.get(kind, "") for kind in kinds if kind not in READ_SUFFIXES}))
-    return f"{len(kinds)} passed over ({', '.join(named)}{remedy})"
+    remedies = {remedy_for(kind) for kind, _ in counts if kind not in READ_SUFFIXES}
+    return f"{len(kinds)} passed over ({'; '.join([', '.join(named), *sorted(filter(None, remedies))])})"
 
 
 @dataclass
@@ -53,12 +53,15 @@ class Report:
     skipped: int = 0
     failures: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def __add__(self, other: "Report") -> "Report":
         return Report(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
     def print(self, label: str = "") -> None:
         """List the failures and count the outcomes. A run of one file that fails prints one line."""
+        for remark, count in sorted(Counter(self.remarks).items()):
+            say(f"{count} file{'s' * (count > 1)} {remark}")
         for failure in sorted(self.failures):
             say(f"error: {failure}")
         counts = [f"{self.written} written"]

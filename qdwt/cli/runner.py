@@ -1,28 +1,47 @@
-"""The folder runner: one thread reads ahead and one writes behind, while the main thread works."""
+"""The folder runner: a pool of threads reads ahead and another writes behind, while the main thread works."""
 
 import os
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from tqdm import tqdm
 
 from qdwt._files import remove_leftovers
 from qdwt.cli.jobs import Job, Naming, plan
-from qdwt.cli.report import Report, describe, say
+from qdwt.cli.report import Remark, Report, describe, say
 from qdwt.cli.sidecars import Carry, Courier
 from qdwt.cli.torchrun import rank_and_count, share_out
+from qdwt.images import MAX_PIXELS
 
 _WINDOW_ITEMS = 32
 _WINDOW_PIXELS = 1 << 21  # files or planes are read until they add up to this, and then batched by size
-_OVERLAP_PIXELS = 1 << 24  # above this, memory counts for more than the little time that overlap saves
+_POOL_PIXELS = 1 << 27  # a pool takes no further file once it holds this many
 
 _Item = TypeVar("_Item")
 _Window = list[tuple[Job, Any]]
+
+
+class Pools(NamedTuple):
+    """The threads that read and that write, and the pixels of the largest image that is worth its memory to them.
+
+    A larger one is read, worked on and written before the next.
+    """
+
+    readers: int = 1
+    writers: int = 1
+    pixels: int = 1 << 24
+
+    @classmethod
+    def for_this_machine(cls) -> Self:
+        """Enough to keep a GPU busy, from this rank's share of the cores. Encoding takes longer than decoding."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        cores //= int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+        return cls(min(max(cores // 4, 2), 4), min(max(cores // 2, 2), 8), 1 << (26 if cores >= 8 else 24))
 
 
 @dataclass(frozen=True)
@@ -30,7 +49,7 @@ class Task:
     """What a command does to each file.
 
     Attributes:
-        read: From a path to an item.
+        read: From a path and a limit on pixels to an item. It refuses a larger image before it decodes it.
         pixels: The size of an item.
         process: From a batch of items to as many results.
         write: Writes a result atomically, and returns notes for the user.
@@ -41,13 +60,15 @@ class Task:
     """
 
     naming: Naming
-    read: Callable[[Path], Any]
+    read: Callable[[Path, int], Any]
     pixels: Callable[[Any], int]
     process: Callable[[list[Any]], list[Any]]
     write: Callable[[Path, Any], Sequence[str]]
     batch_key: Callable[[Any], Hashable] | None = None
     is_lazy: Callable[[Any], bool] = lambda item: False
     sidecars: Carry = Carry.NOTHING
+    max_pixels: int = MAX_PIXELS
+    pools: Pools = Pools()  # noqa: RUF009
 
 
 def run(task: Task, inputs: Sequence[Path], output: str, *, overwrite: bool, keep_dates: bool = False) -> int:
@@ -100,36 +121,85 @@ def _still_to_do(jobs: list[Job], report: Report, *, overwrite: bool) -> list[Jo
     return todo
 
 
+def _has_room(sizes: list[int], threads: int) -> bool:
+    """Whether a pool with items of these sizes may take another. It holds a window, or a file for each thread."""
+    most, pixels = (threads, _POOL_PIXELS) if sum(sizes) >= _WINDOW_PIXELS else (_WINDOW_ITEMS, _WINDOW_PIXELS)
+    return len(sizes) < most and sum(sizes) < pixels
+
+
 class _Pipeline:
     def __init__(self, task: Task, jobs: list[Job], courier: Courier, report: Report, bar: tqdm) -> None:
         self.task, self.courier, self.report, self.bar = task, courier, report, bar
-        items = filter(None, map(self.read, jobs))
-        self.unread = windows(items, lambda read: task.pixels(read[1]), _WINDOW_ITEMS if task.batch_key else 1)
+        self.readers, self.writers = ThreadPoolExecutor(task.pools.readers), ThreadPoolExecutor(task.pools.writers)
+        self.unread = deque(jobs)
+        self.ahead: deque[tuple[Job, Future[Any]]] = deque()
+        self.sizes: dict[Job, int] = {}  # of the items ahead. One that is still being read counts as a window.
+        self.behind: deque[tuple[int, Future[None]]] = deque()
         self.lock = Lock()
 
     def run(self) -> None:
-        """At most three windows are in memory: one being read, one worked on and one written."""
-        with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(1) as writer:
-            ahead: Future[_Window] | None = None
-            behind: list[Future[None]] = []
-            while window := ahead.result() if ahead else self.read_window():
-                overlap = sum(self.task.pixels(item) for _, item in window) <= _OVERLAP_PIXELS
-                ahead = reader.submit(self.read_window) if overlap else None
-                writes = [self.start_writing(self.process(batch), writer) for batch in self.batches(window)]
-                window.clear()
-                for write in behind if overlap else behind + writes:
-                    write.result()
-                behind = writes
-
-    def read_window(self) -> _Window:
-        return next(self.unread, [])
-
-    def read(self, job: Job) -> tuple[Job, Any] | None:
+        items = filter(None, map(self.take, range(len(self.unread))))
         try:
-            return job, self.task.read(job.source)
+            for window in windows(items, self.pixels, _WINDOW_ITEMS if self.task.batch_key else 1):
+                self.work_on(window)
+            self.wait_for_writers()
+        finally:
+            with self.lock:
+                self.unread.clear()
+            self.readers.shutdown(cancel_futures=True)
+            self.writers.shutdown()
+
+    def pixels(self, read: tuple[Job, Any]) -> int:
+        return self.task.pixels(read[1])
+
+    def read_ahead(self) -> None:
+        with self.lock:
+            while self.unread and _has_room(list(self.sizes.values()), self.task.pools.readers):
+                job = self.unread.popleft()
+                self.sizes[job] = _WINDOW_PIXELS
+                self.ahead.append((job, self.readers.submit(self.read_early, job)))
+
+    def read_early(self, job: Job) -> Any:
+        item = self.task.read(job.source, min(self.task.max_pixels, self.task.pools.pixels))
+        with self.lock:
+            self.sizes[job] = self.task.pixels(item)
+        self.read_ahead()
+        return item
+
+    def take(self, _: int) -> tuple[Job, Any] | None:
+        """The next job with its item, unless that cannot be read."""
+        self.read_ahead()
+        job, early = self.ahead.popleft()
+        try:
+            if isinstance(early.exception(), Exception) and self.task.max_pixels > self.task.pools.pixels:
+                self.wait_for_writers()  # it may only have been too large to read ahead
+                return job, self.task.read(job.source, self.task.max_pixels)
+            return job, early.result()
         except Exception as error:
             self.finish(job, error)
             return None
+        finally:
+            with self.lock:
+                del self.sizes[job]
+            self.read_ahead()
+
+    def work_on(self, window: _Window) -> None:
+        sizes = {job: self.task.pixels(item) for job, item in window}
+        for batch in self.batches(window):
+            for job, result in self.process(batch):
+                if self.task.is_lazy(result):
+                    self.write(job, result)
+                    continue
+                while not _has_room([size for size, _ in self.behind], self.task.pools.writers):
+                    self.behind.popleft()[1].result()
+                self.behind.append((sizes[job], self.writers.submit(self.write, job, result)))
+        window.clear()
+        if max(sizes.values()) > self.task.pools.pixels:
+            self.wait_for_writers()
+
+    def wait_for_writers(self) -> None:
+        while self.behind:
+            self.behind.popleft()[1].result()
 
     def batches(self, window: _Window) -> list[_Window]:
         groups = defaultdict(list)
@@ -147,22 +217,18 @@ class _Pipeline:
                 return []
         return [result for one in batch for result in self.process([one])]  # finds the culprit, or fits in memory
 
-    def start_writing(self, results: _Window, writer: ThreadPoolExecutor) -> Future[None]:
-        self.write([(job, result) for job, result in results if self.task.is_lazy(result)])
-        return writer.submit(self.write, [(job, result) for job, result in results if not self.task.is_lazy(result)])
-
-    def write(self, results: _Window) -> None:
-        for job, result in results:
-            try:
-                job.target.parent.mkdir(parents=True, exist_ok=True)
-                with self.courier.accompanying(job) as left_behind:
-                    notes = [*job.notes, *self.task.write(job.target, result), *left_behind]
-            except Exception as error:
-                self.finish(job, error)
-            else:
-                if notes:
-                    say(f"note: {job.source}: {'; '.join(notes)}")
-                self.finish(job)
+    def write(self, job: Job, result: Any) -> None:
+        try:
+            job.target.parent.mkdir(parents=True, exist_ok=True)
+            with self.courier.accompanying(job) as left_behind:
+                notes = [*job.notes, *self.task.write(job.target, result), *left_behind]
+        except Exception as error:
+            self.finish(job, error)
+            return
+        if own := [note for note in notes if not isinstance(note, Remark)]:
+            say(f"note: {job.source}: {'; '.join(own)}")
+        self.report.remarks.extend([note for note in notes if isinstance(note, Remark)])
+        self.finish(job)
 
     def finish(self, job: Job, error: Exception | None = None) -> None:
         with self.lock:

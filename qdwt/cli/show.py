@@ -1,7 +1,6 @@
 """`qdwt show`."""
 
 import math
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +41,8 @@ def show(
 
     task = Task(
         naming=Naming(reads=READ_SUFFIXES, writes=SUFFIXES),
-        read=partial(read_picture, max_pixels=max_pixels),
+        read=lambda path, limit: read_picture(path, max_pixels=limit),
+        max_pixels=max_pixels,
         pixels=lambda picture: picture.area,
         process=lambda pictures: [process(picture) for picture in pictures],
         write=write_picture,

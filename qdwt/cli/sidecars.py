@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
+from threading import Lock
 
 from qdwt._files import atomic_write
 from qdwt.cli.jobs import Job
 from qdwt.images import sidecars
+from qdwt.images.suffixes import with_suffix
 
 
 class Carry(Enum):
@@ -26,6 +28,7 @@ class Carry(Enum):
 class Courier:
     def __init__(self, carry: Carry, jobs: Sequence[Job], *, overwrite: bool, keep_dates: bool) -> None:
         self._carry, self._jobs, self._overwrite, self._keep_dates = carry, jobs, overwrite, keep_dates
+        self._locks: dict[Path, Lock] = {}
 
     @contextmanager
     def accompanying(self, job: Job) -> Iterator[list[str]]:
@@ -33,6 +36,12 @@ class Courier:
 
         The sidecars come first, because a run that resumes takes an existing output for finished work.
         """
+        lock = self._locks.setdefault(with_suffix(job.source, ""), Lock())  # a.png and a.jpg share a.xmp
+        with lock, self._copying(job) as notes:
+            yield notes
+
+    @contextmanager
+    def _copying(self, job: Job) -> Iterator[list[str]]:
         copies, notes = self._plan(job) if self._carry is not Carry.NOTHING else ({}, [])
         new = [target for target in copies if not os.path.lexists(target)]
         try:

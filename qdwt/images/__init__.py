@@ -1,11 +1,11 @@
 """Image files to arrays and back, with everything that decides how they look and what they measure."""
 
 from qdwt.images.files import (
-    FITS_SUFFIXES,
-    HEIC_SUFFIXES,
+    ARRAY_SUFFIXES,
     READ_SUFFIXES,
     SUFFIXES,
     as_shown,
+    planes_of,
     read_picture,
     read_planes,
     write_picture,
@@ -20,8 +20,7 @@ from qdwt.images.stack import Stack
 from qdwt.images.tiff import restore_tiff_tags, stow_tiff_tags
 
 __all__ = [
-    "FITS_SUFFIXES",
-    "HEIC_SUFFIXES",
+    "ARRAY_SUFFIXES",
     "MAX_PIXELS",
     "READ_SUFFIXES",
     "SUFFIXES",
@@ -32,6 +31,7 @@ __all__ = [
     "check_size",
     "fit",
     "from_values",
+    "planes_of",
     "read_picture",
     "read_planes",
     "restore_tiff_tags",

@@ -1,8 +1,8 @@
 """Running decoders in a second process, so that a file which crashes one costs only that file.
 
-The process is started on first use, serves one call at a time, and ends with its parent. It is started afresh and not
-forked, which is unsafe beside threads and impossible on Windows. Nor does it come from multiprocessing, which would
-run the user's script again. It guards against crashes, and is no sandbox.
+A process serves one call at a time, so another is started when all are busy. They end with their parent. They are
+started afresh and not forked, which is unsafe beside threads and impossible on Windows. Nor do they come from
+multiprocessing, which would run the user's script again. They guard against crashes, and are no sandbox.
 """
 
 import atexit
@@ -11,7 +11,6 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, ParamSpec, TypeVar
@@ -22,9 +21,8 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve
 _READY = b"qdwt is ready\n"
 _SECONDS_TO_END = 5
 
-_lock = threading.Lock()
 _users = 0
-_worker: "_Worker | None" = None
+_idle: list["_Worker"] = []  # appending and popping are atomic
 
 
 class CrashError(ValueError):
@@ -33,7 +31,7 @@ class CrashError(ValueError):
 
 @contextmanager
 def enabled() -> Iterator[None]:
-    """Within this block, `call` uses the second process, from any thread."""
+    """Within this block, `call` uses a second process, from any thread."""
     global _users
     _users += 1
     try:
@@ -47,30 +45,32 @@ def call(function: Callable[_P, _T], *args: _P.args, **kwargs: _P.kwargs) -> _T:
     if not _users:
         return function(*args, **kwargs)
     request = pickle.dumps((function, args, kwargs), pickle.HIGHEST_PROTOCOL)
-    with _lock:
-        if _worker is not None:
-            with suppress(CrashError):  # an earlier file may have done the damage, so only a new process can tell
-                return _ask(request)
-        return _ask(request)
+    if worker := _take_idle():
+        with suppress(CrashError):  # an earlier file may have done the damage, so only a new process can tell
+            return _ask(worker, request)
+    return _ask(_Worker(), request)
 
 
 @atexit.register
 def stop() -> None:
-    """End the second process. The next call starts a new one."""
-    global _worker
-    if _worker is not None:
-        ending, _worker = _worker, None
-        ending.close()
+    """End the processes that are idle. The next call starts a new one."""
+    while worker := _take_idle():
+        worker.close()
 
 
-def _ask(request: bytes) -> Any:
-    global _worker
-    _worker = _worker or _Worker()
+def _take_idle() -> "_Worker | None":
+    with suppress(IndexError):
+        return _idle.pop()
+    return None
+
+
+def _ask(worker: "_Worker", request: bytes) -> Any:
     try:
-        result, error = _worker.ask(request)
+        result, error = worker.ask(request)
     except BaseException:  # Ctrl-C too, after which the next answer would be to the wrong question
-        stop()
+        worker.close()
         raise
+    _idle.append(worker)
     if error is not None:
         raise error
     return result
@@ -118,7 +118,8 @@ class _Worker:
 
 
 def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C must also end a decoder that hangs
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as it is for a job in the background of a script
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C must also end a decoder that hangs
     with open(0, "rb") as requests, open(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # so that nothing which a library prints gets among the answers
         answers.write(_READY)

@@ -24,6 +24,13 @@ def lacking(package: str, purpose: str) -> ValueError:
     return ValueError(f"{purpose} needs {package}; run: pip install {package}")
 
 
+def needed(module: str, purpose: str) -> ModuleType:
+    """Import a module, or raise that error."""
+    if (found := _find(module)) is None:
+        raise lacking(module.partition(".")[0], purpose)
+    return found
+
+
 def _find(name: str) -> ModuleType | None:
     try:
         return importlib.import_module(name)

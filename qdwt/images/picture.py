@@ -1,9 +1,10 @@
 """An image in memory."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from qdwt.images.palette import Palette
 from qdwt.images.samples import has_full_scale
@@ -15,11 +16,12 @@ class Picture:
 
     Attributes:
         colour: (H, W, C), where C is 1 (grey), 3 (RGB) or 4 (CMYK). uint8 and uint16 run from black to white over
-            their whole range. Float, signed and wider samples, which TIFF and FITS have, are in the file's own units.
+            their whole range. Float, signed and wider samples, which science uses, are in the file's own units.
         alpha: (H, W) of the same dtype. uint8 and uint16 colour is not premultiplied.
         other_channels: (H, W, K) of the same dtype: what is neither colour nor alpha, such as a satellite's infrared.
         missing: The value that stands for a sample that was not measured.
         packed_bits: The file's bits per sample, if fewer than the dtype has.
+        mosaic: The rows and columns of its colour pattern, if the file says that it is a camera's raw frame.
         palette: The file's palette, as long as it has the colours of all pixels.
         cicp: The colour primaries and the transfer function by their numbers in ITU-T H.273, if they are not sRGB's.
         exif: A TIFF structure, without JPEG's prefix.
@@ -27,6 +29,7 @@ class Picture:
         pinned: Whether metadata refers to the rows and columns as they are stored, so that they must not be turned.
         extras: Metadata that only one format holds: {format: {description: value}}.
         storage: How the file laid out its samples, for the writer of the same format. Nothing is lost with it.
+        history: What has been done to it, which a FITS file records.
         notes: What the file held that is not here.
 
     >>> Picture.from_pixels(np.zeros((2, 5, 4), np.uint8)).colour.shape
@@ -38,6 +41,7 @@ class Picture:
     other_channels: np.ndarray | None = None
     missing: float | None = None
     packed_bits: int | None = None
+    mosaic: tuple[int, int] | None = None
     palette: Palette | None = None
     icc_profile: bytes | None = None
     cicp: tuple[int, int] | None = None
@@ -47,6 +51,7 @@ class Picture:
     pinned: bool = False
     extras: dict[str, dict[str, Any]] = field(default_factory=dict)
     storage: object = None
+    history: str | None = None
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -61,6 +66,21 @@ class Picture:
         """Colour and alpha in one array: (H, W) for plain grey, otherwise (H, W, C)."""
         pixels = self.colour if self.alpha is None else np.dstack([self.colour, self.alpha])
         return np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
+
+    def editable(self) -> Self:
+        """Without its palette, which changed pixels would not fit. One of two colours stays: it holds a halftone."""
+        return self if self.palette and self.palette.bits == 1 else replace(self, palette=None)
+
+    def bands(self) -> np.ndarray:
+        """All channels but alpha, as (H, W, C)."""
+        return self.colour if self.other_channels is None else np.dstack([self.colour, self.other_channels])
+
+    def planes(self, at_least: DTypeLike) -> np.ndarray:
+        """The colour as (H, W) or (C, H, W). Floats are widened to the type `at_least`."""
+        planes = np.moveaxis(self.colour, -1, 0) if self.channels > 1 else self.colour[..., 0]
+        return planes.astype(
+            np.promote_types(planes.dtype, at_least) if planes.dtype.kind == "f" else planes.dtype, "C"
+        )
 
     @property
     def area(self) -> int:

@@ -6,14 +6,19 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 # Roberts's R2 sequence: multiples of these fill 0 to 1 evenly along any row or column, and in any block.
-_STEP_DOWN, _STEP_ACROSS = 0.5698402909980532, 0.7548776662466927
-_DITHER_RANGE = 0.98  # of a level; under 1, so that a whole number with float32's error does not move
+DITHER_STEPS = 0.5698402909980532, 0.7548776662466927  # down and across
+DITHER_RANGE = 0.98  # of a level; under 1, so that a whole number with float32's error does not move
 _DITHERED_ROWS = 256  # at a time, to spare memory
 
 
 def has_full_scale(dtype: np.dtype) -> bool:
     """Whether 0 is black and the largest value white."""
     return dtype.kind == "u" and dtype.itemsize <= 2
+
+
+def white_of(dtype: np.dtype) -> int:
+    """What `to_values` divides samples of this type by."""
+    return np.iinfo(dtype).max if has_full_scale(dtype) else 1
 
 
 def to_float(colour: np.ndarray) -> np.ndarray:
@@ -74,7 +79,7 @@ def to_values(samples: np.ndarray, missing: float | None = None) -> np.ndarray:
         planes = to_float(samples)
     else:
         planes = np.moveaxis(samples, -1, 0).astype(np.promote_types(samples.dtype, np.float32), order="C")
-    np.copyto(planes, np.nan, where=np.moveaxis(_is_missing(samples, missing), -1, 0))
+    np.copyto(planes, np.nan, where=np.moveaxis(is_missing(samples, missing), -1, 0))
     return planes
 
 
@@ -87,17 +92,17 @@ def from_values(planes: np.ndarray, source: np.ndarray, missing: float | None = 
     >>> from_values(np.array([[[0.2, 7.0, 1e6]]]), np.array([[[3], [0], [3]]], np.int16), missing=0).ravel().tolist()
     [1, 0, 32767]
     """
-    absent = _is_missing(source, missing)
+    absent = is_missing(source, missing)
     with np.errstate(invalid="ignore"):  # NaN has no integer
         samples = _finite(planes, source.dtype) if source.dtype.kind == "f" else _dithered(planes, source)
     if missing is not None:
-        struck = _is_missing(samples, missing) & ~absent
+        struck = is_missing(samples, missing) & ~absent
         samples[struck] = _step_towards(samples[struck], source[struck])
     np.copyto(samples, source, where=absent)
     return samples
 
 
-def _is_missing(samples: np.ndarray, missing: float | None) -> np.ndarray:
+def is_missing(samples: np.ndarray, missing: float | None) -> np.ndarray:
     """Among floats, the two extremes count too: GIS software fills holes with them, often without saying so."""
     if samples.dtype.kind != "f":
         return np.broadcast_to(False, samples.shape) if missing is None else samples == missing
@@ -111,14 +116,19 @@ def _finite(planes: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.moveaxis(planes, 0, -1).clip(-largest, largest).astype(dtype, copy=False)
 
 
+def dither_phase(source: np.ndarray) -> float:
+    """Where the pattern starts, from 0 to 1. It comes from the samples, so that frames differ in it."""
+    return zlib.crc32(source[len(source) // 2].tobytes()) / 2**32
+
+
 def _dithered(planes: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """All channels share one pattern, so grey stays grey. Its phase comes from the source, so frames differ in it."""
+    """All channels share one pattern, so grey stays grey."""
     samples, (height, width) = np.empty(source.shape, source.dtype), source.shape[:2]
-    across = zlib.crc32(source[height // 2].tobytes()) / 2**32 + _STEP_ACROSS * np.arange(width)
-    white = np.iinfo(source.dtype).max if has_full_scale(source.dtype) else 1
+    across = dither_phase(source) + DITHER_STEPS[1] * np.arange(width)
+    white = white_of(source.dtype)
     for start in range(0, height, _DITHERED_ROWS):
         rows = slice(start, start + _DITHERED_ROWS)
-        dither = _DITHER_RANGE * ((_STEP_DOWN * np.arange(height)[rows, None] + across) % 1 - 0.5)
+        dither = DITHER_RANGE * ((DITHER_STEPS[0] * np.arange(height)[rows, None] + across) % 1 - 0.5)
         values = np.moveaxis(planes[:, rows], 0, -1).astype(np.float64, order="C") * white
         samples[rows] = _nearest(values, dither[..., None], source[rows])
     return samples

@@ -15,13 +15,16 @@ Axes = Sequence[tuple[str, int]]  # a letter and a length for each axis along wh
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """A TIFF of several pages, or a FITS file. Its pixels stay in the file until it is written.
+    """A TIFF of several pages, or a FITS, NIfTI, MRC or .npy file. Its pixels stay in the file until it is written.
 
     Attributes:
         format: The name of the only format that can hold it.
         layout: What that format's reader found out for its writer.
         series: A number for each plane. Planes with the same number have one size and type, and follow one another
             in depth, or in time if the file has no depth. Different channels have different numbers.
+        channels: For each plane, its place along the file's axis of channels, or 0 if there is none.
+        extensions: Those of a FITS file that were asked for by name.
+        history: As `Picture` has it.
         edit: What the planes pass through while they are written. It gives one picture for each that it takes, in
             the same order, and of the same size and type.
     """
@@ -30,7 +33,10 @@ class Stack:
     format: str
     layout: Any
     series: Sequence[int]
+    channels: Sequence[int]
     max_pixels: int
+    extensions: Sequence[str] = ()
+    history: str | None = None
     edit: Edit = iter
 
     def __len__(self) -> int:
@@ -51,6 +57,18 @@ def series_along(axes: Axes) -> list[int]:
     others = [1 if place == along else length for place, length in lengths.items()]
     numbers = np.arange(np.prod(others, dtype=int)).reshape(others)
     return np.broadcast_to(numbers, list(lengths.values())).ravel().tolist()
+
+
+def channels_along(axes: Axes) -> list[int]:
+    """The channel (C) of each plane of an array.
+
+    >>> channels_along([("C", 2), ("Z", 3)])
+    [0, 0, 0, 1, 1, 1]
+    """
+    long = [(letter, length) for letter, length in axes if length > 1]
+    channels = [length if letter == "C" else 1 for letter, length in long]
+    numbers = np.arange(np.prod(channels, dtype=int)).reshape(channels)
+    return np.broadcast_to(numbers, [length for _, length in long]).ravel().tolist()
 
 
 def numbered(keys: Iterable[Hashable]) -> list[int]:

@@ -1,10 +1,10 @@
-"""The ends of file names, of which FITS has some in two parts."""
+"""The ends of file names, of which some have two parts."""
 
 import os
 import re
 from pathlib import Path, PurePath
 
-_DOUBLE = re.compile(r"(?<=.)\.(fits|fit|fts)\.(gz|fz)$", re.IGNORECASE)
+_DOUBLE = re.compile(r"(?<=.)\.(fits|fit|fts|nii|mrc|map)\.(gz|bz2|fz)$", re.IGNORECASE)
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 import pytest
 import skimage.data
@@ -20,6 +19,7 @@ import qdwt
 from qdwt import plot
 from qdwt.banks.catalog import WAVELETS
 from qdwt.cli import main
+from qdwt.cli.arguments import parser
 from qdwt.cli.device import choose_device
 
 CLEAN = skimage.data.chelsea()[100:148, 150:214]
@@ -97,8 +97,9 @@ def test_bad_usage_has_status_2(line):
         ("compress in/a.png -o out --bpp 0.0001", "in/a.png: "),
         ("decompress in/a.png -o out", "in/a.png: "),
         ("info in/a.png", "in/a.png: "),
-        ("show in -o out --wavelet haar", "unknown wavelet 'haar'"),
+        ("show in -o out --wavelet hair", "unknown wavelet 'hair'"),
         ("bank orthonormal --size 30 30 -o out", "30"),
+        ("bank haar -o out", "haar is separable"),
         ("demo none.png -o out", "none.png: No such file"),
     ],
 )
@@ -138,6 +139,7 @@ def test_each_image_of_a_batch_gets_its_own_sigma():
 
 
 def test_sigma_zero_changes_nothing_and_losses_are_said(capsys):
+    imagecodecs = pytest.importorskip("imagecodecs")
     deep = np.random.default_rng(0).integers(0, 2**16, (5, 7, 4), np.uint16)
     Path("in/a.png").write_bytes(imagecodecs.png_encode(deep))
     assert run("denoise in/a.png -o a.png --sigma 0") == run("denoise in/a.png -o a.jpg --sigma 0") == 0
@@ -231,7 +233,7 @@ def test_each_rank_takes_its_own_gpu(monkeypatch):
 
 @pytest.mark.parametrize(
     ("wavelet", "mode"),
-    [("orthonormal", None), ("complex", None), ("compact", "zero"), ("compact-complex", "symmetric")],
+    [("orthonormal", None), ("complex", None), ("compact", "zero"), ("haar", None), ("compact-complex", "symmetric")],
 )
 def test_show_draws_the_coefficients_of_the_brightness(wavelet, mode):
     Image.fromarray(CLEAN).save("in/a.png")
@@ -262,3 +264,10 @@ def test_bank_saves_what_it_checks_and_catches_a_broken_one(capsys):
     qdwt.FilterBank(saved.analysis, 1.5 * saved.synthesis, saved.lattice).save("broken.npz")
     assert run("bank broken.npz") == 1
     assert re.search(r"identity summation +5.0e-01 +FAILS", capsys.readouterr().out)
+
+
+def test_the_manual_names_every_flag():
+    manual = (Path(__file__).parents[2] / "docs/cli.md").read_text("utf-8")
+    (commands,) = (action.choices for action in parser()._actions if action.choices)
+    flags = {flag for command in commands.values() for flag in re.findall(r"--[a-z-]+", command.format_usage())}
+    assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()

@@ -2,9 +2,11 @@
 
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +37,7 @@ print("a library that talks")
 GOOD, BAD = (np.add.outer(np.arange(height), np.arange(90) ** 2).astype(np.uint16) for height in (12, 13))
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="it has no SIGKILL")
+pytest.importorskip("imagecodecs")
 
 
 @pytest.fixture(autouse=True)
@@ -101,3 +104,21 @@ def test_a_process_that_died_between_files_costs_none():
         with pytest.raises(FileNotFoundError):
             isolation.call(os.stat, "/no such file")
     assert isolation.call(os.getpid) == os.getpid()
+
+
+def test_an_ignored_interrupt_stays_ignored_in_the_second_process():
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        with isolation.enabled():
+            assert isolation.call(signal.getsignal, signal.SIGINT) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def test_two_threads_have_a_process_each():
+    """Neither end of a named pipe opens before the other."""
+    os.mkfifo(pipe := Path("pipe").absolute())
+    with isolation.enabled(), ThreadPoolExecutor(1) as pool:
+        text = pool.submit(isolation.call, Path.read_text, pipe)
+        isolation.call(Path.write_text, pipe, "met")
+        assert text.result() == "met"

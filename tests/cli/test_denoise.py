@@ -15,7 +15,7 @@ from PIL import Image
 
 import qdwt
 from qdwt.cli import main
-from qdwt.cli.denoise import _with_neighbours
+from qdwt.cli.denoise.stacks import with_neighbours
 from qdwt.cli.show import visible_planes
 from qdwt.images import Picture, from_values, to_values
 
@@ -85,11 +85,11 @@ def test_across_planes_mixes_planes_and_not_channels(axes):
 
 def test_across_planes_reads_only_a_few_planes_ahead():
     source, count = iter(range(100)), 0
-    for count, plane in enumerate(_with_neighbours(source, [0] * 100, lambda held, kept: held[kept.start : kept.stop])):
+    for count, plane in enumerate(with_neighbours(source, [0] * 100, lambda held, kept: held[kept.start : kept.stop])):
         assert plane == count
         assert 100 - operator.length_hint(source) <= count + 6
     assert count == 99
-    assert list(_with_neighbours(iter("a"), [0] * 9, lambda held, kept: held[kept.start : kept.stop])) == ["a"]
+    assert list(with_neighbours(iter("a"), [0] * 9, lambda held, kept: held[kept.start : kept.stop])) == ["a"]
 
 
 @pytest.mark.parametrize(("dtype", "white"), [("u1", 255), ("u2", 65535), ("i2", 1), ("i8", 1)])

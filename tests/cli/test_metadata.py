@@ -5,7 +5,6 @@ import re
 import struct
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
 import pytest
 import skimage.data
@@ -16,6 +15,8 @@ from PIL import Image
 import qdwt
 from qdwt.cli import main
 from qdwt.codec import read_header
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 PHOTO = skimage.data.chelsea()[100:116, 150:174]
 GREY = PHOTO[..., 1]

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import pytest
 from qdwt._files import atomic_write
 from qdwt.cli import jobs, report
 from qdwt.cli.jobs import Naming
-from qdwt.cli.runner import Task, run
+from qdwt.cli.runner import Pools, Task, run
 
 
 def write(path, text):
@@ -24,7 +25,7 @@ def write(path, text):
 
 SHOUT = Task(
     naming=Naming(reads=(".txt", ".md"), writes=(".txt", ".md"), keeps_format=True),
-    read=lambda path: path.read_text(),
+    read=lambda path, limit: path.read_text(),
     pixels=len,
     process=lambda texts: [text.upper() for text in texts],
     write=write,
@@ -204,29 +205,53 @@ def test_equal_sizes_share_a_batch():
     assert batches == [["a", "c"], ["bb"]]
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_reading_and_writing_overlap_the_work_unless_images_are_large(large):
-    make({f"in/{name}.txt": name for name in "abcd"})
-    read = {name: threading.Event() for name in "abcd"}
-    working_on_b, seen = threading.Event(), {}
+def test_all_readers_and_writers_work_at_once_beside_the_main_thread():
+    make({f"in/{name}.txt": name for name in "abcdefg"})
+    reading, writing = threading.Barrier(3, timeout=30), threading.Barrier(3 + 1, timeout=30)
 
-    def process(texts):
-        if texts == ["b"]:
-            working_on_b.set()
-            seen["read c"] = read["c"].wait(0 if large else 30)
-            seen["read d"] = read["d"].is_set()
-        return texts
-
-    def slow_write(path, text):
-        if text == "a":
-            seen["wrote a during b"] = working_on_b.wait(0.05 if large else 30)
-        return []
+    def meeting(barrier, text, among):
+        if text in among:
+            barrier.wait()
+        return text
 
     task = Task(
-        SHOUT.naming, lambda path: read[path.stem].set() or path.stem, lambda _: 10**8 * large, process, slow_write
+        SHOUT.naming,
+        read=lambda path, limit: meeting(reading, path.stem, "abc"),
+        pixels=lambda _: 12 * 10**6,
+        process=lambda texts: [meeting(writing, texts[0], "d")],
+        write=lambda path, text: write(path, meeting(writing, text, "abc")),
+        pools=Pools(readers=3, writers=3),
     )
     assert go("in", task=task) == 0
-    assert seen == {"read c": not large, "read d": False, "wrote a during b": not large}
+    assert contents("out") == {f"{name}.txt": name for name in "abcdefg"}
+
+
+@pytest.mark.parametrize(("pixels", "most"), [(100, 3 * 32), (12 * 10**6, 2 + 1 + 3), (10**8, 1)])
+def test_the_images_in_memory_are_bounded_however_slow_the_disk(pixels, most):
+    make({f"in/{index:03}.txt": "" for index in range(150 if pixels < 1000 else 20)})
+    held, counts = set(), []
+
+    def read(path, limit):
+        if pixels > limit:
+            raise ValueError("over the limit")
+        held.add(path.name)
+        counts.append(len(held))
+        return path.name
+
+    def slow_write(path, name):
+        time.sleep(0.002)
+        held.remove(name)
+        return []
+
+    task = replace(SHOUT, read=read, pixels=lambda _: pixels, process=list, write=slow_write, pools=Pools(2, 3))
+    assert go("in", task=task) == 0
+    assert (held, min(most, 2) <= max(counts) <= most) == (set(), True)
+
+
+def test_a_common_note_is_counted_and_not_repeated(capsys):
+    make({f"in/{name}.txt": name for name in "abc"})
+    assert go("in", task=replace(SHOUT, write=lambda path, text: [report.Remark("shouted")] * (text != "A"))) == 0
+    assert capsys.readouterr().err == "qdwt: 2 files shouted\nqdwt: 3 written\n"
 
 
 def test_ranks_that_start_late_still_agree_on_the_shares(monkeypatch):

@@ -3,7 +3,6 @@
 import io
 import struct
 
-import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -11,6 +10,8 @@ from images.handmade import chunk, handmade_png, handmade_tiff
 from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 
 from qdwt.images import Picture, read_picture, to_float, to_integer, write_picture
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 TAG = ExifTags.Base
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

@@ -1,7 +1,9 @@
 """FITS files. astropy makes and checks them; the package's scaling, checksums and plain data units are its own."""
 
+import bz2
 import gzip
 import io
+import re
 import sys
 import tracemalloc
 import warnings
@@ -13,6 +15,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+from qdwt import __version__
 from qdwt.cli import main, report
 from qdwt.images import Picture, read_picture, read_planes, write_picture, write_planes
 
@@ -41,9 +44,9 @@ def table():
     return fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.0, 2.0])], name="STARS")
 
 
-def edit(step=1, source="in.fits", target="out.fits"):
+def edit(step=1, source="in.fits", target="out.fits", history=None, **options):
     """Add `step` to every physical value, as a stand-in for the denoiser."""
-    stack = read_planes(source)
+    stack = replace(read_planes(source, **options), history=history)
     return write_planes(
         target, replace(stack, edit=lambda planes: (replace(p, colour=p.colour + step) for p in planes))
     )
@@ -155,13 +158,14 @@ def test_random_groups_and_trailing_bytes_are_copied():
     assert Path("out.fits").read_bytes() == whole.replace(data(4, 6).byteswap(), (data(4, 6) + 1).byteswap())
 
 
-def test_gzip_follows_the_name_of_the_output():
-    save(fits.PrimaryHDU(data(3, 4, 6)), table(), checksum=True)
-    Path("in.gz").write_bytes(gzip.compress(Path("in.fits").read_bytes()))
+@pytest.mark.parametrize(("packer", "suffix"), [(gzip, "gz"), (bz2, "bz2")])
+def test_packing_follows_the_name_of_the_output(packer, suffix):
+    save(fits.PrimaryHDU(data(3, 4, 6)), fits.CompImageHDU(data(4, 6), name="SCI"), table(), checksum=True)
+    Path("packed").write_bytes(packer.compress(Path("in.fits").read_bytes()))
     edit()
-    edit(source="in.gz", target="again.fits")
-    edit(source="in.gz", target="out.fits.gz")
-    assert gzip.decompress(Path("out.fits.gz").read_bytes()) == Path("again.fits").read_bytes()
+    edit(source="packed", target="again.fits")
+    edit(source="packed", target=f"out.fits.{suffix}")
+    assert packer.decompress(Path(f"out.fits.{suffix}").read_bytes()) == Path("again.fits").read_bytes()
     assert Path("again.fits").read_bytes() == Path("out.fits").read_bytes()
 
 
@@ -208,21 +212,178 @@ def with_value(whole, keyword, value):
         (lambda whole: whole[:500], "truncated in a header"),
         (lambda whole: gzip.compress(whole)[:-500], "cannot read this FITS file|truncated"),
         (lambda whole: gzip.compress(b"a text"), "unpack it first"),
-        (lambda whole: with_value(whole, "NAXIS1", 10**8), "over the limit"),
+        (lambda whole: with_value(whole, "NAXIS1", 10**18), "truncated in HDU 0"),
         (lambda whole: with_value(whole, "NAXIS1", -72), "NAXIS1 is -72"),
         (lambda whole: with_value(whole, "NAXIS", 1), "no image"),
         (lambda whole: with_value(whole, "NAXIS", 10**18), "NAXIS3 is missing"),
         (lambda whole: with_value(whole, "BITPIX", 24), "BITPIX"),
         (lambda whole: with_value(whole, "BSCALE", 0), "no scaling"),
-        (lambda whole: with_value(whole, "BAYERPAT", "'RGGB'"), "demosaic it first"),
     ],
 )
 def test_bad_files_are_refused_and_leave_no_output(damage, message):
-    with_cards(fits.PrimaryHDU(data(20, 50, dtype="u2")), BAYERPAT="none").writeto(file := io.BytesIO())
+    fits.PrimaryHDU(data(20, 50, dtype="u2")).writeto(file := io.BytesIO())
     Path("in.fits").write_bytes(damage(file.getvalue()))
     with pytest.raises(ValueError, match=message):
         edit()
     assert not Path("out.fits").exists()
+
+
+def three_images(**options):
+    save(fits.PrimaryHDU(), *(fits.ImageHDU(data(40, 40), name=name) for name in ("SCI", "ERR", "SCI")), **options)
+    return Path("in.fits").read_bytes()
+
+
+def changed():
+    with fits.open("in.fits") as before, fits.open("out.fits") as after:
+        return [index for index, hdu in enumerate(before) if not np.array_equal(hdu.data, after[index].data)]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_is_refused_wherever_it_is_cut(pack):
+    whole = three_images()
+    for start in range(2880, len(whole), 3 * 2880):  # a header, and 3200 bytes of data in two blocks
+        for length in (1, 8, 100, 2879, 2880, 2880 + 3199):
+            Path("in.fits").write_bytes(pack(whole[: start + length]))
+            with pytest.raises(ValueError, match=f"truncated in .*HDU {start // (3 * 2880) + 1}"):
+                edit()
+
+
+def test_missing_padding_is_no_damage_and_missing_extensions_are_said():
+    Path("in.fits").write_bytes(three_images()[:-2560])
+    edit()
+    np.testing.assert_array_equal(fits.getdata("out.fits", 3), data(40, 40) + 1)
+    save(with_cards(fits.PrimaryHDU(data(4, 6)), NEXTEND=3), table())
+    assert edit() == ["its NEXTEND announces 3 extensions, but it holds 1, so it may be truncated"]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("number", [2, 3])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"XTENSION", b"XTENSIOM"),
+        (b"'IMAGE ", b"'IMAGF "),
+        (b"BITPIX", b"BITPIK"),
+        (b"NAXIS1  =   ", b"NAXIS1  = ?!"),
+        (b"EXTNAME = '", b"EXTNAME = ?"),
+        (b"EXTNAME ", bytes(8)),
+        (b"END" + b" " * 77, b" " * 80),
+        (None, bytes(2880)),
+    ],
+    ids=range(8),
+)
+def test_a_header_that_cannot_be_parsed_is_refused(number, old, new):
+    whole, start = three_images(), 2880 + (number - 1) * 3 * 2880
+    at = whole.index(old, start) if old else start
+    Path("in.fits").write_bytes(whole[:at] + new + whole[at + len(new) :])
+    with pytest.raises(ValueError, match=f"header of HDU {number} is damaged"):
+        edit()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["ImageHDU", "CompImageHDU"])
+@pytest.mark.parametrize("history", [None, "Edited"])
+def test_end_may_be_padded_with_nuls(kind, history):
+    save(fits.PrimaryHDU(), getattr(fits, kind)(data(4, 6), name="SCI"), table())
+    whole = Path("in.fits").read_bytes()
+    Path("in.fits").write_bytes(re.sub(rb"END {77,}", lambda end: b"END".ljust(len(end[0]), b"\0"), whole))
+    assert edit(history=history) == []
+    assert changed() == [1]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["ImageHDU", "CompImageHDU"])
+@pytest.mark.parametrize("in_header", [False, True])
+def test_a_failed_checksum_is_said_and_not_made_good(kind, in_header):
+    images = (with_cards(getattr(fits, kind)(data(4, 6), name="SCI"), OBJECT="M31") for _ in range(2))
+    save(fits.PrimaryHDU(), *images, checksum=True)
+    whole = Path("in.fits").read_bytes()
+    Path("in.fits").write_bytes(b"M33".join(whole.rsplit(b"M31", 1)) if in_header else whole[:-1] + b"\1")
+    (note,) = edit(history="Edited")
+    assert "fails its checksum in HDU 2," in note
+    with fits.open("out.fits", disable_image_compression=True) as hdus:
+        assert [(hdu.verify_checksum(), hdu.verify_datasum()) for hdu in hdus] == [(1, 1), (1, 1), (0, 0)]
+    assert changed() == [1, 2]
+
+
+@pytest.mark.parametrize("cards", [0, 29, 30, 31])
+def test_history_is_added_to_the_images_that_change(cards):
+    """Also where the header has to grow by a block."""
+    image = with_cards(fits.PrimaryHDU(data(4, 6)), **{f"KEY{number}": number for number in range(cards)})
+    save(image, fits.ImageHDU(data(4, 6), name="ERR"), fits.CompImageHDU(data(4, 6), name="SCI"))
+    edit(history=(text := "word " * 20))
+    with fits.open("in.fits") as before, fits.open("out.fits") as after:
+        assert [" ".join(hdu.header.get("HISTORY", [])) for hdu in after] == [text.strip(), "", text.strip()]
+        assert list(after[0].header.items())[:-2] == list(before[0].header.items())
+    assert changed() == [0, 2]
+    write_picture("new.fits", Picture(colour=data(4, 6, 1), history="Edited"))
+    assert list(fits.getheader("new.fits")["HISTORY"]) == ["Edited"]
+
+
+def as_fpack_would(names):
+    """It moves the primary image into an extension, and gives a name to each image that had none."""
+    plain = [fits.PrimaryHDU(data(4, 6)), *(fits.ImageHDU(data(4, 6)) for _ in names[1:])]
+    packed = [
+        fits.CompImageHDU(hdu.data, hdu.header, name or "COMPRESSED_IMAGE")
+        for hdu, name in zip(plain, names, strict=True)
+    ]
+    save(fits.PrimaryHDU(), *packed)
+    assert Path("in.fits").read_bytes().count(b"ZSIMPLE =") == 1
+
+
+@pytest.mark.parametrize(("names", "edited"), [(["", ""], [1]), (["", "", "SCI"], [1, 3]), (["RAW", "SCI"], [1, 2])])
+def test_fpack_does_not_change_which_images_are_science(names, edited):
+    as_fpack_would(names)
+    edit()
+    assert changed() == edited
+    assert Path("out.fits").read_bytes().count(b"ZSIMPLE =") == 1
+
+
+def test_plio_holds_unsigned_samples_without_their_offset():
+    """astropy cannot write such a file, but its tiles are those of wider integers."""
+    pixels = np.array([[0, 199, 32767, 32768, 65000, 7]] * 4, "i4")
+    save(fits.PrimaryHDU(), with_cards(fits.CompImageHDU(pixels, compression_type="PLIO_1"), BZERX=32768))
+    whole = Path("in.fits").read_bytes().replace(b"BZERX", b"BZERO")
+    Path("in.fits").write_bytes(with_value(whole, "ZBITPIX", 16))
+    np.testing.assert_array_equal(read_picture("in.fits").colour[..., 0], pixels)
+    edit()
+    np.testing.assert_array_equal(fits.getdata("out.fits"), pixels + 1)
+
+
+def test_the_headers_that_are_parsed_grow_in_step_with_the_packed_images(monkeypatch):
+    parsed, parse, counts = [], fits.Header.fromstring, []
+    monkeypatch.setattr(fits.Header, "fromstring", lambda *args, **more: parsed.append(1) or parse(*args, **more))
+    for count in (1, 2, 6):
+        save(fits.PrimaryHDU(), *(fits.CompImageHDU(data(4, 6), name="SCI") for _ in range(count)))
+        parsed.clear()
+        edit()
+        counts.append(len(parsed))
+    assert 0 < counts[2] - counts[0] == 5 * (counts[1] - counts[0])
+
+
+@pytest.mark.parametrize(
+    ("extensions", "edited", "note"),
+    [
+        ([], range(13), "12 of 25: N1, N2, N3, N4, N5, N6, N7, N8 and 4 more (--extensions chooses"),
+        (["s*", "N?", "N1[0-2]"], range(1, 25), "1 of 25: PRIMARY"),
+        (["primary", "N2", "3", "20-22"], [0, 3, 14, 20, 21, 22], "19 of 25: S1, S2, S4,"),
+    ],
+)
+def test_extensions_are_counted_and_can_be_chosen(extensions, edited, note):
+    chips = (fits.ImageHDU(data(4, 6), name=f"{side}{number}") for side in "SN" for number in range(1, 13))
+    save(with_cards(fits.PrimaryHDU(data(4, 6)), **({} if extensions else {"EXTNAME": "S0"})), *chips)
+    assert note in edit(extensions=extensions)[0]
+    assert changed() == list(edited)
+
+
+def test_a_choice_of_extensions_is_checked_and_reaches_other_formats():
+    save(fits.PrimaryHDU(data(4, 6)), fits.ImageHDU(data(5, 7), name="B"), table())
+    with pytest.raises(ValueError, match=r"STARS matches none of its images, which are 0 \(PRIMARY\), 1 \(B\)"):
+        edit(extensions=["B", "STARS"])
+    edit(target="out.tif", extensions=["B"])
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), data(5, 7) + 1)
+    with pytest.raises(ValueError, match="over the limit of 30"):
+        edit(extensions=["B"], max_pixels=30)
 
 
 def test_without_astropy_the_remedy_is_named(monkeypatch):
@@ -241,6 +402,8 @@ def test_the_commands_take_fits(capsys):
     assert main(["denoise", "in", "-o", "out", "--sigma", "20", "--method", "shrinkage"]) == 0
     clean = fits.getdata("out/m31.v2.FITS.gz")
     assert (clean.dtype, clean.std() < 8, abs(clean.mean() - noisy.mean()) < 0.5) == (np.uint16, True, True)
+    (history,) = fits.getheader("out/m31.v2.FITS.gz")["HISTORY"]
+    assert history == f"Denoised by qdwt {__version__}: shrinkage, sigma 20, strength 1"
     assert main(["show", "in", "-o", "shown"]) == 0
     assert np.ptp(Image.open("shown/m31.v2.png")) > 100
     assert main(["compress", "in/m31.v2.FITS.gz", "-o", "a.qdw"]) == 1

@@ -7,7 +7,6 @@ import sys
 import zlib
 from xml.etree import ElementTree
 
-import imagecodecs
 import numpy as np
 import pytest
 import skimage.data
@@ -17,6 +16,8 @@ from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 from skimage.metrics import peak_signal_noise_ratio as psnr
 
 from qdwt.images import Picture, read_picture, read_planes, write_picture, write_planes
+
+imagecodecs = pytest.importorskip("imagecodecs")
 
 PHOTO = skimage.data.chelsea()[100:132, 150:198]
 ALPHA = np.random.default_rng(0).integers(0, 256, PHOTO.shape[:2], np.uint8)

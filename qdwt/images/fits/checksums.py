@@ -5,17 +5,30 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_CARD = 80
+from qdwt.images.fits.cards import CARD, split
+
 _ALL_ONES = 2**32 - 1
 _PUNCTUATION = b":;<=>?@[\\]^_`"  # which an encoded checksum avoids
 _ZEROS = "0" * 16
 
 
-def has_checksums(header: bytes) -> bool:
-    return any(card.startswith((b"CHECKSUM=", b"DATASUM =")) for card in _cards(header))
+def cards_of(header: bytes) -> list[bytes]:
+    return [card for card in split(header) if card.startswith((b"CHECKSUM=", b"DATASUM ="))]
 
 
-def with_checksums(header: bytes, data: Iterable[bytes]) -> bytes:
+def hold(header: bytes, data: Iterable[bytes]) -> bool:
+    """Whether the sums that a header states are right. If it states none, the data is not read."""
+    values = {card[:8]: card[9:].partition(b"/")[0].strip(b" '") for card in cards_of(header)}
+    stated = {keyword: value for keyword, value in values.items() if value}  # a blank one means unknown
+    if not stated:
+        return True
+    datasum = _sum(piece + bytes(-len(piece) % 4) for piece in data)
+    if b"DATASUM " in stated and not (stated[b"DATASUM "].isdigit() and int(stated[b"DATASUM "]) == datasum):
+        return False
+    return b"CHECKSUM" not in stated or _sum([header, datasum.to_bytes(4)]) == _ALL_ONES
+
+
+def renewed(header: bytes, data: Iterable[bytes]) -> bytes:
     """The header with those of the two keywords that it has renewed. `data` comes in whole 32-bit words."""
     datasum = _sum(data)
     header = _with_value(_with_value(header, "DATASUM", str(datasum)), "CHECKSUM", _ZEROS)
@@ -44,12 +57,9 @@ def _encoded(number: int) -> str:
 def _with_value(header: bytes, keyword: str, value: str) -> bytes:
     start = f"{keyword:8}=".encode()
 
-    def renewed(card: bytes) -> bytes:
+    def with_value(card: bytes) -> bytes:
         comment = re.search(rb" /.*", card)
-        return (start + f" '{value}'".encode().ljust(21) + (comment[0] if comment else b"")).ljust(_CARD)[:_CARD]
+        return (start + f" '{value}'".encode().ljust(21) + (comment[0] if comment else b"")).ljust(CARD)[:CARD]
 
-    return b"".join(renewed(card) if card.startswith(start) else card for card in _cards(header))
-
-
-def _cards(header: bytes) -> list[bytes]:
-    return [header[start : start + _CARD] for start in range(0, len(header), _CARD)]
+    text = b"".join(with_value(card) if card.startswith(start) else card for card in split(header))
+    return text + header[len(text) :]

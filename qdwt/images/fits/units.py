@@ -1,29 +1,27 @@
-"""Finding the header and data units (HDUs) of a file that hold its science images."""
+"""Choosing the images of a file that are its science."""
 
-import gzip
-import importlib
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from io import BufferedIOBase
+from fnmatch import fnmatchcase
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from qdwt.images import limits
-from qdwt.images.fits.scaling import Scaling
-from qdwt.images.optional import lacking
+from qdwt.images.fits.headers import HDU, TYPES, blaming_header, is_table, lengths_of, walk
+from qdwt.images.packing import opened
+from qdwt.images.scaling import Scaling
 from qdwt.images.stack import Axes
 
 FORMAT = "FITS"
-GZIP = b"\x1f\x8b"
-_BLOCK = 2880  # headers and data are padded to a multiple of it
-_LAST_BLOCK = re.compile(rb"(.{80})*?END {5}", re.DOTALL)
 _SCIENCE = "SCI"
 _AUXILIARY = re.compile(r"DQ|ERR|MASK|BPM|FLAG|QUAL|UNCERT|SIGMA|I?VAR|WEIGHT|WHT")  # how such names start
+_UNNAMED = "COMPRESSED_IMAGE"  # what fpack calls every image that had no name
 _AXIS_LETTERS = {"STOKES": "C", "RGB": "C", "COMPLEX": "C", "TIME": "T", "UTC": "T"}  # by CTYPEn
+_MOSAICS = {4: (2, 2), 36: (6, 6)}  # by the length of BAYERPAT: Bayer's pattern, and X-Trans
 _MOST_NAMED = 8
 
 
@@ -33,128 +31,120 @@ class Unit:
 
     Attributes:
         index: Its number in the file.
+        is_primary: Whether it is the primary image, or was until fpack moved it into an extension.
         start, data_start, end: Where its header, its data and the next HDU begin.
         axes: Those along which its planes lie.
         size: The height and width of a plane.
         tiling: The name of its tile compression, if it has one.
-        is_mosaic: Whether it is a colour camera's raw frame.
+        mosaic: As `Picture` has it.
     """
 
     index: int
     name: str
+    is_primary: bool
     start: int
     data_start: int
     end: int
+    fails_checksum: bool
     axes: Axes
     size: tuple[int, int]
     scaling: Scaling
     tiling: str | None
-    is_mosaic: bool
+    mosaic: tuple[int, int] | None
 
     @property
     def planes(self) -> int:
         return math.prod(length for _, length in self.axes)
 
+    @property
+    def label(self) -> str:
+        return self.name or ("PRIMARY" if self.is_primary else f"HDU {self.index}")
+
 
 @dataclass(frozen=True)
 class Inventory:
-    """The science images of a file, and the names of its other images."""
+    """The science images of a file, its other images, and notes on signs of damage."""
 
     science: list[Unit]
-    others: list[str]
+    others: list[Unit]
+    notes: tuple[str, ...]
 
 
-def astropy_fits() -> ModuleType:
-    try:
-        return importlib.import_module("astropy.io.fits")
-    except ImportError:
-        raise lacking("astropy", 'FITS (the extra "fits")') from None
-
-
-@contextmanager
-def opened(path: Path) -> Iterator[BufferedIOBase]:
-    """The bytes of a file, unpacked if it has been through gzip."""
-    with path.open("rb") as file:
-        yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP) else file
-
-
-def survey(path: Path, max_pixels: int) -> Inventory:
-    """Read every header and no pixel, so that a file over a limit is refused before any work is done."""
+def survey(path: Path, max_pixels: int, extensions: Sequence[str]) -> Inventory:
+    """Check the whole file, and decode no pixel. `extensions` are names, patterns, numbers or ranges of numbers."""
+    images: list[Unit] = []
+    failing = []
     with opened(path) as file:
-        images = list(_images(file))
+        for hdu in walk(file):
+            with blaming_header(hdu.number):
+                if hdu.number == 0:
+                    primary, announced = hdu.header, hdu.header.get("NEXTEND")
+                if image := _image(hdu, primary, is_first=not images):
+                    images.append(image)
+            failing += [str(hdu.number)] * hdu.fails_checksum
     if not images:
         raise ValueError("it holds no image of two or more dimensions")
-    science = _science(images)
+    science = _named(images, extensions) if extensions else _science(images)
     limits.check_planes(sum(unit.planes for unit in science))
     for unit in science:  # astropy compresses a whole cube at once
         limits.check_size(unit.size[0] * (unit.planes if unit.tiling else 1), unit.size[1], max_pixels)
-    chosen = {unit.index for unit in science}
-    others = dict.fromkeys(unit.name or f"HDU {unit.index}" for unit in images if unit.index not in chosen)
-    return Inventory(science, list(others)[:_MOST_NAMED])
 
-
-def _headers(file: BufferedIOBase) -> Iterator[tuple[Any, int, int, int]]:
-    """Each header, and where it, its data and the next begin. astropy's own walk trusts any size that is claimed."""
-    if file.read(6) != b"SIMPLE":
-        raise ValueError("gzip has packed something else in it; unpack it first")
-    start = file.seek(0)
-    while (block := file.read(_BLOCK)).startswith(b"XTENSION" if start else b"SIMPLE"):
-        text = bytearray(block)
-        while not _LAST_BLOCK.match(block):
-            limits.check_metadata(len(text))
-            if not (block := file.read(_BLOCK)):
-                raise ValueError("it is truncated in a header")
-            text += block
-        header, data_start = astropy_fits().Header.fromstring(text.decode("latin-1")), start + len(text)
-        end = data_start + -(-_data_bytes(header) // _BLOCK) * _BLOCK
-        yield header, start, data_start, end
-        start = file.seek(end)
-
-
-def _data_bytes(header: Any) -> int:
-    lengths = _lengths(header)
-    if header.get("GROUPS") is True:  # random groups, whose first length is 0
-        del lengths[0]
-    samples = math.prod(lengths) if lengths else 0
-    if not _is_table(header):
-        return abs(header["BITPIX"]) // 8 * samples
-    return abs(header["BITPIX"]) // 8 * _count(header, "GCOUNT") * (_count(header, "PCOUNT") + samples)
-
-
-def _is_table(header: Any) -> bool:
-    return header.get("XTENSION", "IMAGE") != "IMAGE" or header.get("GROUPS") is True
-
-
-def _lengths(header: Any, prefix: str = "") -> list[int]:
-    return [_count(header, f"{prefix}NAXIS{axis + 1}") for axis in range(_count(header, f"{prefix}NAXIS"))]
-
-
-def _count(header: Any, keyword: str) -> int:
-    if type(value := header.get(keyword)) is not int or value < 0:
-        raise ValueError(f"a header is damaged: its {keyword} is {'missing' if value is None else repr(value)}")
-    return value
-
-
-def _images(file: BufferedIOBase) -> Iterator[Unit]:
-    for index, (header, start, data_start, end) in enumerate(_headers(file)):
-        limits.check_planes(index)
-        prefix = "Z" if header.get("ZIMAGE") is True else ""  # a table of compressed tiles
-        lengths = _lengths(header, prefix)
-        if (_is_table(header) and not prefix) or len(lengths) < 2 or 0 in lengths:
-            continue
-        width, height, *further = lengths
-        yield Unit(
-            index=index,
-            name=str(header.get("EXTNAME", "")).strip().upper(),
-            start=start,
-            data_start=data_start,
-            end=end,
-            axes=[(_letter(header, axis, length), length) for axis, length in enumerate(further, 3)][::-1],
-            size=(height, width),
-            scaling=Scaling.from_header(header, header[f"{prefix}BITPIX"]),
-            tiling=header["ZCMPTYPE"] if prefix else None,
-            is_mosaic=math.prod(further) == 1 and bool(re.fullmatch("[RGB]{4}", str(header.get("BAYERPAT")))),
+    notes = []
+    if failing:
+        notes.append(
+            f"it fails its checksum in HDU {listed(failing)}, so it was edited or damaged; that sum is not renewed"
         )
+    if isinstance(announced, int) and announced > hdu.number:
+        notes.append(f"its NEXTEND announces {announced} extensions, but it holds {hdu.number}, so it may be truncated")
+    chosen = {unit.index for unit in science}
+    return Inventory(science, [unit for unit in images if unit.index not in chosen], tuple(notes))
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few of the different names.
+
+    >>> listed("abcdefghijj")
+    'a, b, c, d, e, f, g, h and 3 more'
+    """
+    first = list(dict.fromkeys(names))[:_MOST_NAMED]
+    more = sum(name not in first for name in names)
+    return ", ".join(first) + f" and {more} more" * bool(more)
+
+
+def _image(hdu: HDU, primary: Any, *, is_first: bool) -> Unit | None:
+    header = hdu.header
+    prefix = "Z" if header.get("ZIMAGE") is True else ""  # a table of compressed tiles
+    lengths = lengths_of(header, prefix)
+    if (is_table(header) and not prefix) or len(lengths) < 2 or 0 in lengths:
+        return None
+    width, height, *further = lengths
+    names = (str(card.value).strip().upper() for card in header.cards if card.keyword == "EXTNAME")
+    pattern = str(header.get("BAYERPAT", primary.get("BAYERPAT"))).strip().upper()
+    axes = [(_letter(header, axis, length), length) for axis, length in enumerate(further, 3)][::-1]
+    is_raw = re.fullmatch("[RGBCMY]+", pattern) and ("C", 3) not in axes  # demosaicing often leaves the card behind
+    return Unit(
+        index=hdu.number,
+        name=next((name for name in names if name != _UNNAMED), ""),
+        is_primary=hdu.number == 0 or (is_first and hdu.number == 1 and "ZSIMPLE" in header),
+        start=hdu.start,
+        data_start=hdu.data_start,
+        end=hdu.end,
+        fails_checksum=hdu.fails_checksum,
+        axes=axes,
+        size=(height, width),
+        scaling=_scaling(header, header.get(f"{prefix}BITPIX")),
+        tiling=header["ZCMPTYPE"] if prefix else None,
+        mosaic=_MOSAICS.get(len(pattern)) if is_raw else None,
+    )
+
+
+def _scaling(header: Any, bitpix: int) -> Scaling:
+    scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
+    if bitpix not in TYPES:
+        raise ValueError(f"its ZBITPIX is {bitpix!r}")
+    if not (all(isinstance(number, int | float) and math.isfinite(number) for number in (scale, zero)) and scale):
+        raise ValueError(f"BSCALE = {scale!r} and BZERO = {zero!r} are no scaling")
+    return Scaling(np.dtype(TYPES[bitpix]), scale, zero, blank if bitpix > 0 and isinstance(blank, int) else None)
 
 
 def _letter(header: Any, axis: int, length: int) -> str:
@@ -171,8 +161,23 @@ def _science(images: list[Unit]) -> list[Unit]:
     first = next((unit for unit in images if not _AUXILIARY.match(unit.name)), images[0])
     first = next((unit for unit in images if _family(unit) == _SCIENCE), first)
     family = _family(first) if first.name else None
-    return [unit for unit in images if unit is first or unit.index == 0 or (unit.name and _family(unit) == family)]
+    return [unit for unit in images if unit is first or unit.is_primary or (unit.name and _family(unit) == family)]
 
 
 def _family(unit: Unit) -> str:
     return re.sub(r"\d+", "", unit.name)
+
+
+def _named(images: list[Unit], extensions: Sequence[str]) -> list[Unit]:
+    for choice in extensions:
+        if not any(_matches(unit, choice) for unit in images):
+            held = listed([f"{unit.index} ({unit.label})" for unit in images])
+            raise ValueError(f"--extensions {choice} matches none of its images, which are {held}")
+    return [unit for unit in images if any(_matches(unit, choice) for choice in extensions)]
+
+
+def _matches(unit: Unit, choice: str) -> bool:
+    if numbers := re.fullmatch(r"(\d+)(?:-(\d+))?", choice):
+        return int(numbers[1]) <= unit.index <= int(numbers[2] or numbers[1])
+    names = [unit.name] + ["PRIMARY"] * unit.is_primary
+    return any(fnmatchcase(name, choice.upper()) for name in names)

@@ -3,64 +3,68 @@
 import io
 import itertools
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import numpy as np
 
 from qdwt.images import isolation
-from qdwt.images.fits import tiles
-from qdwt.images.fits.checksums import has_checksums, with_checksums
+from qdwt.images.fits import cards, checksums, tiles
+from qdwt.images.fits.headers import astropy_fits
 from qdwt.images.fits.reading import all_planes
-from qdwt.images.fits.units import Inventory, Unit, astropy_fits, opened
+from qdwt.images.fits.units import Inventory, Unit, listed
+from qdwt.images.packing import opened, pieces
 from qdwt.images.picture import Picture
 from qdwt.images.stack import Stack
-
-_PIECE_BYTES = 1 << 22
 
 
 def write(picture: Picture, file: BinaryIO) -> None:
     """Write a picture that has been fitted to FITS. Colour becomes a cube of three planes."""
-    planes = np.moveaxis(picture.colour, -1, 0) if picture.channels > 1 else picture.colour[..., 0]
-    planes = planes.astype(np.float32 if planes.dtype == np.float16 else planes.dtype, order="C")
-    astropy_fits().PrimaryHDU(planes).writeto(buffer := io.BytesIO())
+    fits = astropy_fits()
+    hdu = fits.PrimaryHDU(picture.planes(at_least=np.float32))
+    hdu.header.extend(fits.Card.fromstring(card.decode()) for card in cards.history(picture.history))
+    hdu.writeto(buffer := io.BytesIO())
     file.write(buffer.getbuffer())
 
 
 def write_stack(stack: Stack, file: BinaryIO) -> list[str]:
-    """Copy the source, editing its science images on the way. Return a note on the images that were only copied."""
+    """Copy the source, editing its science images on the way. Return notes, as on the images that were only copied."""
     inventory: Inventory = stack.layout
-    pictures = stack.edit(all_planes(stack.path, inventory))
+    pictures = stack.edit(all_planes(stack))
     with opened(stack.path) as source:
         for unit in inventory.science:
-            file.writelines(_pieces(source, unit.start - source.tell()))
-            planes = (_stored(picture, unit) for picture in itertools.islice(pictures, unit.planes))
+            file.writelines(pieces(source, unit.start - source.tell()))
+            old = header = source.read(unit.data_start - unit.start)
+            added = cards.history(stack.history)
+            planes = map(unit.scaling.samples, itertools.islice(pictures, unit.planes))
+            data: Iterable[bytes] = map(np.ndarray.tobytes, planes)
             if unit.tiling:
-                file.write(isolation.call(tiles.compress, stack.path, unit, np.stack(list(planes))))
-            else:
-                _add_plain(file, source.read(unit.data_start - unit.start), planes, unit.end - unit.data_start)
+                hdu = header + source.read(unit.end - unit.data_start)
+                header, *data = isolation.call(tiles.compress, hdu, unit, np.stack(list(planes)))
+                added += checksums.cards_of(old)
+            _add(file, unit, cards.extended(header, added, old), data)
             source.seek(unit.end)
         shutil.copyfileobj(source, file)
-    return [f"copied these images unchanged: {', '.join(inventory.others)}"] if inventory.others else []
+    return [*inventory.notes, *_copied_notes(inventory, chosen=bool(stack.extensions))]
 
 
-def _stored(picture: Picture, unit: Unit) -> np.ndarray:
-    assert isinstance(picture.storage, np.ndarray)
-    return unit.scaling.to_stored(picture.colour[..., 0], picture.storage)
-
-
-def _add_plain(file: BinaryIO, header: bytes, planes: Iterator[np.ndarray], padded_size: int) -> None:
+def _add(file: BinaryIO, unit: Unit, header: bytes, data: Iterable[bytes]) -> None:
+    """A checksum that failed stays as it was, so that the output does not vouch for what may be damaged."""
     start = file.tell()
     file.write(header)
-    size = sum(file.write(plane.tobytes()) for plane in planes)
-    file.write(bytes(padded_size - size))
-    if has_checksums(header):
+    size = sum(map(file.write, data))
+    file.write(bytes(cards.padded_size(size) - size))
+    if checksums.cards_of(header) and not unit.fails_checksum:
         file.seek(start + len(header))
-        header = with_checksums(header, _pieces(file, padded_size))
+        header = checksums.renewed(header, pieces(file, cards.padded_size(size)))
         file.seek(start)
         file.write(header)
         file.seek(0, io.SEEK_END)
 
 
-def _pieces(file: BinaryIO | io.BufferedIOBase, size: int) -> Iterator[bytes]:
-    return (file.read(min(_PIECE_BYTES, size - done)) for done in range(0, size, _PIECE_BYTES))
+def _copied_notes(inventory: Inventory, *, chosen: bool) -> list[str]:
+    if not (others := inventory.others):
+        return []
+    count = f"{len(others)} of {len(others) + len(inventory.science)}"
+    remedy = "" if chosen else " (--extensions chooses which to denoise)"
+    return [f"copied these images unchanged, {count}: {listed([unit.label for unit in others])}{remedy}"]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qdwt.images.directories import Directory, Kind, entry
+from qdwt.images.mosaic import BAYER
 from qdwt.images.palette import MOST_COLOURS, Palette
 from qdwt.images.picture import Picture
 from qdwt.images.samples import change_depth, has_full_scale, to_float, to_integer
@@ -17,9 +18,11 @@ _CHANNELS: dict[int, int] = {
     **dict.fromkeys([Photometric.BLACK_IS_ZERO, Photometric.WHITE_IS_ZERO, Photometric.PALETTE, Photometric.MASK], 1),
     **dict.fromkeys([Photometric.RGB, Photometric.YCBCR], 3),
     Photometric.CMYK: 4,
+    Photometric.MOSAIC: 1,
 }
 _PHOTOMETRIC = {1: Photometric.BLACK_IS_ZERO, 3: Photometric.RGB, 4: Photometric.CMYK}
-_NAMES = {8: "Lab", 9: "Lab", 10: "Lab", 32803: "raw mosaic", 34892: "raw", 32844: "LogL", 32845: "LogLuv"}
+_NAMES = {8: "Lab", 9: "Lab", 10: "Lab", 34892: "raw", 32844: "LogL", 32845: "LogLuv"}
+_LONGEST_PATTERN = 8
 _ALPHAS = (Extra.ALPHA, Extra.PREMULTIPLIED_ALPHA)
 
 
@@ -73,6 +76,7 @@ def split(page: Directory, samples: np.ndarray) -> dict[str, Any]:
         "other_channels": others if others.size else None,
         "missing": missing,
         "packed_bits": bits if packed else None,
+        "mosaic": _mosaic(page),
     }
 
 
@@ -101,6 +105,15 @@ def join(picture: Picture) -> tuple[np.ndarray, Directory]:
     return samples, page
 
 
+def _mosaic(page: Directory) -> tuple[int, int] | None:
+    if page.number(Tag.PhotometricInterpretation) != Photometric.MOSAIC:
+        return None
+    rows, columns = [*page.numbers(Tag.CFARepeatPatternDim), *BAYER][:2]
+    if not (0 < rows <= _LONGEST_PATTERN and 0 < columns <= _LONGEST_PATTERN and shape(page)[2] == 1):
+        raise ValueError(f"it is a raw mosaic of shape {shape(page)} with a pattern of {rows}x{columns}; demosaic it")
+    return rows, columns
+
+
 def _sample_tags(samples: np.ndarray, bits: int, photometric: int) -> Directory:
     height, width, count = samples.shape
     page = [
@@ -118,6 +131,8 @@ def _sample_tags(samples: np.ndarray, bits: int, photometric: int) -> Directory:
 def _photometric(picture: Picture, source: Directory) -> int:
     if picture.channels == 1 and is_palette(source) and tags.COLOUR_MAP in picture.extras.get(FORMAT, {}):
         return Photometric.PALETTE
+    if picture.mosaic and _mosaic(source):
+        return Photometric.MOSAIC
     if picture.channels == 1 and white_is_zero(source):
         return Photometric.WHITE_IS_ZERO
     return _PHOTOMETRIC[picture.channels]

@@ -11,7 +11,7 @@ import numpy as np
 from qdwt.images import limits
 from qdwt.images.directories import Directory, DirectoryReader, Encoding
 from qdwt.images.picture import dropped_notes
-from qdwt.images.stack import numbered, series_along
+from qdwt.images.stack import Axes, channels_along, numbered, series_along
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.channels import is_palette
 from qdwt.images.tiff.descriptions import Dialect, announced_planes, described_axes, dialect
@@ -32,7 +32,7 @@ class Inventory:
     Attributes:
         pages: The offsets of the directories that go to the output, in their order.
         companions: Those among them that are no plane: masks, and thumbnails that cannot be left out.
-        series: As `Stack` has it. If there are more planes than pages, the first page stands for them all.
+        series, channels: As `Stack` has them. If there are more planes than pages, the first page stands for them all.
         contiguous: Whether the planes lie one after the other, without compression, and readers rely on that.
         lookup_tables: Whether palettes are only a way to show intensities, which then stay grey.
         decoded_bytes: A bound on the size of an output without compression.
@@ -42,6 +42,7 @@ class Inventory:
     pages: Sequence[int]
     companions: frozenset[int]
     series: Sequence[int]
+    channels: Sequence[int]
     contiguous: bool
     lookup_tables: bool
     decoded_bytes: int
@@ -97,12 +98,15 @@ def survey(reader: DirectoryReader) -> Inventory:
         notes.append(f"its description announces {announced} planes, but it holds {planes}")
     described = announced == planes > 1 and not companions and first.find(tags.STK_PLANES) is None
     kind_of_plane = [kind for offset, kind in kind_of_page.items() if offset not in companions]
-    series = itertools.zip_longest(_described_series(first, planes), kind_of_plane[:planes], fillvalue=0)
+    arrays = _described_arrays(first, planes)
+    described_series = ((index, number) for index, axes in enumerate(arrays) for number in series_along(axes))
+    series = itertools.zip_longest(described_series, kind_of_plane[:planes], fillvalue=0)
     return Inventory(
         encoding=reader.encoding,
         pages=pages,
         companions=frozenset(companions),
         series=numbered(series),
+        channels=[channel for axes in arrays for channel in channels_along(axes)],
         contiguous=described and uniform,
         lookup_tables=described_by is Dialect.OME or (described_by is not None and _has_ramp(first)),
         decoded_bytes=decoded_bytes + reader.bytes_read,
@@ -117,12 +121,10 @@ def _announced_planes(first: Directory) -> int:
     return announced_planes(first.data(Tag.ImageDescription), height * width * samples)
 
 
-def _described_series(first: Directory, planes: int) -> list[int]:
-    """The series that the description gives, if it accounts for all planes. Otherwise they form one."""
+def _described_arrays(first: Directory, planes: int) -> list[Axes]:
+    """The arrays that the description gives, if it accounts for all planes. Otherwise they form one."""
     arrays = described_axes(first.data(Tag.ImageDescription), planes, samples=shape(first)[2])
-    if sum(math.prod(length for _, length in axes) for axes in arrays) != planes:
-        return [0] * planes
-    return numbered((index, number) for index, axes in enumerate(arrays) for number in series_along(axes))
+    return arrays if sum(math.prod(length for _, length in axes) for axes in arrays) == planes else [[("", planes)]]
 
 
 def _holds_unlisted_planes(reader: DirectoryReader, first: Directory, offsets: Sequence[int], announced: int) -> bool:

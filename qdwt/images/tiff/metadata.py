@@ -11,7 +11,7 @@ from qdwt.images.picture import Picture, dropped_notes
 from qdwt.images.tiff import tags
 from qdwt.images.tiff.descriptions import Dialect, dialect, imagej_unit
 from qdwt.images.tiff.segments import is_planar
-from qdwt.images.tiff.tags import Compression, Tag, Unit
+from qdwt.images.tiff.tags import Compression, Photometric, Tag, Unit
 
 FORMAT = "TIFF"
 _UNITLESS = "resolution without a unit"
@@ -72,7 +72,7 @@ def read_metadata(page: Directory, encoding: Encoding) -> dict[str, Any]:
         "exif": to_block(descriptive, encoding.order) if descriptive else None,
         "xmp": page.data(Tag.XMLPacket).rstrip(b"\0") or None,
         "dpi": dpi,
-        "pinned": not _PINNING.isdisjoint(extras),
+        "pinned": not _PINNING.isdisjoint(extras) or page.number(Tag.PhotometricInterpretation) == Photometric.MOSAIC,
         "extras": {FORMAT: {name: extras[name] for name in tags.NAMES.values() if name in extras} | extras},
         "storage": Storage(encoding, stored, dpi, is_raw),
         "notes": dropped_notes(dropped),

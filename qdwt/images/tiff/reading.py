@@ -33,7 +33,7 @@ def read_planes(path: Path, file: BinaryIO, max_pixels: int) -> Picture | Stack:
     """Read a file of one page, or survey one of several."""
     inventory = survey(DirectoryReader(file))
     if len(inventory.pages) > 1 or inventory.unlisted:
-        return Stack(path, FORMAT, inventory, inventory.series, max_pixels)
+        return Stack(path, FORMAT, inventory, inventory.series, inventory.channels, max_pixels)
     return _first_plane(DirectoryReader(file), inventory, max_pixels)
 
 
@@ -48,13 +48,14 @@ def _first_plane(reader: DirectoryReader, inventory: Inventory, max_pixels: int)
     return replace(picture, notes=notes)
 
 
-def all_planes(stack: Stack, reader: DirectoryReader) -> Iterator[Picture]:
-    for number, (page, shift) in enumerate(_plane_pages(reader, stack.layout), 1):
-        try:
-            picture = isolation.call(_plane, stack.path, page, stack.layout.lookup_tables, stack.max_pixels, shift)
-        except Exception as error:  # decoders raise all kinds on bad data
-            raise ValueError(f"cannot read plane {number}: {str(error) or type(error).__name__}") from error
-        yield replace(picture, pinned=True, palette=None)
+def all_planes(stack: Stack) -> Iterator[Picture]:
+    with stack.path.open("rb") as file:
+        for number, (page, shift) in enumerate(_plane_pages(DirectoryReader(file), stack.layout), 1):
+            try:
+                picture = isolation.call(_plane, stack.path, page, stack.layout.lookup_tables, stack.max_pixels, shift)
+            except Exception as error:  # decoders raise all kinds on bad data
+                raise ValueError(f"cannot read plane {number}: {str(error) or type(error).__name__}") from error
+            yield replace(picture, pinned=True).editable()
 
 
 def _plane(path: Path, page: Directory, lookup_tables: bool, max_pixels: int, shift: int) -> Picture:

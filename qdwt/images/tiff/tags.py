@@ -13,6 +13,7 @@ class Compression(IntEnum):
 
 class Photometric(IntEnum):
     WHITE_IS_ZERO, BLACK_IS_ZERO, RGB, PALETTE, MASK, CMYK, YCBCR = range(7)
+    MOSAIC = 32803
 
 
 class Extra(IntEnum):

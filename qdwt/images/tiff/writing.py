@@ -38,7 +38,7 @@ def write_stack(stack: Stack, file: BinaryIO) -> list[str]:
     writer = DirectoryWriter(file, inventory.encoding if one_directory else _wide_enough(inventory.encoding, size))
     with stack.path.open("rb") as source_file:
         source = DirectoryReader(source_file)
-        planes = stack.edit(all_planes(stack, source))
+        planes = stack.edit(all_planes(stack))
         if inventory.contiguous:
             notes = _add_contiguous(writer, inventory, planes)
         else:

@@ -1,20 +1,18 @@
-"""Between the numbers that a file stores and their physical values: BZERO + BSCALE × stored."""
+"""Between the numbers that a file stores and their physical values: zero + scale × stored."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 
-from qdwt.images.samples import from_values
+from qdwt.images.picture import Picture
+from qdwt.images.samples import from_values, white_of
 
-_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}  # by BITPIX
 _SIGN_BIT = 2**63
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """The stored type, BSCALE, BZERO and BLANK of an image.
+    """The stored type of an image, and what FITS calls its BSCALE, BZERO and BLANK.
 
     >>> unsigned = Scaling(np.dtype(">i2"), 1, 32768, None)
     >>> stored = np.array([[-32768, 0]], ">i2")
@@ -27,14 +25,14 @@ class Scaling:
     zero: float
     blank: int | None
 
-    @classmethod
-    def from_header(cls, header: Any, bitpix: int) -> Self:
-        scale, zero, blank = header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK")
-        if bitpix not in _TYPES:
-            raise ValueError(f"its BITPIX is {bitpix!r}, and not one of {', '.join(map(str, _TYPES))}")
-        if not (all(isinstance(number, int | float) and math.isfinite(number) for number in (scale, zero)) and scale):
-            raise ValueError(f"BSCALE = {scale!r} and BZERO = {zero!r} are no scaling")
-        return cls(np.dtype(_TYPES[bitpix]), scale, zero, blank if bitpix > 0 and isinstance(blank, int) else None)
+    def picture(self, stored: np.ndarray, mosaic: tuple[int, int] | None = None) -> Picture:
+        """The physical values of a plane (H, W, 1), with its samples as the `storage`."""
+        return Picture(colour=self.to_physical(stored), mosaic=mosaic, pinned=True, storage=stored)
+
+    def samples(self, picture: Picture) -> np.ndarray:
+        """Undo `picture`, for values that may have changed."""
+        assert isinstance(picture.storage, np.ndarray)
+        return self.to_stored(picture.colour[..., 0], picture.storage[..., 0])[..., None]
 
     def to_physical(self, stored: np.ndarray) -> np.ndarray:
         """Floats, with NaN for the blank samples: float32 if that holds every value exactly, and else float64."""
@@ -51,11 +49,10 @@ class Scaling:
     def to_stored(self, values: np.ndarray, source: np.ndarray) -> np.ndarray:
         """Undo `to_physical` for a changed version of the plane `source`. Unchanged and blank samples stay exact."""
         samples, zero, blank = self._native(source)
-        white = 255 if samples.dtype == np.uint8 else 1  # `from_values` takes those in [0, 1]
         with np.errstate(over="ignore", invalid="ignore"):
-            unscaled = (values.astype(np.float64) - zero) / (self.scale * white)
+            unscaled = (values.astype(np.float64) - zero) / (self.scale * white_of(samples.dtype))
         samples = from_values(unscaled[None], samples[..., None], blank)[..., 0]
-        stored = (samples ^ np.uint64(_SIGN_BIT)).view(np.int64) if samples.dtype == np.uint64 else samples
+        stored = (samples ^ np.uint64(_SIGN_BIT)).view(np.int64) if samples.dtype.kind != self.dtype.kind else samples
         return np.where(values == self.to_physical(source), source, stored).astype(self.dtype)
 
     def _native(self, stored: np.ndarray) -> tuple[np.ndarray, float, int | None]:
