@@ -92,13 +92,15 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 def save_panels(panels: Mapping[str, Tensor], path: str, columns: int | None = None) -> None:
-    """Grey pictures in [0, 1] side by side, each under its name."""
+    """Grey or RGB pictures in [0, 1] side by side, each under its name."""
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
     figure = matplotlib.figure.Figure((2 * columns, 2.25 * rows), layout="constrained")
     for index, (title, picture) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, index)
-        axes.imshow(torch.as_tensor(picture).squeeze().numpy(), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
+        pixels = torch.as_tensor(picture).squeeze()
+        pixels = pixels.movedim(0, -1).clamp(0, 1) if pixels.ndim == 3 else pixels
+        axes.imshow(pixels.numpy(), cmap="gray", vmin=0, vmax=1, interpolation="nearest")
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
     figure.savefig(path, dpi=100)

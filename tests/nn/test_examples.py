@@ -16,8 +16,9 @@ EXAMPLES = sorted((DOCS / "examples").glob("[0-9]*.py"))
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
 def test_it_prints_a_table_and_draws_the_gallerys_picture(script, tmp_path, monkeypatch, capsys):
     pytest.importorskip("matplotlib")
-    if "from kymatio" in script.read_text("utf-8"):
-        pytest.importorskip("kymatio")
+    for line, peer in {"from kymatio": "kymatio", "from dual_tree": "pytorch_wavelets"}.items():
+        if line in script.read_text("utf-8"):
+            pytest.importorskip(peer)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(script.parent)
     monkeypatch.setattr(sys, "argv", [str(script), "--small"])
