@@ -9,7 +9,8 @@ from torch import Tensor
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.private import fixed
 from qdwt._torch.tracing import is_recording
-from qdwt.nn.block import Block, has_channels_last, laid_out_like
+from qdwt.nn import channels
+from qdwt.nn.block import Block, laid_out_like
 from qdwt.transform import QDWT
 from qdwt.transform.checks import are_equal, as_size
 from qdwt.transform.fourier.geometry import extend
@@ -61,8 +62,8 @@ class Downsample(_Resampling):
                 stacklevel=5,
             )
         with self._for_any_size(x):
-            low, (bands,) = self.transform(x if self.transform.is_compact else _with_even_sides(x))
-            return laid_out_like(_joined(low, bands, dims, has_channels_last(x, dims)), x, dims)
+            y = channels.analyse(self.transform, x if self.transform.is_compact else _with_even_sides(x), dims)
+            return laid_out_like(y, x, dims)
 
 
 class Upsample(_Resampling):
@@ -86,12 +87,11 @@ class Upsample(_Resampling):
             shape = f"(B, {count}C, {'d, ' * (dims == 3)}h, w)"
             raise ValueError(f"Upsample takes {shape}, as Downsample gives, got {tuple(y.shape)}")
         even = tuple([2 * side for side in y.shape[-dims:]])
-        sides = None if size is None else self._checked_size(size, even, y)
+        sides = even if size is None else self._checked_size(size, even, y)
         with self._for_any_size(y):
-            low, bands = _separated(y, count, dims)
-            x = self.transform.inverse((low, [bands]), size=even)
-            for axis, side in enumerate(sides or (), -dims):
-                x = x.narrow(axis, 0, side)
+            x = channels.synthesise(self.transform, y, sides if self.transform.is_compact else even)
+            if size is not None and not self.transform.is_compact:
+                x = x.narrow(-2, 0, sides[0]).narrow(-1, 0, sides[1])
             return laid_out_like(x, y, dims)
 
     def _checked_size(self, size: Sequence[int], even: Size, y: Tensor) -> Size:
@@ -105,22 +105,6 @@ class Upsample(_Resampling):
                 f"got size={sides}"
             )
         return sides
-
-
-def _joined(low: Tensor, bands: Tensor, dims: int, channels_last: bool) -> Tensor:
-    parts = [low.unsqueeze(-dims - 1), bands]
-    if not channels_last:
-        return torch.cat(parts, -dims - 1).flatten(-dims - 2, -dims - 1)
-    joined = torch.cat([part.permute(0, *range(3, dims + 3), 1, 2) for part in parts], -1)  # saves two transpositions
-    return joined.flatten(-2).permute(0, dims + 1, *range(1, dims + 1))
-
-
-def _separated(y: Tensor, count: int, dims: int) -> tuple[Tensor, Tensor]:
-    """Views of the lowpass and the subbands."""
-    axis = -dims - 1
-    parts = y.reshape(*y.shape[:axis], fixed(y.shape)[axis] // count, count, *y.shape[-dims:])
-    low, bands = parts.split([1, count - 1], axis)  # the gradient of slices would be padded and added
-    return low.squeeze(axis), bands
 
 
 def _with_even_sides(x: Tensor) -> Tensor:

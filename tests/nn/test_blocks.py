@@ -37,6 +37,7 @@ MAPS = {
     "conv": (lambda: WaveletConv2d(CHANNELS, 3), CHANNELS, lambda n: n),
     "scattering": (lambda: Scattering(2), 49 * CHANNELS, lambda n: math.ceil(n / 4)),
     "compact-down": (lambda: Downsample("compact"), 7 * CHANNELS, lambda n: math.ceil(n / 2)),
+    "haar-down": (lambda: Downsample("haar"), 4 * CHANNELS, lambda n: math.ceil(n / 2)),
     "compact-up": (lambda: Upsample("compact"), 1, lambda n: 2 * n),
     "compact-pool": (lambda: WaveletPool2d(2, "compact", mode="symmetric"), CHANNELS, lambda n: math.ceil(n / 4)),
     "compact-conv": (lambda: WaveletConv2d(CHANNELS, 3, 1, "compact", stride=2), CHANNELS, lambda n: math.ceil(n / 2)),
@@ -161,7 +162,7 @@ class Everything(nn.Module):
     def __init__(self):
         super().__init__()
         self.blocks, self.layer = nn.ModuleList(), qdwt.QDWT(1, "complex")
-        self.blocks.extend(make() for name, make in BLOCKS.items() if "compact" not in name)
+        self.blocks.extend(make() for name, make in BLOCKS.items() if not name.startswith(("compact", "haar")))
 
     def forward(self, x):
         shrunk = qdwt.hard_threshold(qdwt.soft_threshold(self.layer(x), 0.1), torch.full((1, 6), 1e-6))

@@ -40,7 +40,8 @@ def test_resampling(wavelet, size, path):
 def test_the_derivatives_of_resampling(wavelet, dims):
     x = torch.rand(1, 2, *(3, 4, 5)[-dims:], dtype=torch.float64, requires_grad=True)
     down, up = Downsample(wavelet, dims=dims), Upsample(wavelet, dims=dims)
-    assert torch.autograd.gradcheck(lambda x: up(down(x).sin(), x.shape), x, fast_mode=True, check_forward_ad=True)
+    options = {"fast_mode": True, "check_forward_ad": True, "check_batched_grad": True}
+    assert torch.autograd.gradcheck(lambda x: up(down(x).sin(), x.shape), x, **options)
 
 
 def test_a_video_without_dims_gets_a_warning():
