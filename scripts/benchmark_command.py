@@ -4,6 +4,7 @@ That thread drives a GPU, so this time bounds the rate of a folder. On `meta` it
 """
 
 import contextlib
+import gc
 import io
 import tempfile
 import time
@@ -28,7 +29,7 @@ KINDS = {
 def main(argv: list[str] | None = None) -> None:
     parser = new_parser(__doc__)
     parser.add_argument("--size", type=int, nargs=2, default=(3000, 4000), metavar=("H", "W"))
-    parser.add_argument("--files", type=int, default=3)
+    parser.add_argument("--files", type=int, default=4)
     args = parser.parse_args(argv)
     print_header("files", "cpu, s", "meta, s")
     for name, (suffix, dtype, channels) in KINDS.items():
@@ -58,6 +59,7 @@ def _seconds(source: Path, output: Path, device: str) -> float:
         patch("qdwt.cli.device.choose_device", torch.device),
         contextlib.redirect_stderr(messages := io.StringIO()),
     ):
+        gc.collect()  # or the imports' one long collection may fall within the time
         start = time.thread_time()
         if cli.main(["denoise", str(source), "-o", str(output), "--overwrite", "--device", device]):
             raise SystemExit(messages.getvalue())

@@ -19,6 +19,7 @@ _KINDS = (
     *("{stem}.rpb", "{stem}.rpc", "{stem}_rpc.txt", "{stem}.imd"),  # a satellite's camera model
     *("{name}.xmp", "{stem}.xmp", "{name}.xml", "{stem}.xml", "{name}.json", "{stem}.json"),  # metadata
     *("{stem}.wcs", "{stem}.head"),  # sky coordinates
+    *("{stem}.bval", "{stem}.bvec", "{stem}.tlt", "{stem}.rawtlt", "{name}.mdoc"),  # diffusion MRI, and tilt series
     *OVERVIEWS,
 )
 

@@ -1,5 +1,6 @@
 """`qdwt denoise` on stains, raw mosaics, bands and halftones, and with one noise model for many files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from PIL import Image
 import qdwt
 from qdwt.cli import main
 from qdwt.denoising import NoiseModel
+from qdwt.images import read_picture, write_picture
+from qdwt.images.samples import change_depth
 
 PHOTO = skimage.data.astronaut()[100:164, 200:264].astype(np.float32)
 GREYS = np.stack([getattr(skimage.data, name)()[100:164, 200:264] for name in ("camera", "coins", "grass")], -1)
@@ -145,6 +148,26 @@ def test_each_channel_of_a_hyperstack_has_its_own_curve():
     sigmas = [noise.sigma(np.array(1000.0), channel=channel) for channel in range(2)]
     np.testing.assert_allclose(sigmas, [30, 90], rtol=0.12)
     np.testing.assert_allclose(tifffile.imread("out.tif"), qdwt.denoise(stack.astype("f4"), noise=noise), atol=1.1)
+
+
+@pytest.mark.parametrize("suffix", ["tif", "fits"])
+def test_a_model_is_in_the_units_of_the_file(suffix):
+    """Samples of 12 bits are stretched over 16 in memory, and those of FITS are floats."""
+    frame = photons((64, 128), gain=4)
+    if suffix == "tif":
+        write_picture("in.tif", twelve_bits(frame))
+    else:
+        pytest.importorskip("astropy.io.fits").writeto("in.fits", frame)
+    (noise := NoiseModel.poisson_gaussian(gain=4, read_noise=3, offset=100)).save("noise.json")
+    assert run(f"in.{suffix} -o out.{suffix} --noise noise.json") == 0
+    result = read_picture(f"out.{suffix}").colour[..., 0] * (4095 / 65535 if suffix == "tif" else 1)
+    np.testing.assert_allclose(result, qdwt.denoise(frame.astype(np.float32), noise=noise), atol=1.2)
+
+
+def twelve_bits(frame):
+    pytest.importorskip("imagecodecs")
+    tifffile.imwrite("plain.tif", frame)
+    return replace(read_picture("plain.tif"), colour=change_depth(frame, 12, 16)[..., None], packed_bits=12)
 
 
 def test_a_model_that_does_not_fit_is_refused(capsys):

@@ -46,9 +46,7 @@ class Cleaner:
         is_staged = bool(planes[0].staged)
         by_part = []
         for number in range(len(planes[0].parts)):
-            started = self._start(planes, number, kept)
-            by_part.append(started if is_staged else [partial(_same, collect()) for collect in started])
-            del started
+            by_part.append([collect if is_staged else _done(collect) for collect in self._start(planes, number, kept)])
         wanted = planes if kept is None else planes[kept.start : kept.stop]
         return [partial(_joined, plane, collects) for plane, *collects in zip(wanted, *by_part, strict=True)]
 
@@ -89,8 +87,9 @@ class Cleaner:
         return choices[0] if len(set(choices)) == 1 else choices
 
 
-def _same(samples: Any) -> Any:
-    return samples
+def _done(collect: Collect) -> Collect:
+    samples = collect()
+    return lambda: samples
 
 
 def _joined(plane: Plane, collects: Sequence[Collect]) -> Picture:

@@ -49,7 +49,7 @@ class Transfer:
             tensor = self._pinned(host.shape, getattr(torch, host.dtype.name))
             np.copyto(tensor.numpy(), host)
         else:
-            tensor = torch.from_numpy(np.require(host, requirements="CW"))
+            tensor = torch.from_numpy(np.require(host, requirements=["C", "W"]))
         return Staged(samples, missing, tensor, dither_phase(samples))
 
     def upload(self, batch: Sequence[Staged]) -> Tensor:
