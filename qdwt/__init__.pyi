@@ -9,7 +9,9 @@ from .codec import encode as encode
 from .codec import read_header as read_header
 from .codec import register_pillow as register_pillow
 from .denoising import Denoiser as Denoiser
+from .denoising import NoiseModel as NoiseModel
 from .denoising import denoise as denoise
+from .denoising import estimate_noise as estimate_noise
 from .denoising import estimate_sigma as estimate_sigma
 from .priors import WaveletPrior as WaveletPrior
 from .transform import IQDWT as IQDWT

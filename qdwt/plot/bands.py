@@ -10,7 +10,7 @@ from PIL import Image
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.geometry import BAND_ANGLES, SEPARABLE_ANGLES, Shape
 from qdwt.banks.separable import centroids
-from qdwt.plot.sheets import Panel, band_rows, resize, scaled, sheet, to_pixels
+from qdwt.plot.sheets import Panel, band_names, band_rows, resize, scaled, sheet, to_pixels
 
 if TYPE_CHECKING:  # pictures of banks should not wait for torch
     from qdwt.transform import Coefficients
@@ -94,7 +94,7 @@ def _rows(magnitudes: _Magnitudes) -> list[list[Panel]]:
         pictures = (
             magnitudes.brightness(level, scaled(magnitudes.size, _TILE))[..., None] * hues(len(bands))[:, None, None]
         )
-        captions = (f"level {level}, band {j} ({angle:.0f}°)" for j, angle in enumerate(_ANGLES[len(bands)]))
+        captions = (f"level {level}, {name}" for name in band_names(_ANGLES[len(bands)]))
         rows += band_rows(list(zip(captions, map(to_pixels, pictures), strict=True)))
     return rows
 

@@ -9,7 +9,7 @@ from qdwt.banks import Design, FilterBank, filter_bank
 from qdwt.banks.cascade import refine
 from qdwt.banks.catalog import as_design
 from qdwt.banks.separable import Separable
-from qdwt.plot.sheets import Panel, band_rows, resize, sheet, to_pixels
+from qdwt.plot.sheets import Panel, band_names, band_rows, resize, sheet, to_pixels
 
 Side = Literal["analysis", "synthesis"]
 
@@ -69,6 +69,6 @@ def _spectra(wavelet: str | Design | FilterBank, side: Side) -> tuple[np.ndarray
 
 def _rows(angles: tuple[float, ...], tiles: list[np.ndarray], suffix: str = "") -> list[list[Panel]]:
     """A tile for each filter: the lowpass's in a column of its own, and the bands' beside it."""
-    names = ["lowpass", *(f"band {j} ({angle:.0f}°)" for j, angle in enumerate(angles))]
+    names = ["lowpass", *band_names(angles)]
     lowpass, *bands = ((name + suffix, to_pixels(tile)) for name, tile in zip(names, tiles, strict=True))
     return [[_BLANK if i else lowpass, *row] for i, row in enumerate(band_rows(bands))]

@@ -33,6 +33,11 @@ def sheet(rows: Sequence[Sequence[Panel]]) -> np.ndarray:
     return np.asarray(page)
 
 
+def band_names(angles: Sequence[float]) -> list[str]:
+    """The last of a separable wavelet's three subbands holds both diagonals."""
+    return [f"band {j} ({'±' * (j == 2 and len(angles) == 3)}{angle:.0f}°)" for j, angle in enumerate(angles)]
+
+
 def band_rows(panels: Sequence[Panel]) -> list[list[Panel]]:
     """One level's bands in rows of six."""
     return [list(panels[i : i + BANDS_PER_ROW]) for i in range(0, len(panels), BANDS_PER_ROW)]
