@@ -18,6 +18,7 @@ from qdwt.nn.modulus import root_
 from qdwt.nn.options import changed_options, checked_weights
 from qdwt.priors.base import Gamma, Prior
 from qdwt.priors.depth import DepthFrame, depth_frame
+from qdwt.priors.frame_bound import frame_bound
 from qdwt.priors.tight_padding import pad_detail, pad_detail_adjoint
 from qdwt.transform import QDWT
 from qdwt.transform.fourier.geometry import padded_length
@@ -61,6 +62,7 @@ class WaveletPrior(Prior):
     level_weights: tuple[float, ...]
     sharpness: float
     _noise_gains: tuple[tuple[float, ...], ...]
+    _frame_bound: float | None = None  # set where the inverse would make the step expansive
 
     def __init__(
         self,
@@ -85,7 +87,10 @@ class WaveletPrior(Prior):
             raise TypeError(f"across must be None or one dimension, such as -3, got {across!r}")
         self.level_weights = checked_weights(level_weights, "level_weights", {levels}) or _default_weights(levels)
         self.sharpness, self.across = float(sharpness), None if across is None else operator.index(across)
-        self._noise_gains = _noise_gains(levels, wavelet)
+        wavelets = self.transform._settings.wavelets
+        self._noise_gains = _noise_gains(wavelets)
+        if sharpness == 1 and mode != "symmetric":
+            self._frame_bound = frame_bound(wavelets)
 
     @fx_leaf
     def forward(self, x: Images, g_param: None = None) -> Images:
@@ -116,6 +121,8 @@ class WaveletPrior(Prior):
 
         For an orthonormal basis this is the proximal map of `gamma` times the penalty. For a redundant tight frame,
         such as the default, it is the exact proximal map of a slightly smaller convex function, so solvers converge.
+        A separable wavelet that is not orthogonal, such as "bior4.4", keeps that property: what the threshold removes
+        goes back through the adjoint, scaled so that nothing is amplified.
 
         Args:
             x: the images.
@@ -156,16 +163,28 @@ class WaveletPrior(Prior):
         return padded_length(height, unit, 0), padded_length(width, unit, 0)
 
     def _shrunk(self, parts: Tensor, strength: float | Tensor) -> Tensor:
-        coeffs, frame, bands = self.transform(parts), self._depth_frame(parts), []
-        rule: dict[str, Any] = {"power": self.sharpness, "joint": parts.shape[0] == 2, "overwrite": True}
-        for band, weights in zip(coeffs.bands, self._band_weights(parts), strict=True):
-            threshold = (strength[..., None] if isinstance(strength, Tensor) else strength) * weights[:, None, None]
+        coeffs, bound = self.transform(parts), self._frame_bound
+        if bound is None:
+            bands = self._shrunk_bands(coeffs.bands, strength, parts, overwrite=True)
+            return self.transform.inverse((coeffs.low, bands), size=_size(parts))
+        kept = self._shrunk_bands(coeffs.bands, bound * strength, parts, overwrite=False)
+        removed = [band - rest for band, rest in zip(coeffs.bands, kept, strict=True)]
+        return parts - self.transform.adjoint((torch.zeros_like(coeffs.low), removed), size=_size(parts)) / bound
+
+    def _shrunk_bands(
+        self, bands: Sequence[Tensor], strength: float | Tensor, parts: Tensor, overwrite: bool
+    ) -> list[Tensor]:
+        rule: dict[str, Any] = {"power": self.sharpness, "joint": parts.shape[0] == 2, "overwrite": overwrite}
+        frame, shrunk = self._depth_frame(parts), []
+        strength = strength[..., None] if isinstance(strength, Tensor) else strength
+        for band, weights in zip(bands, self._band_weights(parts), strict=True):
+            threshold = strength * weights[:, None, None]
             if frame is None:
-                bands.append(shrink(band, threshold, **rule))
+                shrunk.append(shrink(band, threshold, **rule))
             else:
                 threshold = threshold * frame.noise_gains.view(-1, *[1] * (band.ndim - 1))
-                bands.append(frame.from_spectra(shrink(frame.to_spectra(band), threshold, **rule), band))
-        return self.transform.inverse((coeffs.low, bands), size=_size(parts))
+                shrunk.append(frame.from_spectra(shrink(frame.to_spectra(band), threshold, **rule), band))
+        return shrunk
 
     def _band_weights(self, like: Tensor) -> list[Tensor]:
         """Each level's weights (directions,)."""
@@ -190,11 +209,11 @@ def _default_weights(levels: int) -> tuple[float, ...]:
     return tuple(LEVEL_RATIO**level for level in range(levels))
 
 
-def _noise_gains(levels: int, wavelet: Wavelet | Sequence[Wavelet]) -> tuple[tuple[float, ...], ...]:
+def _noise_gains(wavelets: tuple[Wavelet, ...]) -> tuple[tuple[float, ...], ...]:
     """They hardly depend on the size, so a small one stands for all."""
-    finest = wavelet[0] if isinstance(wavelet, (list, tuple)) else wavelet
+    finest, levels = wavelets[0], len(wavelets)
     size = finest.shape if isinstance(finest, FilterBank) else (max(64, 4 << levels),) * 2
-    return tuple(tuple(level.tolist()) for level in QDWT(levels, wavelet).noise_gains(size))
+    return tuple(tuple(level.tolist()) for level in QDWT(levels, wavelets).noise_gains(size))
 
 
 @constant

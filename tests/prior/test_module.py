@@ -127,9 +127,10 @@ def test_modules_that_were_pickled_give_what_they_gave_then():
     for prior, step, penalty in stored["priors"]:
         assert_close((prior.prox(x, gamma=0.1), prior(x)), (step, penalty), atol=1e-5, rtol=1e-5)
         assert repr(prior)
-    for loss, value in stored["losses"]:
-        assert_close(loss(x, x.flip(-1)), value)
-        assert repr(loss)
+    for loss, _ in stored["losses"]:  # their values counted the padding then
+        new = qdwt.nn.MagnitudeLoss(misalignment=loss.misalignment, mode=loss.transform.mode, reduction=loss.reduction)
+        assert_close(loss(x, x.flip(-1)), new(x, x.flip(-1)))
+        assert repr(loss) == repr(new)
 
 
 def test_a_bank_or_a_list_as_the_wavelet():

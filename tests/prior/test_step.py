@@ -3,6 +3,7 @@
 import math
 
 import pytest
+import pywt
 import torch
 from torch.testing import assert_close
 
@@ -22,6 +23,12 @@ TIGHT = [
     ({"levels": 2, "wavelet": "orthonormal"}, (12, 11), REAL),
     ({"levels": 2, "wavelet": "compact"}, (10, 13), REAL),
     ({"levels": 2, "wavelet": "compact-complex"}, (11, 10), REAL),
+    ({"levels": 2, "wavelet": "haar"}, (7, 10), COMPLEX),
+    ({"levels": 2, "wavelet": "db2", "mode": "zero"}, (9, 7), REAL),
+    ({"levels": 2, "wavelet": "bior4.4"}, (12, 11), REAL),
+    ({"levels": 3, "wavelet": "bior3.1"}, (16, 16), REAL),
+    ({"levels": 2, "wavelet": "rbio2.2", "mode": "zero"}, (6, 9), COMPLEX),
+    ({"levels": 1, "wavelet": "bior2.2", "across": 0}, (9, 4, 3), REAL),
     ({"levels": 2, "mode": "zero"}, (9, 7), REAL),
     ({"levels": 1, "across": 0}, (11, 3, 4), REAL),
     ({"levels": 1, "across": -1}, (4, 4, 3), COMPLEX),
@@ -48,6 +55,15 @@ def test_the_definition(wavelet, dtype, sharpness):
     expected = torch.complex(*layer.inverse(coeffs.replace(bands=bands)))
     assert_close(prior(x), penalty)
     assert_close(prior.prox(x, gamma=0.8) + 0j, expected)
+
+
+@pytest.mark.parametrize(("wavelet", "mode"), [("haar", "periodic"), ("db2", "zero"), ("sym4", "symmetric")])
+def test_an_orthogonal_wavelet_gives_the_soft_threshold_of_pywavelets(wavelet, mode):
+    prior, x = WaveletPrior(2, wavelet, mode=mode), torch.randn(32, 40, dtype=REAL).numpy()
+    options = {"wavelet": wavelet, "mode": mode.replace("periodic", "periodization")}
+    low, *levels = pywt.wavedec2(x, level=2, **options)
+    shrunk = [[pywt.threshold(band, t) for band in bands] for bands, t in zip(levels, (0.4, 0.8), strict=True)]
+    assert_close(prior.prox(x, gamma=0.8), pywt.waverec2([low, *shrunk], **options), atol=1e-6, rtol=0)
 
 
 def test_in_a_basis_the_step_minimises_the_proximal_objective():
@@ -143,7 +159,7 @@ def test_the_penalty_and_the_step_scale_with_the_data(options, dtype):
         assert_close(prior.prox(scale * x, gamma=scale / 2) / scale, prior.prox(x, gamma=0.5))
 
 
-@pytest.mark.parametrize("wavelet", ["complex", "frame", "compact"])
+@pytest.mark.parametrize("wavelet", ["complex", "frame", "compact", "db2"])
 def test_the_penalty_of_noise_for_each_pixel_hardly_depends_on_size_or_mode(wavelet):
     priors = [WaveletPrior(4, wavelet, mode=mode) for mode in ("periodic", "symmetric", "zero")]
     means = [prior(torch.randn(8, side, side)).mean() / side**2 for prior in priors for side in (32, 33, 64)]
@@ -152,7 +168,7 @@ def test_the_penalty_of_noise_for_each_pixel_hardly_depends_on_size_or_mode(wave
 
 @pytest.mark.parametrize("gamma", [0.0, -0.3])
 @pytest.mark.parametrize("dtype", [REAL, COMPLEX])
-@pytest.mark.parametrize("wavelet", ["complex", "frame"])
+@pytest.mark.parametrize("wavelet", ["complex", "frame", "bior4.4"])
 def test_a_gamma_at_or_below_zero_has_the_slope_from_just_above_it(wavelet, dtype, gamma):
     prior, x, gamma = WaveletPrior(2, wavelet), torch.randn(13, 16, dtype=dtype), torch.tensor(gamma, dtype=REAL)
     result = prior.prox(x, gamma=gamma.requires_grad_())
