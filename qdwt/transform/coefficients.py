@@ -16,10 +16,9 @@ from torch.utils.data import default_collate
 
 from qdwt._loading import load_coefficients
 from qdwt._torch.private import default_collate_fn_map, fixed
-from qdwt.banks.geometry import Shape
 from qdwt.transform.matching import difference, do_broadcast
 from qdwt.transform.proxies import register_with_fx
-from qdwt.transform.settings import Settings
+from qdwt.transform.settings import Settings, Size
 from qdwt.transform.storage.pytrees import register_as_pytree
 from qdwt.transform.storage.serialisation import Context, dump_context, expect, load_context
 from qdwt.transform.storage.untrusted import check_attributes, checked_parts
@@ -62,7 +61,7 @@ class Coefficients:
 
     low: Tensor
     bands: list[Tensor]
-    size: Shape
+    size: Size
     _settings: Settings
 
     __array_ufunc__ = None  # or a NumPy number on the left of `*` would take them for an array
@@ -70,7 +69,7 @@ class Coefficients:
     def __init__(
         self,
         parts: Iterable | None = None,
-        size: Shape | None = None,
+        size: Size | None = None,
         _settings: Settings | None = None,
         *,
         low: Any = None,  # `dataclasses.replace` gives the two parts by name
@@ -309,7 +308,7 @@ class _TracedCoefficients(Coefficients, tuple):  # type: ignore[misc]
         return twin
 
 
-def make_coefficients(parts: Iterable, size: Shape, settings: Settings) -> Coefficients:
+def make_coefficients(parts: Iterable, size: Size, settings: Settings) -> Coefficients:
     """Coefficients from `(low, bands)`, of a class that a model may return to whoever is running it."""
     return (_TracedCoefficients if torch.jit.is_tracing() else Coefficients)(parts, size, settings)
 
