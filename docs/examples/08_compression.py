@@ -1,9 +1,11 @@
 """How many bits does a photo need?
 
-Image compression at equal file size: a greyscale photo is saved as JPEG at four qualities, and then as .qdw in no more
-bytes than each JPEG. The table gives the PSNR of both, and the picture shows the same crop of each.
+Image compression at equal file size: a greyscale photo is saved as JPEG at three qualities, then as AVIF in about as
+many bytes, and as .qdw in no more bytes than the AVIF. AVIF is tuned for PSNR, as .qdw is, and encoded slowly, at
+speed 3. The table gives the size and the PSNR of each file, and the picture shows the same crop of each.
 """
 
+import bisect
 import io
 
 import common
@@ -13,32 +15,42 @@ from PIL import Image
 
 import qdwt
 
-JPEG_QUALITIES = (5, 10, 25, 60)
+JPEG_QUALITIES = (5, 15, 50)
 DETAIL = slice(40, 200), slice(145, 305)
+QUICK, SLOW = 6, 3  # AVIF's speeds
 
 
-def as_jpeg(pixels: np.ndarray, quality: int) -> bytes:
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(file, "JPEG", quality=quality, optimize=True)
+def saved(image: Image.Image, format: str, **options: object) -> bytes:
+    image.save(file := io.BytesIO(), format, **options)
     return file.getvalue()
+
+
+def as_avif(image: Image.Image, size: int, speed: int) -> bytes:
+    """The quality is found at the quick speed, which gives nearly the same size."""
+
+    def encode(quality: int, speed: int = QUICK) -> bytes:
+        return saved(image, "AVIF", quality=quality, speed=speed, advanced={"tune": "psnr"})
+
+    return encode(bisect.bisect(range(1, 64), size, key=lambda quality: len(encode(quality))), speed)
 
 
 def main() -> None:
     options = common.arguments(__doc__)
+    qdwt.register_pillow()
     photo = common.photo("astronaut")[0, 0]
-    pixels = (255 * photo).round().byte().numpy()
-    rows, jpeg_panels, qdw_panels = [], {}, {}
+    photo = photo[:208, :320] if options.small else photo
+    image = Image.fromarray((255 * photo).round().byte().numpy())
+    rows, panels = [], {}
     for quality in JPEG_QUALITIES:
-        jpeg = as_jpeg(pixels, quality)
-        bpp = 8 * len(jpeg) / pixels.size
-        qdw = qdwt.encode(pixels, bpp=bpp)
-        from_jpeg = torch.from_numpy(np.array(Image.open(io.BytesIO(jpeg)))) / 255
-        from_qdw = torch.from_numpy(qdwt.decode(qdw)) / 255
-        rows.append([f"{bpp:.2f}", *(f"{common.psnr(result, photo):.2f}" for result in (from_jpeg, from_qdw))])
-        jpeg_panels[f"JPEG, {len(jpeg)} bytes"] = from_jpeg[DETAIL]
-        qdw_panels[f".qdw, {len(qdw)} bytes"] = from_qdw[DETAIL]
-    common.print_table(["bits per pixel", "JPEG: PSNR, dB", ".qdw: PSNR, dB"], rows)
-    common.save_panels(jpeg_panels | qdw_panels, options.output, columns=len(JPEG_QUALITIES))
+        files = {"JPEG": saved(image, "JPEG", quality=quality, optimize=True)}
+        files["AVIF"] = as_avif(image, len(files["JPEG"]), QUICK if options.small else SLOW)
+        files[".qdw"] = saved(image, "QDW", bpp=8 * len(files["AVIF"]) / photo.numel())
+        for name, file in files.items():
+            decoded = torch.from_numpy(np.array(Image.open(io.BytesIO(file)).convert("L"))) / 255
+            rows.append([name, f"{8 * len(file) / photo.numel():.3f}", f"{common.psnr(decoded, photo):.2f}"])
+            panels[f"{name}, {len(file)} bytes"] = decoded[DETAIL]
+    common.print_table(["format", "bits per pixel", "PSNR, dB"], rows)
+    common.save_panels(panels, options.output, columns=3)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Compare .qdw with Pillow's JPEG, JPEG 2000, WebP and AVIF, from real file sizes.
 
-    python -m scripts.benchmark_compression curves PHOTOS [--crop 481x321] [-o curves.png]
+    python -m scripts.benchmark_compression curves PHOTOS [--crop 481x321] [--rates 0.25 0.5 1] [-o curves.png]
     python -m scripts.benchmark_compression perceptual PHOTOS
     python -m scripts.benchmark_compression speed PHOTOS
     python -m scripts.benchmark_compression large PHOTOS
@@ -9,6 +9,8 @@
 curves: PSNR at equal rates, and BD-rates. perceptual: SSIMULACRA2 of both tunes beside AVIF's. speed: times beside
 JPEG 2000's and AVIF's. large: time and memory for mosaics of up to 24 megapixels. parts: what the transform, the
 context model and the clean-up each contribute.
+
+AVIF is tuned for PSNR, at speeds 6 and 3, except in `perceptual`. At speed 3 it takes seconds for each photo and rate.
 """
 
 from pathlib import Path
@@ -19,6 +21,7 @@ from datasets.folders import load_folder
 from scripts.benchmark_compression.costs import large, speed
 from scripts.benchmark_compression.curves import curves, perceptual
 from scripts.benchmark_compression.parts import parts
+from scripts.benchmark_compression.peers import RATES, TARGETS
 from scripts.common.arguments import new_parser
 
 
@@ -36,13 +39,17 @@ def main() -> None:
     parser.add_argument("photos", type=Path, help="a folder of colour photos")
     parser.add_argument("--crop", metavar="WxH", type=lambda text: tuple(map(int, text.split("x"))), help="the middle")
     parser.add_argument("--every", metavar="N", type=int, default=1, help="use only every N-th photo")
+    parser.add_argument("--rates", metavar="BPP", type=float, nargs="+", default=TARGETS, help="for the curves")
     parser.add_argument("-o", "--output", type=Path, help="where to draw the curves")
     args = parser.parse_args()
+    rates = sorted({*args.rates, *RATES})  # the table needs the latter
+    if rates[0] <= 0:
+        parser.error(f"--rates must be positive, got {rates[0]:g}")
     images = list(load_folder(args.photos).values())[:: args.every]
     if args.crop:
         images = [centre_crop(pixels, *args.crop) for pixels in images]
     if args.measurement == "curves":
-        curves(images, args.output)
+        curves(images, rates, args.output)
     else:
         {"perceptual": perceptual, "speed": speed, "large": large, "parts": parts}[args.measurement](images)
 

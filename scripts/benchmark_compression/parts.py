@@ -10,7 +10,7 @@ from qdwt.codec.colour import ColourSpace
 from qdwt.codec.container import pack, unpack
 from qdwt.codec.margin import with_margin
 from qdwt.codec.pyramid import Pyramid, analyse, synthesise
-from scripts.benchmark_compression.curves import print_table
+from scripts.benchmark_compression.curves import print_curves
 from scripts.benchmark_compression.peers import Curve, curve, point
 from scripts.common.quality import psnr
 
@@ -67,4 +67,4 @@ def parts(images: list[np.ndarray]) -> None:
         }
         for name, points in rows.items():
             results.setdefault(name, []).append(points)
-    print_table("mean RGB PSNR at bits a pixel", results)
+    print_curves(results)

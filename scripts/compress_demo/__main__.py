@@ -1,4 +1,4 @@
-"""Draw a crop of each image beside JPEG, JPEG 2000, AVIF and .qdw files of equal size.
+"""Draw a crop of each image beside JPEG, AVIF and .qdw files of about equal size, tuned for PSNR and for the eye.
 
     python -m scripts.compress_demo [IMAGE ...] [--bpp 0.3] [-o compression.png]
 

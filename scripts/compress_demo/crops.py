@@ -5,24 +5,27 @@ import bisect
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from scripts.benchmark_compression.peers import compress, decompress, point
+from scripts.benchmark_compression.peers import AVIF, PERCEPTUAL_AVIF, SLOW_AVIF, compress, decompress, point
 
 CROP, ZOOM = 128, 2
 
 
 def equal_files(pixels: np.ndarray, bpp: float) -> dict[str, bytes]:
-    """AVIF and JPEG get the best quality that fits (or their lowest), and the others the size of AVIF's file."""
+    """AVIF and JPEG get the best quality that fits (or their lowest), and each tune of qdwt the size of its AVIF."""
     area = pixels[..., 0].size
 
-    def largest_within(codec: str, size: float) -> bytes:
-        quality = bisect.bisect(range(1, 101), size, key=lambda q: len(compress(pixels, codec, q)))
-        return compress(pixels, codec, max(quality, 1))
+    def best_quality(codec: str) -> int:
+        return max(bisect.bisect(range(1, 101), bpp * area / 8, key=lambda q: len(compress(pixels, codec, q))), 1)
 
-    avif = largest_within("AVIF", bpp * area / 8)
-    files = {
-        codec: compress(pixels, codec, 8 * len(avif) / area) for codec in ("JPEG 2000", "qdwt", "qdwt, perceptual")
-    }
-    return {"JPEG": largest_within("JPEG", len(avif)), "JPEG 2000": files.pop("JPEG 2000"), "AVIF": avif, **files}
+    files = {"JPEG": compress(pixels, "JPEG", best_quality("JPEG"))}
+    pairs = (
+        (SLOW_AVIF, best_quality(AVIF), "qdwt"),
+        (PERCEPTUAL_AVIF, best_quality(PERCEPTUAL_AVIF), "qdwt, perceptual"),
+    )
+    for peer, quality, ours in pairs:
+        files[peer] = compress(pixels, peer, quality)
+        files[ours] = compress(pixels, ours, 8 * len(files[peer]) / area)
+    return files
 
 
 def busiest(pixels: np.ndarray) -> tuple[slice, slice]:

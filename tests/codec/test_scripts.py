@@ -6,7 +6,7 @@ import torch
 from safetensors.numpy import load_file
 
 from qdwt.codec.model import WEIGHTS
-from scripts.benchmark_compression import curves
+from scripts.benchmark_compression import curves, peers
 from scripts.compress_demo import crops
 from scripts.train_codec_cleanup import __main__ as train_codec_cleanup
 from scripts.train_codec_cleanup import cleanup_model
@@ -23,11 +23,20 @@ def test_bd_rate_and_interpolation_on_straight_curves():
     assert curves.score_at(anchor, [0.125, 2**0.5]) == pytest.approx([21, 31.5])
 
 
+def test_the_avif_that_psnr_is_compared_with_is_tuned_for_it(photo):
+    pixels = photo[:96, :128]
+    tuned = peers.curve(pixels, peers.AVIF)
+    assert curves.bd_rate(tuned, peers.curve(pixels, peers.PERCEPTUAL_AVIF, (10, 40, 70))) < -1
+    (quality,) = peers.avif_qualities(tuned, [1.5])
+    assert peers.point(pixels, peers.compress(pixels, peers.AVIF, quality))[0] == pytest.approx(1.5, rel=0.1)
+
+
 @pytest.mark.slow
 def test_the_demo_compares_files_of_equal_size(photo):
     sizes = {codec: len(data) for codec, data in crops.equal_files(photo[:96, :128], 2).items()}
-    assert max(sizes.values()) < 1.04 * min(sizes.values())
-    assert max(sizes["qdwt"], sizes["qdwt, perceptual"]) <= sizes["AVIF"] <= 2 * 96 * 128 / 8
+    assert list(sizes.values()) == pytest.approx([2 * 96 * 128 / 8] * 5, rel=0.06)
+    for ours, peer in ("qdwt", peers.SLOW_AVIF), ("qdwt, perceptual", peers.PERCEPTUAL_AVIF):
+        assert 0.99 * sizes[peer] < sizes[ours] <= sizes[peer]
 
 
 @needs_muon
