@@ -1,5 +1,6 @@
 """Penalties for inverse problems."""
 
+from qdwt.priors.learned import LearnedPrior
 from qdwt.priors.wavelet import WaveletPrior
 
-__all__ = ["WaveletPrior"]
+__all__ = ["LearnedPrior", "WaveletPrior"]

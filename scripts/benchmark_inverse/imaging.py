@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt import WaveletPrior
+from qdwt.priors import LearnedPrior, WaveletPrior
 from scripts.benchmark_inverse.mri import Scan
 from scripts.benchmark_inverse.peers import TotalVariation, import_deepinv
 from scripts.benchmark_inverse.photos import load_grey
@@ -62,7 +62,8 @@ def report(photo_files: Sequence[Path], kernel_file: Path, scan_file: Path, resu
     priors = {  # each with the weights at which its searches start
         "deepinv's WaveletPrior": (optim.WaveletPrior, (0.005, 0.03, 1e-4)),
         "total variation": (TotalVariation, (0.003, 0.007, 1.5e-4)),
-        "qdwt": (WaveletPrior, (0.006, 0.01, 1e-4)),
+        "WaveletPrior": (WaveletPrior, (0.006, 0.01, 3e-4)),
+        "LearnedPrior": (LearnedPrior, (0.007, 0.01, 4e-4)),
     }
     rows = {
         name: [

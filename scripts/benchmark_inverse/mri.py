@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qdwt import WaveletPrior
 from qdwt._extras import require
+from qdwt.priors import LearnedPrior, WaveletPrior
 from scripts.benchmark_inverse import peers
 from scripts.benchmark_inverse.search import Results
 from scripts.common.quality import psnr
@@ -48,10 +48,12 @@ class Scan:
 def report(path: Path, results: Results) -> None:
     scan = Scan(path)
     steps = {
+        "total variation": (peers.total_variation(), 0.001),
         "undecimated db2": (peers.undecimated(scan.shape, "db2"), 0.002),
         f"undecimated db2, sharpness {SHARPNESS}": (peers.undecimated(scan.shape, "db2", SHARPNESS), 0.004),
-        "qdwt": (peers.ours(WaveletPrior()), 0.002),
-        f"qdwt, sharpness {SHARPNESS}": (peers.ours(WaveletPrior(sharpness=SHARPNESS)), 0.0035),
+        "WaveletPrior": (peers.ours(WaveletPrior()), 0.002),
+        f"WaveletPrior, sharpness {SHARPNESS}": (peers.ours(WaveletPrior(sharpness=SHARPNESS)), 0.0035),
+        "LearnedPrior": (peers.ours(LearnedPrior()), 0.002),
     }
     methods: dict[str, tuple[Callable, float]] = {"L1WaveletRecon": (scan.with_its_wavelet, 0.002)}
     methods |= {name: (functools.partial(scan.with_step, step), start) for name, (step, start) in steps.items()}

@@ -1,4 +1,4 @@
-"""A small network learns to deblur from targets that are not aligned with its inputs, under each of three losses."""
+"""A small network learns to deblur from targets that are not aligned with its inputs, under each of four losses."""
 
 import statistics
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from qdwt._extras import require
 from qdwt.nn import MagnitudeLoss
 from scripts.benchmark_inverse.photos import load_some, middles
 from scripts.benchmark_inverse.search import Results
@@ -27,6 +28,18 @@ def fourier_loss(prediction: Tensor, target: Tensor) -> Tensor:
     """L1 between the Fourier amplitudes, which ignore any shift, and between 8×8 means, which fix the sign."""
     ours, theirs = (torch.fft.rfft2(x, norm="ortho").abs() for x in (prediction, target))
     return F.l1_loss(ours, theirs) + F.l1_loss(F.avg_pool2d(prediction, 8), F.avg_pool2d(target, 8)) / 8
+
+
+def dual_tree_loss(levels: int) -> Loss:
+    """`MagnitudeLoss` on the dual-tree complex wavelets of pytorch_wavelets, whose lowpass has twice the sides."""
+    transform = require("pytorch_wavelets", "benchmarks").DTCWTForward(J=levels, biort="near_sym_b", qshift="qshift_b")
+
+    def features(x: Tensor) -> Tensor:
+        low, bands = transform(x)
+        parts = [2 * F.avg_pool2d(low, 2), *(torch.view_as_complex(band.contiguous()).abs() for band in bands)]
+        return torch.cat([part.flatten() for part in parts])
+
+    return lambda prediction, target: (features(prediction) - features(target)).abs().sum() / target.numel()
 
 
 def shift(patch: Tensor, pixels: int) -> Tensor:
@@ -95,9 +108,11 @@ def report(training: Path, test: Path, results: Results) -> None:
     def trial(loss: Loss, misalign: Misalign, pixels: int, seed: int) -> float:
         return score(learn(loss, misalign, pixels, photos, STEPS, seed), sharp)
 
-    rows = {name: dict.fromkeys(cases, "") for name in (*l1, *fourier, "MagnitudeLoss")}
+    rows = {name: dict.fromkeys(cases, "") for name in (*l1, *fourier, "the dual tree", "MagnitudeLoss")}
     for case, (misalign, pixels, peers) in cases.items():
-        for name, loss in (peers | {"MagnitudeLoss": MagnitudeLoss(misalignment=max(2, pixels))}).items():
+        ours = MagnitudeLoss(misalignment=max(2, pixels))
+        dual_tree = {"the dual tree": dual_tree_loss(ours.transform.levels)} if pixels else {}
+        for name, loss in (peers | dual_tree | {"MagnitudeLoss": ours}).items():
             runs = [results.get(f"loss/{case}/{name}/{n}", trial, loss, misalign, pixels, n) for n in range(SEEDS)]
             rows[name][case] = f"{statistics.mean(runs):.2f} ± {statistics.stdev(runs):.2f}"
     title = f"PSNR, dB; the input has {score(None, sharp):.2f}"

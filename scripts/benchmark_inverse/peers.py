@@ -1,6 +1,7 @@
 """What the prior is compared with, beyond what sigpy and deepinv ship."""
 
 import contextlib
+import itertools
 from collections.abc import Callable
 from types import ModuleType
 
@@ -8,9 +9,10 @@ import numpy as np
 import scipy.fft
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
-from qdwt import WaveletPrior
 from qdwt._extras import require
+from qdwt.priors.base import Prior
 
 #: An image and a threshold give the shrunk image.
 Step = Callable[[np.ndarray, float], np.ndarray]
@@ -56,6 +58,33 @@ def _divergence(field: Tensor) -> Tensor:
     return total
 
 
+def total_variation() -> Step:
+    """Of the real and the imaginary part of a complex image."""
+    prior = TotalVariation()
+
+    def step(x: np.ndarray, threshold: float) -> np.ndarray:
+        real, imaginary = prior.prox(torch.tensor(np.stack([x.real, x.imag])), gamma=float(threshold)).numpy()
+        return real + 1j * imaginary
+
+    return step
+
+
+def ridge_step(x: Tensor) -> Callable[[], Tensor]:
+    """The work of one gradient of WCRR on images (B, 1, H, W), with random weights: a peer for time alone."""
+    kernels = [0.1 * torch.randn(outputs, inputs, 5, 5) for inputs, outputs in itertools.pairwise((1, 4, 8, 60))]
+
+    def step() -> Tensor:
+        maps = x
+        for kernel in kernels:
+            maps = F.conv2d(maps.contiguous(memory_format=torch.channels_last), kernel, padding=2)
+        maps = 9 * maps.clamp(-0.01, 0.01) - maps.clamp(-0.1, 0.1)
+        for kernel in reversed(kernels):
+            maps = F.conv_transpose2d(maps, kernel, padding=2)
+        return maps
+
+    return step
+
+
 def undecimated(shape: tuple[int, int], name: str, sharpness: float = 1, levels: int = 4) -> Step:
     """A periodic stationary wavelet transform of complex images, with thresholds in proportion to each band's noise."""
     taps = np.array(require("pywt", "benchmarks").Wavelet(name).filter_bank[:2]) / np.sqrt(2)
@@ -96,5 +125,5 @@ def curvelets(shape: tuple[int, ...], scales: int) -> Step:
     return step
 
 
-def ours(prior: WaveletPrior) -> Step:
+def ours(prior: Prior) -> Step:
     return lambda x, threshold: prior.prox(x, gamma=threshold)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import torch
 
-from qdwt import QDWT, WaveletPrior
+from qdwt import QDWT
+from qdwt.priors import LearnedPrior, WaveletPrior
 from scripts.benchmark_inverse import peers, seismic
 from scripts.common.tables import print_table
 from scripts.common.timing import race
@@ -18,6 +19,7 @@ def report(seismic_file: Path) -> None:
     x, layer, prior = torch.rand(8, 1, 256, 256), QDWT(4, "complex"), WaveletPrior()
     tasks: dict[str, tuple] = {}
     tasks["8×1×256×256, against a round trip"] = lambda: prior.prox(x, gamma=0.1), lambda: layer.inverse(layer(x))
+    tasks["LearnedPrior, against WCRR"] = functools.partial(LearnedPrior().prox, x, gamma=0.01), peers.ridge_step(x)
     for name, data in seismic.load(seismic_file).items():
         steps = seismic.our_step(data), peers.curvelets(data.shape, seismic.SCALES[name][0])
         tasks[f"the seismic {name}, against curvelets"] = tuple(functools.partial(step, data, 1.0) for step in steps)

@@ -3,7 +3,6 @@
 import math
 
 import pytest
-import pywt
 import torch
 from torch.testing import assert_close
 
@@ -59,6 +58,7 @@ def test_the_definition(wavelet, dtype, sharpness):
 
 @pytest.mark.parametrize(("wavelet", "mode"), [("haar", "periodic"), ("db2", "zero"), ("sym4", "symmetric")])
 def test_an_orthogonal_wavelet_gives_the_soft_threshold_of_pywavelets(wavelet, mode):
+    pywt = pytest.importorskip("pywt")
     prior, x = WaveletPrior(2, wavelet, mode=mode), torch.randn(32, 40, dtype=REAL).numpy()
     options = {"wavelet": wavelet, "mode": mode.replace("periodic", "periodization")}
     low, *levels = pywt.wavedec2(x, level=2, **options)

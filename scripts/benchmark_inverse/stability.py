@@ -1,0 +1,49 @@
+"""Whether `LearnedPrior` is safe in a long loop: its largest curvature, and a phantom that a denoiser would ruin."""
+
+from collections.abc import Sequence
+
+import skimage
+import torch
+from torch import Tensor
+
+from qdwt.priors import LearnedPrior
+from scripts.benchmark_inverse.peers import import_deepinv
+from scripts.common.quality import psnr
+from scripts.common.tables import print_table
+from scripts.train_prior.adversary import Adversary
+
+STEPS = 50, 300, 1000
+
+
+def largest_curvature(side: int, parts: int, count: int, steps: int) -> float:
+    """The most that gradient ascent finds, from `count` crops of a photo. A complex image has two parts."""
+    photo, penalty = torch.tensor(skimage.data.camera() / 255).float(), LearnedPrior().penalty
+    corners = torch.randint(len(photo) - side, (parts * count, 2)).tolist()
+    crops = torch.stack([photo[row : row + side, column : column + side] for row, column in corners])
+    adversary, largest = Adversary(crops.unflatten(0, (parts, count))), 0.0
+    for _ in range(steps):
+        largest = max(largest, float(adversary.climb(penalty).detach().max()))
+    return largest
+
+
+def phantom_scores(side: int, gamma: float, steps: Sequence[int]) -> list[float]:
+    """The PSNR after so many steps of deepinv's FISTA, on 20 views of the Shepp-Logan phantom."""
+    deepinv, iterates = import_deepinv(), list[Tensor]()
+    clean = torch.tensor(skimage.transform.resize(skimage.data.shepp_logan_phantom(), (side, side))).float()[None, None]
+    physics = deepinv.physics.Tomography(20, side, normalize=True)
+
+    class Recorded(LearnedPrior):
+        def prox(self, x: Tensor, g_param: None = None, *, gamma: float) -> Tensor:  # type: ignore[override]
+            iterates.append(super().prox(x, gamma=gamma))
+            return iterates[-1]
+
+    deepinv.optim.FISTA(deepinv.optim.L2(), Recorded(), lambda_reg=gamma, max_iter=max(steps))(physics(clean), physics)
+    return [psnr(iterates[step - 1], clean) for step in steps]
+
+
+def report() -> None:
+    torch.manual_seed(0)
+    kinds = {"real, 24×24": (24, 1), "real, 9×9": (9, 1), "complex, 17×17": (17, 2)}
+    print_table("largest curvature", kinds, {"": [largest_curvature(*kind, 16, 250) for kind in kinds.values()]})
+    rows = {f"gamma {gamma}": [f"{x:.2f}" for x in phantom_scores(96, gamma, STEPS)] for gamma in (0.0003, 0.001)}
+    print_table("the phantom's PSNR after so many steps, dB", map(str, STEPS), rows)
