@@ -26,10 +26,9 @@ _failures: dict[torch.device, tuple[str, bool]] = {}  # why the kernels are off,
 _lock = threading.Lock()
 
 
-def run(trial: Trial, kernel: Callable[..., T], fallback: Callable[..., T], *arguments: Any) -> T:
+def run(trial: Trial | None, kernel: Callable[..., T], fallback: Callable[..., T], *arguments: Any) -> T:
     """`kernel(*arguments)` if it passes `trial`, which is held once, and otherwise `fallback(*arguments)`."""
-    device = trial[1]
-    if device not in _failures and not _obstacle(device):
+    if trial and (device := trial[1]) not in _failures and not _obstacle(device):
         backend = _backend(device)
         if backend.current_device() != device.index:  # Triton launches on the current one
             with backend.device(device):

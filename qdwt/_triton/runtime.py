@@ -3,17 +3,28 @@
 import functools
 import importlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from qdwt._torch.private import is_counting_flops, is_watched
 
-LANES = 128  # in a program, one for each thread
+LANES = 128  # threads in a program, each of which is a lane unless a kernel says otherwise
 
 # `torch.library.custom_op` would import the compiler on the first call, and take several times as long on each.
 _library = torch.library.Library("qdwt", "FRAGMENT")
+
+
+#: A tensor's shape, dtype and device.
+Form = tuple[tuple[int, ...], torch.dtype, torch.device]
+
+
+class Target(NamedTuple):
+    """What the kernels ask of a device."""
+
+    warp_size: int
+    capability: int  # 90 for NVIDIA's 9.0, and 0 for other makers
 
 
 def operator(schema: str, compute: Callable, allocate: Callable, counted: Callable | None = None) -> Callable:
@@ -21,10 +32,13 @@ def operator(schema: str, compute: Callable, allocate: Callable, counted: Callab
 
     `allocate` gives the results' shapes, for meta and fake tensors. `counted` does the same work in standard operators,
     for torch's FLOP counter: to register a formula with it would import Triton. The operator has no derivative.
+    `compute` gets its lists as tuples, which it can look up.
     """
     name = schema.partition("(")[0]
     _library.define(schema)
-    _library.impl(name, compute, "CompositeExplicitAutograd")
+    _library.impl(
+        name, lambda *a: compute(*(tuple(x) if type(x) is list else x for x in a)), "CompositeExplicitAutograd"
+    )
     torch.library.register_fake(f"qdwt::{name}", allocate, lib=_library)
     registered = getattr(torch.ops.qdwt, name).default
 
@@ -36,25 +50,65 @@ def operator(schema: str, compute: Callable, allocate: Callable, counted: Callab
     return call
 
 
-def check_tensors(dtype: torch.dtype, device: torch.device, *tensors: tuple[Tensor, tuple[int, ...]]) -> None:
-    """Raise unless each tensor has the shape beside it: a kernel takes that on trust."""
-    for x, shape in tensors:
-        if x.shape != shape or x.dtype != dtype or x.device != device:
+def form(x: Tensor) -> Form:
+    return x.shape, x.dtype, x.device
+
+
+def check_forms(*expected: tuple[Form, tuple[int, ...], torch.dtype], device: torch.device) -> None:
+    """Raise unless each tensor's form has the shape and the dtype beside it: a kernel takes them on trust."""
+    for found, shape, dtype in expected:
+        if found != (shape, dtype, device):
             raise RuntimeError(
                 f"this level needs a {dtype} tensor of shape {shape} on {device}, "
-                f"got a {x.dtype} one of shape {tuple(x.shape)} on {x.device}"
+                f"got a {found[1]} one of shape {tuple(found[0])} on {found[2]}"
             )
 
 
-def launch(module: str, name: str, grid: tuple[int, ...], *arguments: Any, **constants: Any) -> None:
-    """Run the Triton kernel `name` on the current device and stream. Its `module` is imported on the first call."""
-    _kernel(module, name)[grid](
-        *arguments,
-        **constants,
-        LANES=LANES,
-        num_warps=LANES // _warp_size(arguments[0].device),
-        enable_fp_fusion=True,  # Triton's default, of which it warns that it will change
-    )
+def check_tensors(dtype: torch.dtype, device: torch.device, *tensors: tuple[Tensor, tuple[int, ...]]) -> None:
+    """The same for tensors of one dtype."""
+    check_forms(*((form(x), shape, dtype) for x, shape in tensors), device=device)
+
+
+def launch(module: str, name: str, grid: tuple[int, ...], *arguments: Any, **constants: Any) -> Any:
+    """Run the Triton kernel `name` on the current device and stream, and return its binary.
+
+    Its `module` is imported on the first call.
+    """
+    warps = LANES // target(arguments[0].device).warp_size
+    defaults = {"LANES": LANES, "num_warps": warps, "num_stages": 1}  # pipelines would put loads in shared memory
+    # Triton warns that its default for the last will change.
+    return _kernel(module, name)[grid](*arguments, **defaults | constants, enable_fp_fusion=True)
+
+
+class Launcher:
+    """`launch` again and again with the same numbers, for a kernel that makes no use of its arrays' alignment.
+
+    Triton would look at every argument each time, to choose a binary. That takes longer than to launch one.
+    """
+
+    def __init__(self, module: str, name: str, programs: int, numbers: tuple[int, ...], constants: dict) -> None:
+        self.module, self.name, self.grid, self.numbers, self.constants = (
+            module,
+            name,
+            (programs, 1, 1),
+            numbers,
+            constants,
+        )
+        self.bound: tuple[Callable, tuple] | None = None
+
+    def __call__(self, *arrays: Tensor) -> None:
+        if self.bound:
+            start, rest = self.bound
+            start(*arrays, *rest)
+        elif binary := launch(self.module, self.name, self.grid, *arrays, *self.numbers, **self.constants):
+            names = _kernel(self.module, self.name).arg_names[len(arrays) + len(self.numbers) :]
+            constants = [self.constants[name] for name in names] if version() >= (3, 3) else []
+            self.bound = binary[self.grid], (*self.numbers, *constants)
+
+
+def version() -> tuple[int, ...]:
+    """Triton's."""
+    return tuple(map(int, importlib.import_module("triton").__version__.split(".")[:2]))
 
 
 def resolved(x: Tensor) -> Tensor:
@@ -73,8 +127,9 @@ def _kernel(module: str, name: str) -> Any:
 
 
 @functools.cache
-def _warp_size(device: torch.device) -> int:
-    """The threads in a warp of `device`, which must be the current one."""
+def target(device: torch.device) -> Target:
+    """`device` must be the current one."""
     from triton.runtime import driver
 
-    return getattr(driver.active.get_current_target(), "warp_size", 32)
+    found = driver.active.get_current_target()
+    return Target(getattr(found, "warp_size", 32), found.arch if found.backend == "cuda" else 0)

@@ -16,6 +16,7 @@ from torch import Tensor
 from qdwt._extras import require
 from qdwt._triton import guard, runtime
 from qdwt.transform import call
+from qdwt.transform.compact.gpu import launch
 from scripts.benchmark_speed.counts import WAVELETS
 from scripts.benchmark_speed.peers import ours
 from scripts.common.tables import print_table
@@ -37,6 +38,11 @@ def host(args: Namespace) -> None:
     print_table("host time of a round trip", ["ms"], {name: [time / CALLS] for name, time in times.items()})
 
 
+class _IdleBinary:
+    def __getitem__(self, grid: tuple[int, ...]) -> Callable[..., None]:
+        return lambda *args: None
+
+
 @contextlib.contextmanager
 def _idle_device() -> Iterator[None]:
     stand_ins = [
@@ -44,14 +50,15 @@ def _idle_device() -> Iterator[None]:
         (guard, "_obstacle", lambda device: ""),
         (guard, "_proven", set()),
         (guard, "_passes", lambda trial: guard._proven.add(trial) or True),  # type: ignore[func-returns-value]
-        (runtime, "_warp_size", lambda device: 32),
+        (runtime, "target", lambda device: runtime.Target(32, 90)),
         (torch.cpu, "current_device", lambda: None),
-        (require("triton", "dev").JITFunction, "run", lambda *args, **options: None),
+        (require("triton", "dev").JITFunction, "run", lambda *args, **options: _IdleBinary()),
         *((torch.fft, name, _once(getattr(torch.fft, name))) for name in ("rfft2", "irfft2", "fft2", "ifft2")),
     ]
     with contextlib.ExitStack() as stack:
         for owner, name, value in stand_ins:
             stack.enter_context(mock.patch.object(owner, name, value))
+        stack.callback(launch.forget)
         yield
 
 

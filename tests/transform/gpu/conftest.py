@@ -7,11 +7,13 @@ import torch
 
 from qdwt._triton import guard, runtime
 from qdwt.banks.catalog import WAVELETS
+from qdwt.transform.compact.gpu import launch as convolution_launch
 from qdwt.transform.compact.gpu import trial as convolution_trial
 from qdwt.transform.fourier.gpu import borders, trial
 
 #: For each kernel, which of its arrays it writes.
-OUTPUTS = {"fold": [2, 3], "unfold": [0], "split": [2, 3], "merge": [0], "extend": [1], "extend_adjoint": [1]}
+OUTPUTS = {"fold": [2, 3], "unfold": [0], "extend": [1], "extend_adjoint": [1]}
+OUTPUTS |= {"split": [2, 3], "merge": [0], "add_copies": [0]}
 
 
 @pytest.fixture(params=[name for name in WAVELETS if not name.startswith("compact")])
@@ -33,9 +35,12 @@ def accelerator(engine, monkeypatch):
     """The CPU passes for a device that Triton runs on."""
     monkeypatch.setattr(guard, "_obstacle", lambda device: "")
     monkeypatch.setattr(torch.cpu, "device", contextlib.nullcontext, raising=False)
-    monkeypatch.setattr(runtime, "_warp_size", lambda device: 32)
+    monkeypatch.setattr(runtime, "target", lambda device: runtime.Target(32, 90))
     monkeypatch.setattr(trial, "SIZES", trial.SIZES[:1])
     monkeypatch.setattr(convolution_trial, "CASES", convolution_trial.CASES[:1])
+    convolution_launch.forget()
+    yield
+    convolution_launch.forget()
 
 
 @pytest.fixture
@@ -64,6 +69,7 @@ def interpreter(accelerator, monkeypatch):
 
     def load(pointers, mask, *args, load=interpreter_builder.create_masked_load, **options):
         launches[-1].check_inside(pointers.data[mask.data])
+        launches[-1].loads.append(pointers.data.shape)
         return load(pointers, mask, *args, **options)
 
     def store(pointers, values, mask, *args, store=interpreter_builder.create_masked_store, **options):
@@ -71,6 +77,12 @@ def interpreter(accelerator, monkeypatch):
         launches[-1].written.append(pointers.data[mask.data])
         return store(pointers, values, mask, *args, **options)
 
+    def dot(a, b, total, *args):
+        """As tensor cores do it. The interpreter would use all the bits of float32, and take bfloat16 for integers."""
+        product = (_as_tensor_cores_read(a.data) @ _as_tensor_cores_read(b.data) + total.data).astype(np.float32)
+        return interpreter.TensorHandle(product, total.dtype.scalar)
+
+    monkeypatch.setattr(interpreter_builder, "create_dot", dot)
     monkeypatch.setattr(triton.JITFunction, "run", run)
     monkeypatch.setattr(
         triton.JITFunction, "__call__", lambda self, *args, **options: rewritten(self.fn)(*args, **options)
@@ -129,13 +141,14 @@ class Launch:
     """The memory that one launch may touch, and what it wrote."""
 
     def __init__(self, name, arrays):
-        self.name, self.written, self.dtypes = name, [], [x.dtype for x in arrays]
+        self.name, self.loads, self.written, self.dtypes = name, [], [], [x.dtype for x in arrays]
         self.spans = [range(x.data_ptr(), x.data_ptr() + _extent(x) * x.itemsize, x.itemsize) for x in arrays]
 
     def check_inside(self, addresses):
         if addresses.size:
-            first, last = addresses.min(), addresses.max()
-            assert any(span.start <= first and last < span.stop for span in self.spans)
+            inside = [(span.start <= addresses) & (addresses < span.stop) for span in self.spans]
+            assert np.any(inside, 0).all()
+            assert not (addresses % min(span.step for span in self.spans)).any()
 
     def wrote_each_output_once(self):
         expected = sorted(address for index in OUTPUTS[self.name] for address in self.spans[index])
@@ -153,6 +166,14 @@ def _restored(*owners):
                 delattr(owner, name)
             elif value is not attributes[name]:
                 setattr(owner, name, attributes[name])
+
+
+def _as_tensor_cores_read(values):
+    if values.dtype == np.uint16:
+        values = (values.astype(np.uint32) << 16).view(np.float32)
+    elif values.dtype == np.float32:
+        values = (values.view(np.int32) & -0x2000).view(np.float32)
+    return values.astype(np.float64)
 
 
 def _extent(x):

@@ -1,21 +1,36 @@
 """`split` and `merge` by the plain engine. They run wherever the Triton kernels do not."""
 
+import math
+from typing import Any
+
 from torch import Tensor
 
-from qdwt._torch.layout import empty
 from qdwt.transform.compact import plain
-from qdwt.transform.compact.geometry import Grid
+from qdwt.transform.compact.geometry import Axis, Depth, Grid
+from qdwt.transform.compact.gpu.level import Level
+from qdwt.transform.compact.volumes import Volumes
+
+_HAAR = (math.sqrt(0.5), math.sqrt(0.5)), (math.sqrt(0.5), -math.sqrt(0.5))
 
 
-def split(x: Tensor, taps: Tensor, paired: bool, channels_last: bool, grid: Grid) -> tuple[Tensor, Tensor]:
-    bands, low = plain.analyse(x, [taps[0].to(x.dtype)], [grid], [paired])
-    return _copied(low, channels_last), _copied(bands, channels_last)
+def split(level: Level, x: Tensor, taps: Tensor) -> tuple[Tensor, Tensor]:
+    engine, grid = _engine_and_grid(level)
+    bands, low = engine.analyse(x, [plain.prepare(taps, None)], [grid], [level.paired])
+    return _copied(level, low), _copied(level, bands)
 
 
-def merge(low: Tensor, bands: Tensor, taps: Tensor, channels_last: bool, grid: Grid) -> Tensor:
-    return _copied(plain.synthesise([bands, low], [taps[0].to(low.dtype)], [grid]), channels_last)
+def merge(level: Level, low: Tensor, bands: Tensor, taps: Tensor) -> Tensor:
+    engine, grid = _engine_and_grid(level)
+    return _copied(level, engine.synthesise([bands, low], [plain.prepare(taps, None)], [grid]))
 
 
-def _copied(x: Tensor, channels_last: bool) -> Tensor:
-    """A slice of a convolution's result, in memory of its own with the strides that the kernels give."""
-    return empty(x.shape, x, x.dtype, channels_last).copy_(x)
+def _engine_and_grid(level: Level) -> tuple[Any, Grid]:
+    grid = Grid(level.rows, level.columns, level.taps, level.edges, level.adds_mirrored)
+    if level.depth is None:
+        return plain, grid
+    return Volumes(plain), grid._replace(depth=Depth(Axis(level.depth, 0, level.low_shape[2]), level.edges, _HAAR))
+
+
+def _copied(level: Level, x: Tensor) -> Tensor:
+    """With the strides that the kernels give."""
+    return x if x.stride() == level.strides(x.shape) else level.empty(x.shape, x.dtype).copy_(x)

@@ -1,273 +1,259 @@
 """`split` and `merge` in Triton. This file is imported by the first launch.
 
-A lane takes one position in a few planes, so it finds each address and reads each tap once for all of them.
-Neighbouring lanes take neighbouring addresses, in either layout. Every value here has three axes, and a lane keeps the
-first two in its registers:
+A lane owns one column of 2×2 blocks and marches down `tall` rows of them. Each step reads one window:
 
-    part    in `split` the filters, and in `merge` the two rows of a 2×2 block of pixels
-    image
-    lane
+    split    two rows of TAPS pixels
+    merge    one row of TAPS/2 coefficients of every filter
 
-Taps are read in pairs, for an even and an odd column. Sums have the precision of the taps, whatever the images have.
-Nothing is multiplied that the taps do not reach, and each element of a result is written exactly once.
+The window reaches TAPS/2 rows of the result, so the lane keeps that many running sums. It adds to them all, writes the
+one that is now complete, and moves the others up. `kernel_sums` does the arithmetic, and this file the addresses.
+
+Neighbouring lanes take neighbouring addresses, in either layout. Nothing is multiplied that the taps do not reach, and
+each element of a result is written exactly once. Offsets have 64 bits.
 
 Both kernels take the same arguments: four arrays; the strides of `x`, `low` and `bands`, named after the array and
-the axis; the sizes for `place`; and the fields of a `Grid`. Real bands count as pairs too, so that band j is always
-part j % 2 of pair j // 2.
+the axis; the sizes for `_place`; and for each axis the fields of an `Axis`, with the period after which what is read
+repeats. Real bands count as pairs too, so that band j is always part j % 2 of pair j // 2.
+
+In a volume, Haar's wavelet along the depth is a sum or a difference of two windows, taken as they are read.
 """
 
 import triton
 import triton.language as tl
 
-from qdwt.transform.fourier.gpu.kernel_parts import along, axes, kernel, mirror_index, mirror_position, place
+from qdwt._triton.kernel_parts import along, axes, kernel
+from qdwt.transform.compact.gpu.kernel_sums import add_window, load_taps, move_up
 
-PART, IMAGE, LANE = axes(3)
-AXES = tl.constexpr(3)
+PART, LANE = axes(2)
+ROOT_HALF = tl.constexpr(0.5**0.5)
+
+# fmt: off
 
 
-@kernel(aligned=("taps",))
+@kernel()
 def split(
-    x: tl.tensor,
-    taps: tl.tensor,
-    low: tl.tensor,
-    bands: tl.tensor,
-    x_image: tl.tensor,
-    x_channel: tl.tensor,
-    x_row: tl.tensor,
-    x_column: tl.tensor,
-    low_image: tl.tensor,
-    low_channel: tl.tensor,
-    low_row: tl.tensor,
-    low_column: tl.tensor,
-    bands_image: tl.tensor,
-    bands_channel: tl.tensor,
-    bands_row: tl.tensor,
-    bands_column: tl.tensor,
-    bands_pair: tl.tensor,
-    bands_part: tl.tensor,
-    batch: tl.tensor,
-    channels: tl.tensor,
-    abreast: tl.tensor,
-    height: tl.tensor,
-    top: tl.tensor,
-    rows: tl.tensor,
-    width: tl.tensor,
-    left: tl.tensor,
-    columns: tl.tensor,
-    adds_mirrored: tl.tensor,
-    FILTERS: tl.constexpr,
-    TAPS: tl.constexpr,
-    EDGES: tl.constexpr,
-    PARTS: tl.constexpr,
-    IMAGES: tl.constexpr,
-    LANES: tl.constexpr,
+    x: tl.tensor, taps: tl.tensor, low: tl.tensor, bands: tl.tensor,
+    x_image: tl.tensor, x_channel: tl.tensor, x_slice: tl.tensor, x_row: tl.tensor, x_column: tl.tensor,
+    low_image: tl.tensor, low_channel: tl.tensor, low_slice: tl.tensor, low_row: tl.tensor, low_column: tl.tensor,
+    bands_image: tl.tensor, bands_channel: tl.tensor, bands_slice: tl.tensor, bands_row: tl.tensor,
+    bands_column: tl.tensor, bands_pair: tl.tensor, bands_part: tl.tensor,
+    lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, tall: tl.tensor, depth: tl.tensor,
+    height: tl.tensor, top: tl.tensor, rows: tl.tensor, row_period: tl.tensor,
+    width: tl.tensor, left: tl.tensor, columns: tl.tensor, column_period: tl.tensor,
+    mirrors: tl.tensor, skipped: tl.tensor,
+    METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
+    WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
+    SUMS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:
-    """From `x` to `low` and `bands`. A lane makes one coefficient of each filter."""
-    image, channel, row, column, is_live = _work(rows, columns, batch, channels, abreast, IMAGES, LANES)
-    part = along(PART, PARTS, AXES)
-    x += image * x_image + channel * x_channel
-    taps += tl.minimum(part, FILTERS - 1) * (TAPS * TAPS)
+    """From `x` to `low` and `bands`. Entry 2v + g of a window is pixel v of row g, and the outputs are the filters."""
+    slices = depth + depth % 2  # in a volume, the lowpass and the highpass of each pair of slices
+    image, channel, z, strip, column, is_live = _place(
+        lanes, abreast, groups, strips, slices, columns, WIDE, VOLUME, LANES
+    )
+    output = along(PART, OUTPUTS, 2)
+    part, made = output % (OUTPUTS // WIDE), column + output // (OUTPUTS // WIDE)
+    is_live &= (part < FILTERS) & (made < columns)
+    DTYPE: tl.constexpr = x.dtype.element_ty
+    x = _plane(x, image, x_image, channel, x_channel)
+    low = _plane(low, image, low_image, channel, low_channel) + _times(made, low_column)
+    bands = _plane(bands, image, bands_image, channel, bands_channel) + _times(made, bands_column)
+    if VOLUME:
+        x += _times(z & -2, x_slice)
+        low += _times(z >> 1, low_slice)
+        bands += _times(z >> 1, bands_slice)
+        part += FILTERS * (z & 1)
+        if FILTERS == 1:
+            is_live &= part == 0
+        has_next = (z | 1) < depth
+        to_next, sign = tl.where(has_next, x_slice, 0), 1 - 2 * (z & 1)
+    bands += _band(part - 1, bands_pair, bands_part)
 
-    total = tl.full((part + image).shape, 0, taps.dtype.element_ty)
-    for step in range(TAPS // 2):
-        even, has_even = _sample(2 * (column + step) - left, width, columns, adds_mirrored, EDGES)
-        odd, has_odd = _sample(2 * (column + step) + 1 - left, width, columns, adds_mirrored, EDGES)
-        evens, odds = x + even * x_column, x + odd * x_column
-        for tap_row in tl.static_range(TAPS):
-            line, has_line = _sample(2 * row + tap_row - top, height, rows, adds_mirrored, EDGES)
-            even_tap, odd_tap = _load_pair(taps + tap_row * TAPS + 2 * step)
-            total += even_tap * _load(evens + line * x_row, has_even & has_line, taps)
-            total += odd_tap * _load(odds + line * x_row, has_odd & has_line, taps)
+    row = strip * tall
+    row_phase, column_phase = _modulo(2 * (row + skipped) - top, row_period), _modulo(2 * column - left, column_period)
+    sums = tl.full((LANES, OUTPUTS, SUMS), 0, taps.dtype.element_ty)
+    first, second = load_taps(taps, 0, DTYPE, METHOD, False, FILTERS, PARTS, TAPS, CHUNK, OUTPUTS, SUMS)
+    for step in range(skipped, tall + TAPS // 2 - 1):
+        upper, has_upper = _index(row_phase, height, row_period, mirrors)
+        lower, has_lower = _index(_next(row_phase, row_period), height, row_period, mirrors)
+        row_phase = _next(_next(row_phase, row_period), row_period)
+        for start in range(0, WINDOW, CHUNK):
+            entry = start + along(PART, CHUNK, 2)
+            j, has_j = _index(_ahead(column_phase, entry >> 1, column_period), width, column_period, mirrors)
+            is_upper, mask = (entry & 1) == 0, entry < WINDOW
+            if ZEROS:
+                mask &= has_j & tl.where(is_upper, has_upper, has_lower)
+            pixels = x + _times(j, x_column) + _times(tl.where(is_upper, upper, lower), x_row)
+            window = _load(pixels, mask, DTYPE)
+            if VOLUME:
+                window = _haar(window, _load(pixels + to_next, mask & has_next if ZEROS else mask, DTYPE), sign, taps)
+            if CHUNK < WINDOW:
+                first, second = load_taps(
+                    taps, start, DTYPE, METHOD, False, FILTERS, PARTS, TAPS, CHUNK, OUTPUTS, SUMS
+                )
+            sums = add_window(sums, _turned(window), first, second, METHOD, False, TAPS)
+        done, sums = move_up(sums)
+        if step >= TAPS // 2 - 1:
+            targets = tl.where(part == 0, low + _times(row, low_row), bands + _times(row, bands_row))
+            _store(targets, _turned(done.to(DTYPE)), is_live & (row < rows))
+            row += 1
 
-    row, column = row.to(tl.int64), column.to(tl.int64)
-    low += image * low_image + channel * low_channel + row * low_row + column * low_column
-    tl.store(low + 0 * part, total, is_live & (part == 0))
-    if FILTERS > 1:
-        bands += image * bands_image + channel * bands_channel + row * bands_row + column * bands_column
-        is_band = (part > 0) & (part < FILTERS)
-        tl.store(bands + _band(part - 1, bands_pair, bands_part), total, is_live & is_band)
 
-
-@kernel(aligned=("taps",))
+@kernel()
 def merge(
-    x: tl.tensor,
-    taps: tl.tensor,
-    low: tl.tensor,
-    bands: tl.tensor,
-    x_image: tl.tensor,
-    x_channel: tl.tensor,
-    x_row: tl.tensor,
-    x_column: tl.tensor,
-    low_image: tl.tensor,
-    low_channel: tl.tensor,
-    low_row: tl.tensor,
-    low_column: tl.tensor,
-    bands_image: tl.tensor,
-    bands_channel: tl.tensor,
-    bands_row: tl.tensor,
-    bands_column: tl.tensor,
-    bands_pair: tl.tensor,
-    bands_part: tl.tensor,
-    batch: tl.tensor,
-    channels: tl.tensor,
-    abreast: tl.tensor,
-    height: tl.tensor,
-    top: tl.tensor,
-    rows: tl.tensor,
-    width: tl.tensor,
-    left: tl.tensor,
-    columns: tl.tensor,
-    adds_mirrored: tl.tensor,
-    FILTERS: tl.constexpr,
-    TAPS: tl.constexpr,
-    EDGES: tl.constexpr,
-    PARTS: tl.constexpr,
-    IMAGES: tl.constexpr,
-    LANES: tl.constexpr,
+    x: tl.tensor, taps: tl.tensor, low: tl.tensor, bands: tl.tensor,
+    x_image: tl.tensor, x_channel: tl.tensor, x_slice: tl.tensor, x_row: tl.tensor, x_column: tl.tensor,
+    low_image: tl.tensor, low_channel: tl.tensor, low_slice: tl.tensor, low_row: tl.tensor, low_column: tl.tensor,
+    bands_image: tl.tensor, bands_channel: tl.tensor, bands_slice: tl.tensor, bands_row: tl.tensor,
+    bands_column: tl.tensor, bands_pair: tl.tensor, bands_part: tl.tensor,
+    lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, tall: tl.tensor, depth: tl.tensor,
+    height: tl.tensor, top: tl.tensor, rows: tl.tensor, row_period: tl.tensor,
+    width: tl.tensor, left: tl.tensor, columns: tl.tensor, column_period: tl.tensor,
+    mirrors: tl.tensor, skipped: tl.tensor,
+    METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
+    WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
+    SUMS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:
-    """The adjoint of `split`: from `low` and `bands` to `x`. A lane makes a 2×2 block of pixels.
+    """The adjoint of `split`, but that it drops the added samples: from `low` and `bands` to `x`.
 
-    Where the added samples are mirror images, a pixel also collects what falls on each of its own. Those lie in other
-    copies of the image, which a program skips unless one of its lanes is near enough to the edge.
+    A window has the filters of one column, then those of the next. Output 2c + r is column c and row r of the block,
+    which starts where a coefficient's taps do.
     """
-    block_rows, block_columns = (height + top % 2 + 1) // 2, (width + left % 2 + 1) // 2
-    image, channel, row, column, is_live = _work(block_rows, block_columns, batch, channels, abreast, IMAGES, LANES)
-    row, column = 2 * row - top % 2, 2 * column - left % 2  # of the block's first pixel
-    part = along(PART, PARTS, AXES)
-    low += image * low_image + channel * low_channel
-    bands += image * bands_image + channel * bands_channel
-    first_row, end_row = _extent(height, top, rows, adds_mirrored, TAPS, EDGES)
-    first_column, end_column = _extent(width, left, columns, adds_mirrored, TAPS, EDGES)
+    blocks = (width + left % 2 + 1) // 2
+    image, channel, z, strip, column, is_live = _place(
+        lanes, abreast, groups, strips, depth, blocks, WIDE, VOLUME, LANES
+    )
+    output = along(PART, OUTPUTS, 2)
+    pixel = 2 * column - left % 2 + (output >> 1)
+    is_live &= (pixel >= 0) & (pixel < width)
+    DTYPE: tl.constexpr = x.dtype.element_ty
+    x = _plane(x, image, x_image, channel, x_channel) + _times(pixel, x_column)
+    low = _plane(low, image, low_image, channel, low_channel)
+    bands = _plane(bands, image, bands_image, channel, bands_channel)
+    if VOLUME:
+        x += _times(z, x_slice)
+        low += _times(z >> 1, low_slice)
+        bands += _times(z >> 1, bands_slice)
+        sign = 1 - 2 * (z & 1)
 
-    zeros = tl.full((part + image).shape, 0, taps.dtype.element_ty)
-    evens, odds = zeros, zeros
-    for row_copy in range(-tl.cdiv(-first_row, height), tl.cdiv(end_row, height)):
-        has_row = _lies_within(row + part, row_copy, height, first_row, end_row)
-        for column_copy in range(-tl.cdiv(-first_column, width), tl.cdiv(end_column, width)):
-            has_even = has_row & _lies_within(column, column_copy, width, first_column, end_column)
-            has_odd = has_row & _lies_within(column + 1, column_copy, width, first_column, end_column)
-            if _any(has_even | has_odd):
-                even_sum, odd_sum = zeros, zeros
-                for row_step in range(TAPS // 2):
-                    i, has_i, flips_rows = _coefficient(row, row_copy, row_step, height, top, rows, TAPS, EDGES)
-                    tap_row = tl.where(flips_rows, TAPS - 1 - 2 * row_step - part, 2 * row_step + part)
-                    for step in range(TAPS // 2):
-                        j, has_j, flips = _coefficient(column, column_copy, step, width, left, columns, TAPS, EDGES)
-                        pair = taps + (flips.to(tl.int32) * (FILTERS * TAPS) + tap_row) * TAPS + 2 * step
-                        mask, here = has_i & has_j, bands + (i * bands_row + j * bands_column)
-                        for index in tl.static_range(FILTERS):
-                            if index == 0:
-                                y = _load(low + (i * low_row + j * low_column), mask, taps)
-                            else:
-                                y = _load(here + _band(index - 1, bands_pair, bands_part), mask, taps)
-                            even_tap, odd_tap = _load_pair(pair + index * (TAPS * TAPS))
-                            even_sum += even_tap * y
-                            odd_sum += odd_tap * y
-                evens += tl.where(has_even, even_sum, 0)
-                odds += tl.where(has_odd, odd_sum, 0)
+    row = 2 * strip * tall - top % 2
+    row_phase = _modulo(strip * tall + skipped + top // 2 + 1 - TAPS // 2, row_period)
+    column_phase = _modulo(column + left // 2 + 1 - TAPS // 2, column_period)
+    sums = tl.full((LANES, OUTPUTS, SUMS), 0, taps.dtype.element_ty)
+    first, second = load_taps(taps, 0, DTYPE, METHOD, True, FILTERS, PARTS, TAPS, CHUNK, OUTPUTS, SUMS)
+    for step in range(skipped, tall + TAPS // 2 - 1):
+        i, has_i = tl.minimum(row_phase, rows - 1), row_phase < rows
+        row_phase = _next(row_phase, row_period)
+        for start in range(0, WINDOW, CHUNK):
+            entry = start + along(PART, CHUNK, 2)
+            phase, part = _ahead(column_phase, entry // PARTS, column_period), entry % PARTS
+            j, mask = tl.minimum(phase, columns - 1), (entry < WINDOW) & (part < FILTERS)
+            if ZEROS:
+                mask &= has_i & (phase < columns)
+            in_low = low + _times(j, low_column) + _times(i, low_row)
+            in_bands = bands + _times(j, bands_column) + _times(i, bands_row)
+            sources = tl.where(part == 0, in_low, in_bands + _band(part - 1, bands_pair, bands_part))
+            window = _load(sources, mask, DTYPE)
+            if VOLUME:
+                sources = in_bands + _band(FILTERS + part - 1, bands_pair, bands_part)
+                window = _haar(window, _load(sources, mask & (FILTERS > 1), DTYPE), sign, taps)
+            if CHUNK < WINDOW:
+                first, second = load_taps(
+                    taps, start, DTYPE, METHOD, True, FILTERS, PARTS, TAPS, CHUNK, OUTPUTS, SUMS
+                )
+            sums = add_window(sums, _turned(window), first, second, METHOD, True, TAPS)
+        done, sums = move_up(sums)
+        if step >= TAPS // 2 - 1:
+            line = row + (output & 1)
+            is_inside = is_live & (line.to(tl.uint32) < height.to(tl.uint32))
+            _store(x + _times(line, x_row), _turned(done.to(DTYPE)), is_inside)
+            row += 2
 
-    row += part
-    x += image * x_image + channel * x_channel + row.to(tl.int64) * x_row + column.to(tl.int64) * x_column
-    is_live = is_live & (row >= 0) & (row < height)
-    tl.store(x, evens, is_live & (column >= 0))
-    tl.store(x + x_column, odds, is_live & (column + 1 < width))
 
-
-# Who does what
+@kernel()
+def add_copies(
+    x: tl.tensor, extended: tl.tensor,
+    x_image: tl.tensor, x_channel: tl.tensor, x_slice: tl.tensor, x_row: tl.tensor, x_column: tl.tensor,
+    from_image: tl.tensor, from_channel: tl.tensor, from_slice: tl.tensor, from_row: tl.tensor, from_column: tl.tensor,
+    lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, depth: tl.tensor, slices: tl.tensor,
+    height: tl.tensor, top: tl.tensor, row_period: tl.tensor, from_height: tl.tensor, row_gains: tl.tensor,
+    row_turns: tl.tensor,
+    width: tl.tensor, left: tl.tensor, column_period: tl.tensor, from_width: tl.tensor, column_gains: tl.tensor,
+    column_turns: tl.tensor,
+    ROWS: tl.constexpr, LANES: tl.constexpr,
+) -> None:
+    """Give each pixel of `x` the sum of its copies in `extended`, which has the added samples too."""
+    image, channel, z, strip, column, is_live = _place(lanes, abreast, groups, strips, depth, width, 1, True, LANES)
+    row = strip * ROWS + along(PART, ROWS, 2)
+    DTYPE: tl.constexpr = x.dtype.element_ty
+    extended = _plane(extended, image, from_image, channel, from_channel)
+    total = tl.full(row.shape, 0, tl.float64 if tl.float64 == DTYPE else tl.float32)
+    for turn in range((1 + slices - depth) * row_turns * column_turns):
+        rest, column_turn = _divmod(turn, column_turns)
+        added, row_turn = _divmod(rest, row_turns)
+        plane, has_plane = extended + _times(z + added, from_slice), z >= added * (depth - 1)
+        for MIRRORS_COLUMN in tl.static_range(2):
+            j, has_j = _copy(column, column_turn, width, left, column_period, from_width, column_gains, MIRRORS_COLUMN)
+            for MIRRORS_ROW in tl.static_range(2):
+                i, has_i = _copy(row, row_turn, height, top, row_period, from_height, row_gains, MIRRORS_ROW)
+                sources = plane + _times(j, from_column) + _times(i, from_row)
+                total += _load(sources, has_i & (has_j & has_plane), DTYPE).to(total.dtype)
+    x = _plane(x, image, x_image, channel, x_channel) + _times(z, x_slice) + _times(column, x_column)
+    _store(x + _times(row, x_row), total.to(DTYPE), is_live & (row < height))
 
 
 @triton.jit
-def _work(
-    rows: tl.tensor,
-    columns: tl.tensor,
-    batch: tl.tensor,
-    channels: tl.tensor,
-    abreast: tl.tensor,
-    IMAGES: tl.constexpr,
-    LANES: tl.constexpr,
+def _place(
+    lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, slices: tl.tensor, columns: tl.tensor,
+    WIDE: tl.constexpr, VOLUME: tl.constexpr, LANES: tl.constexpr,
 ) -> tuple:
-    """The images and channels of a lane's planes, its position among `rows` × `columns`, and which planes exist.
+    """A lane's image, channel, slice, strip of rows and first column, and whether it has work or only reads.
 
-    In place of the others it reads the last image, which needs no mask.
+    Neighbouring lanes take `abreast` channels and then the next column. The channels are `groups` times `abreast`.
     """
-    lane = tl.program_id(0).to(tl.int64) * LANES + along(LANE, LANES, AXES)
-    plane, row, column = place(lane, along(IMAGE, IMAGES, AXES), rows, columns, abreast, IMAGES)
-    image = plane // channels
-    return tl.minimum(image, batch - 1), plane % channels, row, column, image < batch
+    lane = tl.program_id(0) * LANES + along(LANE, LANES, 2)
+    rest, channel = _divmod(tl.minimum(lane, lanes - 1), abreast)
+    rest, column = _divmod(rest, (columns + WIDE - 1) // WIDE)
+    z = 0
+    if VOLUME:
+        rest, z = _divmod(rest, slices)
+    rest, strip = _divmod(rest, strips)
+    image, group = _divmod(rest, groups)
+    return image, group * abreast + channel, z, strip, column * WIDE, lane < lanes
 
 
 @triton.jit
-def _any(mask: tl.tensor) -> tl.tensor:
-    """Whether the mask is set anywhere in this program."""
-    return tl.sum(tl.sum(tl.sum(mask.to(tl.int32), LANE), 1), 0) > 0
-
-
-# The borders, on one axis
-
-
-@triton.jit
-def _sample(
-    position: tl.tensor, length: tl.tensor, outputs: tl.tensor, adds_mirrored: tl.tensor, EDGES: tl.constexpr
+def _copy(
+    index: tl.tensor, turn: tl.tensor, length: tl.tensor, before: tl.tensor, period: tl.tensor, extent: tl.tensor,
+    gains: tl.tensor, MIRRORS: tl.constexpr,
 ) -> tuple:
-    """The index of the sample that lies at a position, and whether there is one and not a zero."""
-    if EDGES == "open":
-        index = mirror_index(position, length)
-    else:
-        position = _modulo(position, 2 * outputs) if EDGES == "wrap" else mirror_index(position, 2 * outputs)
-        index = tl.minimum(position, length - 1)
-    return index.to(tl.int64), index == tl.where(adds_mirrored != 0, index, position)
+    """Where a sample or its mirror image lies in one period of an extended axis, and whether it does.
 
-
-@triton.jit
-def _extent(
-    length: tl.tensor,
-    before: tl.tensor,
-    outputs: tl.tensor,
-    adds_mirrored: tl.tensor,
-    TAPS: tl.constexpr,
-    EDGES: tl.constexpr,
-) -> tuple:
-    """The first position and the end of the samples together with the added ones that mirror them."""
-    if EDGES == "open":
-        first, end = -before, 2 * outputs + TAPS - 2 - before
-    else:
-        first, end = 0 * before, 2 * outputs
-    return tl.where(adds_mirrored != 0, first, 0), tl.where(adds_mirrored != 0, end, length)
-
-
-@triton.jit
-def _lies_within(index: tl.tensor, copy: tl.tensor, length: tl.tensor, first: tl.tensor, end: tl.tensor) -> tl.tensor:
-    """Whether a sample's place in one copy of the image is within an extent."""
-    position = mirror_position(index, copy, length)
-    return (position >= first) & (position < end)
-
-
-@triton.jit
-def _coefficient(
-    pixel: tl.tensor,
-    copy: tl.tensor,
-    step: tl.tensor,
-    length: tl.tensor,
-    before: tl.tensor,
-    outputs: tl.tensor,
-    TAPS: tl.constexpr,
-    EDGES: tl.constexpr,
-) -> tuple:
-    """The coefficient whose taps 2·step and 2·step + 1 fall on one copy of `pixel` and the next.
-
-    Gives its index, whether it exists, and whether those taps are counted from the filter's other end. They are in a
-    flipped copy, and for a coefficient that lies beyond a mirrored edge.
+    Where an odd length `gains` a copy of its last sample, every other turn is for that copy.
     """
-    is_flipped = (copy & 1) != 0
-    index = (mirror_position(pixel, copy, length) + before) >> 1
-    index -= tl.where(is_flipped, TAPS // 2 - 1 - step, step)
-    if EDGES == "wrap":
-        index = _modulo(index, outputs)
-    if EDGES == "mirror":
-        is_flipped = is_flipped ^ (_modulo(index, 2 * outputs) >= outputs)
-        index = mirror_index(index, outputs)
-    exists = (index >= 0) & (index < outputs) if EDGES == "open" else tl.full(index.shape, 1, tl.int1)
-    return index.to(tl.int64), exists, is_flipped
+    is_gained = turn & gains
+    phase = before + period - 1 - is_gained - index if MIRRORS else before + is_gained + index
+    position = tl.where(phase < period, phase, phase - period) + (turn >> gains) * period
+    return position, (position.to(tl.uint32) < extent.to(tl.uint32)) & (index >= is_gained * (length - 1))
+
+
+# fmt: on
+
+
+@triton.jit
+def _index(phase: tl.tensor, length: tl.tensor, period: tl.tensor, mirrors: tl.tensor) -> tuple:
+    """The sample at a phase of the period, or else the last one, and whether it is the former."""
+    index = tl.minimum(phase, (2 - mirrors) * period - 1 - phase)
+    return tl.minimum(index, length - 1), index < length
+
+
+@triton.jit
+def _next(phase: tl.tensor, period: tl.tensor) -> tl.tensor:
+    return tl.where(phase + 1 == period, 0, phase + 1)
+
+
+@triton.jit
+def _ahead(phase: tl.tensor, steps: tl.tensor, period: tl.tensor) -> tl.tensor:
+    return _divmod(phase + steps, period)[1]
 
 
 @triton.jit
@@ -277,22 +263,53 @@ def _modulo(position: tl.tensor, period: tl.tensor) -> tl.tensor:
     return tl.where(rest < 0, rest + period, rest)
 
 
-# Memory
+@triton.jit
+def _divmod(number: tl.tensor, divisor: tl.tensor) -> tuple:
+    """For numbers that are not negative, which take fewer instructions."""
+    quotient = (tl.cast(number, tl.uint32) // divisor.to(tl.uint32)).to(tl.int32)
+    return quotient, number - quotient * divisor
+
+
+@triton.jit
+def _times(index: tl.tensor, stride: tl.tensor) -> tl.tensor:
+    if stride.dtype == tl.int32:
+        offset = (index.to(tl.uint32).to(tl.uint64) * stride.to(tl.uint32).to(tl.uint64)).to(tl.int64)
+    else:
+        offset = index.to(tl.int64) * stride
+    return offset
+
+
+@triton.jit
+def _plane(
+    array: tl.tensor, image: tl.tensor, per_image: tl.tensor, channel: tl.tensor, per_channel: tl.tensor
+) -> tl.tensor:
+    """The address of a plane's first byte."""
+    return array.to(tl.pointer_type(tl.int8)) + _times(image, per_image) + _times(channel, per_channel)
+
+
+@triton.jit
+def _load(address: tl.tensor, mask: tl.tensor, DTYPE: tl.constexpr) -> tl.tensor:
+    return tl.load(address.to(tl.pointer_type(DTYPE)), mask, other=0.0)
+
+
+@triton.jit
+def _store(address: tl.tensor, values: tl.tensor, mask: tl.tensor) -> None:
+    tl.store(address.to(tl.pointer_type(values.dtype)), values, mask)
 
 
 @triton.jit
 def _band(index: tl.tensor, per_pair: tl.tensor, per_part: tl.tensor) -> tl.tensor:
     """The offset of a real band, or of one part of a complex band."""
-    return per_pair.to(tl.int64) * (index >> 1) + per_part.to(tl.int64) * (index & 1)
+    return _times(index >> 1, per_pair) + _times(index & 1, per_part)
 
 
 @triton.jit
-def _load(address: tl.tensor, mask: tl.tensor, taps: tl.tensor) -> tl.tensor:
-    """Values or zeros, in the precision of the taps."""
-    return tl.load(address, mask, other=0.0).to(taps.dtype.element_ty)
+def _haar(first: tl.tensor, second: tl.tensor, sign: tl.tensor, taps: tl.tensor) -> tl.tensor:
+    precise: tl.constexpr = taps.dtype.element_ty
+    return (first.to(precise) + sign.to(precise) * second.to(precise)) * tl.full((1, 1), ROOT_HALF, precise)
 
 
 @triton.jit
-def _load_pair(address: tl.tensor) -> tuple:
-    """Two neighbouring taps, in one access."""
-    return tl.split(tl.load(tl.expand_dims(address, AXES) + tl.arange(0, 2)))
+def _turned(values: tl.tensor) -> tl.tensor:
+    """Between the axes of the addresses and those of the sums, whose lanes come first."""
+    return values if LANE == 0 else tl.trans(values)

@@ -1,83 +1,91 @@
-"""`split` and `merge` as one launch each of a kernel in `kernels`, on the current device and stream."""
+"""`split` and `merge` by the kernels in `kernels`, on the current device and stream.
+
+All that follows from shapes and strides is found once, so that a warm call only allocates and launches.
+"""
+
+import functools
+from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
-from qdwt._torch.dtypes import COMPLEX
-from qdwt._torch.layout import empty
 from qdwt._triton import runtime
-from qdwt._triton.runtime import parts, resolved
-from qdwt.banks import Design
-from qdwt.transform.compact.geometry import Axis, Grid
+from qdwt._triton.runtime import resolved
+from qdwt.transform.compact.gpu import plan
+from qdwt.transform.compact.gpu.level import Level
 
 KERNELS = "qdwt.transform.compact.gpu.kernels"
 
-#: The planes that a lane takes, by the dtype of the taps: as many as its registers hold.
-IMAGES = {torch.float32: 4, torch.float64: 2}
+Strides = tuple[int, ...]
+Layout = tuple[tuple[int, ...], Strides]
 
 
-def prepare(taps: Tensor, design: Design | None) -> Tensor:
-    """(2, 1 + J, n, n): the taps, then the same with their columns reversed, for what is mirrored at an edge."""
-    return torch.stack([taps, taps.flip(2)]).contiguous()
-
-
-def split(x: Tensor, taps: Tensor, paired: bool, channels_last: bool, grid: Grid) -> tuple[Tensor, Tensor]:
-    low, bands = allocate_parts(x, taps, paired, channels_last, grid)
-    _launch("split", x, taps, low, bands, channels_last, grid, grid.rows.outputs * grid.columns.outputs)
+def split(level: Level, x: Tensor, taps: Tensor) -> tuple[Tensor, Tensor]:
+    x = resolved(x)
+    start, of_low, of_bands = _splitting(level, x.stride())
+    low = x.new_empty_strided(*of_low)
+    if level.paired:
+        bands = x.new_empty_strided(*of_bands, dtype=level.bands_dtype)
+        start(x, taps.contiguous(), low, torch.view_as_real(bands))
+    else:
+        start(x, taps.contiguous(), low, bands := x.new_empty_strided(*of_bands))
     return low, bands
 
 
-def merge(low: Tensor, bands: Tensor, taps: Tensor, channels_last: bool, grid: Grid) -> Tensor:
-    x = allocate_images(low, bands, taps, channels_last, grid)
-    _launch("merge", x, taps, low, bands, channels_last, grid, _blocks(grid.rows) * _blocks(grid.columns))
+def merge(level: Level, low: Tensor, bands: Tensor, taps: Tensor) -> Tensor:
+    low, bands = resolved(low), resolved(bands)
+    (start, layout), *folding = _merging(level, low.stride(), bands.stride())
+    start(
+        x := low.new_empty_strided(*layout),
+        taps.contiguous(),
+        low,
+        torch.view_as_real(bands) if level.paired else bands,
+    )
+    for start, layout in folding:
+        extended, x = x, low.new_empty_strided(*layout)
+        start(x, extended)
     return x
 
 
-def allocate_parts(x: Tensor, taps: Tensor, paired: bool, channels_last: bool, grid: Grid) -> tuple[Tensor, Tensor]:
-    low, bands = shapes_of_parts(x, taps, paired, grid)
-    return empty(low, x, x.dtype, channels_last), empty(
-        bands, x, COMPLEX[x.dtype] if paired else x.dtype, channels_last
-    )
+def forget() -> None:
+    """Drop the launches that have been prepared."""
+    _splitting.cache_clear()
+    _merging.cache_clear()
 
 
-def allocate_images(low: Tensor, bands: Tensor, taps: Tensor, channels_last: bool, grid: Grid) -> Tensor:
-    return empty((*low.shape[:2], grid.rows.length, grid.columns.length), low, low.dtype, channels_last)
+@functools.lru_cache(1024)
+def _splitting(level: Level, x: Strides) -> tuple[Callable, Layout, Layout]:
+    low, bands = level.strides(level.low_shape), level.strides(level.bands_shape)
+    strides = *_in_bytes(level, x), *_in_bytes(level, low), *_of_bands(level, bands)
+    return _launcher(plan.split(level), strides), (level.low_shape, low), (level.bands_shape, bands)
 
 
-def shapes_of_parts(like: Tensor, taps: Tensor, paired: bool, grid: Grid) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Of the lowpass and of the bands, for the batch and the channels of `like`."""
-    (batch, channels, _, _), rows, columns = like.shape, grid.rows.outputs, grid.columns.outputs
-    count = taps.shape[1] // 2 if paired else taps.shape[1] - 1
-    return (batch, channels, rows, columns), (batch, channels, count, rows, columns)
+@functools.lru_cache(1024)
+def _merging(level: Level, low: Strides, bands: Strides) -> list[tuple[Callable, Layout]]:
+    whole = plan.extended(level)
+    x, extended = level.strides(level.image_shape), level.strides(whole.image_shape)
+    strides = *_in_bytes(level, extended), *_in_bytes(level, low), *_of_bands(level, bands)
+    steps = [(_launcher(plan.merge(level), strides), (whole.image_shape, extended))]
+    if whole != level:
+        strides = *_in_bytes(level, x), *_in_bytes(level, extended)
+        steps.append((_launcher(plan.add_copies(level), strides), (level.image_shape, x)))
+    return steps
 
 
-def _blocks(axis: Axis) -> int:
-    """How many pairs of pixels cover an axis, if each starts where a coefficient's taps do."""
-    return parts(axis.length + axis.before % 2, 2)
+def _launcher(launch: plan.Launch, strides: Strides) -> Callable:
+    numbers = *strides, *launch.sizes
+    return runtime.Launcher(KERNELS, launch.kernel, launch.programs, numbers, launch.constants)
 
 
-def _launch(
-    name: str, x: Tensor, taps: Tensor, low: Tensor, bands: Tensor, channels_last: bool, grid: Grid, positions: int
-) -> None:
-    (batch, channels, _, _), images = x.shape, IMAGES[taps.dtype]
-    x, low, bands = resolved(x), resolved(low), resolved(bands)
-    bands = torch.view_as_real(bands) if bands.is_complex() else bands
-    abreast = parts(channels, images) if channels_last else 1
-    lanes = parts(batch * channels, abreast * images) * abreast * positions
-    per_image, per_channel, per_band, per_row, per_column, *per_part = bands.stride()
-    per_pair_and_part = (per_band, per_part[0]) if per_part else (2 * per_band, per_band)
-    runtime.launch(
-        KERNELS,
-        name,
-        (parts(lanes, runtime.LANES),),
-        *(x, taps.contiguous(), low, bands),
-        *x.stride(),
-        *low.stride(),
-        *(per_image, per_channel, per_row, per_column, *per_pair_and_part),
-        *(batch, channels, abreast, *grid.rows, *grid.columns, int(grid.adds_mirrored)),
-        FILTERS=taps.shape[1],
-        TAPS=grid.taps,
-        EDGES=grid.edges,
-        PARTS=2 if name == "merge" else 1 << (taps.shape[1] - 1).bit_length(),  # an axis is a power of two long
-        IMAGES=images,
-    )
+def _in_bytes(level: Level, strides: Strides) -> Strides:
+    """Those of the image, the channel, the slice, the row and the column."""
+    of_volumes = (*strides[:2], 0, *strides[2:]) if level.depth is None else strides
+    return tuple(stride * level.dtype.itemsize for stride in of_volumes)
+
+
+def _of_bands(level: Level, strides: Strides) -> Strides:
+    """The same, then those of a pair of real bands and of a part of it."""
+    size, per_band, others = level.dtype.itemsize, strides[2], _in_bytes(level, strides[:2] + strides[3:])
+    if level.paired:
+        return *(2 * stride for stride in others), 2 * per_band * size, size
+    return *others, 2 * per_band * size, per_band * size

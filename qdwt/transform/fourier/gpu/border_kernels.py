@@ -9,7 +9,7 @@ import math
 import triton
 import triton.language as tl
 
-from qdwt.transform.fourier.gpu.kernel_parts import along, axes, kernel, mirror_index, mirror_position, place
+from qdwt._triton.kernel_parts import along, axes, kernel, mirror_index, mirror_position, place
 
 IMAGE, LANE = axes(2)
 PI = tl.constexpr(math.pi)

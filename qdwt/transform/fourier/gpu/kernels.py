@@ -19,7 +19,7 @@ import math
 import triton
 import triton.language as tl
 
-from qdwt.transform.fourier.gpu.kernel_parts import along, axes, kernel
+from qdwt._triton.kernel_parts import along, axes, kernel
 
 MEMBER, COSET, HALF, IMAGE, LANE = axes(5)
 PAIR = tl.constexpr(5)  # one more axis in memory, for `re` and `im`

@@ -10,9 +10,11 @@ from typing import Any
 import triton
 import triton.language as tl
 
+from qdwt._triton.runtime import version
+
 # Triton gives its threads to the last axis, but before 3.7 to the first. The lanes must get them: with any other order
 # the results are the same, but the accesses are scattered and the sums go through shared memory.
-_LANES_LAST = tuple(map(int, triton.__version__.split(".")[:2])) >= (3, 7)
+_LANES_LAST = version() >= (3, 7)
 
 
 def axes(count: int) -> list[tl.constexpr]:

@@ -1,0 +1,104 @@
+"""Count the instructions of the compact wavelets' Triton kernels, as compiled for an H100. No GPU is needed.
+
+A row is one level. Its figures are the times that the H100's units need for those instructions, over the floor: the
+time to read the input and write the result. They are lower bounds on a kernel's time, and not measurements.
+"""
+
+import argparse
+import itertools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import torch
+
+from qdwt.transform.compact.geometry import Edges
+from qdwt.transform.compact.gpu import launch, trial
+from qdwt.transform.compact.gpu.level import Level
+from scripts.count_instructions import bounds, sass
+from scripts.count_instructions.compiling import compiling
+
+#: The shape of each wavelet's taps, which is all that a kernel is compiled for.
+WAVELETS = {
+    "compact": (7, 8, 8),
+    "compact-complex": (13, 14, 14),
+    "haar": (2, 2),
+    "db2": (2, 4),
+    "db4": (2, 8),
+    "bior4.4": (2, 10),
+    "db8": (2, 16),
+}
+IMAGES = ((32, 96, 56, 56), "contiguous"), ((32, 96, 56, 56), "channels_last"), ((1, 1, 2048, 2048), "contiguous")
+VOLUMES = (((2, 3, 32, 128, 128), "contiguous"),)  # for Haar
+
+#: The kernel of each step, and whether it adds mirrored samples. A step's gradient has the other kernel.
+STEPS = {"split": ("split", True), "merge": ("merge", False)}
+GRADIENTS = {"split's gradient": ("merge", True), "merge's gradient": ("split", False)}
+
+
+def level_of(wavelet: str, dtype: str, mode: str, shape: tuple[int, ...], layout: str, adds_mirrored: bool) -> Level:
+    """The finest level of a layer."""
+    paired = wavelet == "compact-complex"
+    edges: Edges = "wrap" if mode == "periodic" else "mirror" if paired else "open"
+    level = trial.sample_level(shape, torch.empty(WAVELETS[wavelet]), edges, adds_mirrored)
+    return level._replace(dtype=getattr(torch, dtype), paired=paired, channels_last=layout == "channels_last")
+
+
+def count(kernel: str, level: Level) -> dict[str, Any]:
+    """The figures of one row."""
+    x, low = level.empty(level.image_shape, level.dtype), level.empty(level.low_shape, level.dtype)
+    bands, taps = level.empty(level.bands_shape, level.bands_dtype), torch.empty(level.taps_shape)
+    with compiling("sm_90") as launches:
+        launch.split(level, x, taps) if kernel == "split" else launch.merge(level, low, bands, taps)
+    units = bounds.over_floor(launches, x.nbytes + low.nbytes + bands.nbytes)
+    registers, spilt = map(max, zip(*(sass.resources(one.binary.asm["cubin"]) for one in launches), strict=True))
+    return {
+        "launches": len(launches),
+        "registers": registers,
+        "spilt_bytes": spilt,
+        "instructions_a_pixel": round(sum(bounds.issued(one).total() for one in launches) / x.numel(), 1),
+        **{unit: round(ratio, 3) for unit, ratio in units.items()},
+        "over_floor": round(max(units[unit] for unit in bounds.UNITS), 3),
+    }
+
+
+def rows(wavelets: list[str], steps: dict[str, tuple[str, bool]]) -> Iterator[dict[str, Any]]:
+    for wavelet, dtype, step, mode in itertools.product(
+        wavelets, ("bfloat16", "float32"), steps, ("periodic", "symmetric")
+    ):
+        if (wavelet, dtype) != ("compact-complex", "bfloat16"):  # torch has no such complex type
+            kernel, adds_mirrored = steps[step]
+            for shape, layout in IMAGES + VOLUMES * (wavelet == "haar"):
+                case = {
+                    "wavelet": wavelet,
+                    "dtype": dtype,
+                    "step": step,
+                    "mode": mode,
+                    "shape": shape,
+                    "layout": layout,
+                }
+                yield case | count(kernel, level_of(wavelet, dtype, mode, shape, layout, adds_mirrored))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--wavelets", nargs="+", choices=WAVELETS, default=list(WAVELETS))
+    parser.add_argument("--gradients", action="store_true", help="count the backward pass instead")
+    parser.add_argument("--json", action="store_true", help="print a list of rows, and no table")
+    args = parser.parse_args(arguments)
+    found = list(rows(args.wavelets, GRADIENTS if args.gradients else STEPS))
+    if args.json:
+        print(json.dumps(found, indent=1))
+        return
+    lines = [list(found[0]), *([_cell(value) for value in row.values()] for row in found)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _cell(value: object) -> str:
+    return "×".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+if __name__ == "__main__":
+    main()
