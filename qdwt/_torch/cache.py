@@ -77,7 +77,7 @@ def cached(key: Hashable, device: torch.device, build: Callable[[], T]) -> T:
                 f"qdwt has no filters for this size yet, and cannot make them while a {device.type.upper()} graph is "
                 "captured; call the layer once on an input of the same size before the capture"
             )
-        entry = shelf.add(key, _Entry(_make(build, device)))
+        entry = shelf.add(key, _Entry(_make(_finished(build, shelf.backend, device), device)))
     if capturing:
         _captured[device, key] = entry
     elif shelf.backend:
@@ -96,6 +96,17 @@ def _record_stream(entry: _Entry, stream: Any) -> None:
         for tensor in entry.tensors:
             tensor.record_stream(stream)
         entry.streams.add(stream)
+
+
+def _finished(build: Callable[[], T], backend: Any, device: torch.device) -> Callable[[], T]:
+    """`build`, which then waits for its thread's stream. No other stream would wait for the work that it has queued."""
+
+    def build_and_wait() -> T:
+        plan = build()
+        backend.current_stream(device).synchronize()
+        return plan
+
+    return build_and_wait if backend else build
 
 
 def _make(build: Callable[[], T], device: torch.device) -> T:

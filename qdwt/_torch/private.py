@@ -111,10 +111,23 @@ def is_functionalising() -> bool:
     return any(level.key() == torch._C._functorch.TransformType.Functionalize for level in stack)
 
 
-def conv2d_without_tf32(x: Tensor, weight: Tensor, stride: int, dilation: int) -> Tensor:
-    """`conv2d`, with TF32 refused for this call. The public switch is the whole process's, so threads would race."""
-    cudnn = torch.backends.cudnn
-    geometry = (stride, stride), (0, 0), (dilation, dilation), False, (0, 0), 1
+def conv2d_without_tf32(
+    x: Tensor,
+    weight: Tensor,
+    stride: Sequence[int],
+    padding: Sequence[int],
+    dilation: Sequence[int],
+    transposed_to: Sequence[int] | None = None,
+) -> Tensor:
+    """`conv2d`, or its transpose to a size, with TF32 refused for this call.
+
+    The public switch is the whole process's, so threads would race.
+    """
+    cudnn, spare = torch.backends.cudnn, [0, 0]
+    if transposed_to:
+        axes = zip(transposed_to, weight.shape[2:], stride, padding, dilation, strict=True)
+        spare = [(side + 2 * pad - spread * (taps - 1) - 1) % step for side, taps, step, pad, spread in axes]
+    geometry = stride, padding, dilation, bool(transposed_to), spare, 1
     is_deterministic = cudnn.deterministic or torch.are_deterministic_algorithms_enabled()
     return torch._convolution(x, weight, None, *geometry, cudnn.benchmark, is_deterministic, cudnn.enabled, False)
 

@@ -128,9 +128,15 @@ def test_an_error_in_any_block_reaches_the_caller(monkeypatch):
 def gpu(request, monkeypatch):
     """A backend's answers about the current stream, and a record of what the allocator is told."""
     state = SimpleNamespace(device=torch.device(request.param, 0), stream="default", capturing=False, recorded=[])
+    state.waited = []
+
+    class Stream(str):
+        def synchronize(self):
+            state.waited.append(threading.current_thread())
+
     backend = getattr(torch, request.param)
     monkeypatch.setattr(backend, "is_current_stream_capturing", lambda: state.capturing, raising=False)
-    monkeypatch.setattr(backend, "current_stream", lambda device: state.stream)
+    monkeypatch.setattr(backend, "current_stream", lambda device: Stream(state.stream))
     monkeypatch.setattr(torch.Tensor, "record_stream", lambda tensor, stream: state.recorded.append(stream))
     monkeypatch.setattr(cache, "_shelves", {})
     monkeypatch.setattr(cache, "_captured", {})
@@ -145,6 +151,13 @@ def test_the_allocator_hears_of_each_stream_once(gpu):
     for gpu.stream in ("default", "side", "side", "default"):
         cache.cached("key", gpu.device, two_tensors)
     assert gpu.recorded == ["default", "default", "side", "side"]
+
+
+def test_a_plan_is_shared_only_once_the_stream_that_built_it_has_finished(gpu):
+    builders = []
+    for gpu.stream in ("side", "default"):
+        cache.cached("key", gpu.device, lambda: builders.append(threading.current_thread()) or two_tensors())
+    assert gpu.waited == builders != [threading.current_thread()]
 
 
 def test_a_plan_that_a_graph_reads_is_never_freed(gpu, monkeypatch):

@@ -69,7 +69,7 @@ def interpreter(accelerator, monkeypatch):
 
     def load(pointers, mask, *args, load=interpreter_builder.create_masked_load, **options):
         launches[-1].check_inside(pointers.data[mask.data])
-        launches[-1].loads.append(pointers.data.shape)
+        launches[-1].reads_of_data += launches[-1].is_data(pointers.data)
         return load(pointers, mask, *args, **options)
 
     def store(pointers, values, mask, *args, store=interpreter_builder.create_masked_store, **options):
@@ -141,7 +141,7 @@ class Launch:
     """The memory that one launch may touch, and what it wrote."""
 
     def __init__(self, name, arrays):
-        self.name, self.loads, self.written, self.dtypes = name, [], [], [x.dtype for x in arrays]
+        self.name, self.reads_of_data, self.written, self.dtypes = name, 0, [], [x.dtype for x in arrays]
         self.spans = [range(x.data_ptr(), x.data_ptr() + _extent(x) * x.itemsize, x.itemsize) for x in arrays]
 
     def check_inside(self, addresses):
@@ -149,6 +149,10 @@ class Launch:
             inside = [(span.start <= addresses) & (addresses < span.stop) for span in self.spans]
             assert np.any(inside, 0).all()
             assert not (addresses % min(span.step for span in self.spans)).any()
+
+    def is_data(self, addresses):
+        """Whether these are not of a compact level's taps."""
+        return self.name == "add_copies" or int(addresses.flat[0]) not in self.spans[1]
 
     def wrote_each_output_once(self):
         expected = sorted(address for index in OUTPUTS[self.name] for address in self.spans[index])

@@ -10,13 +10,14 @@ from qdwt.transform.compact.gpu import trial
 from qdwt.transform.compact.gpu.operators import merge, split
 from scripts.benchmark_speed.counts import count
 
-NAMES = "compact", "compact-complex"
+NAMES = "compact", "compact-complex", "haar"
 MODES = "periodic", "symmetric", "zero"
 
 
 def sample(filters=3):
-    taps = trial.sample_taps(filters, 4, torch.float32, torch.default_generator)
-    return torch.randn(2, 3, 5, 8), taps, trial.sample_grid((5, 8), 4, "wrap", True)
+    """Images, taps, and the operators' last arguments."""
+    x, taps = torch.randn(2, 3, 5, 8), trial.sample_taps((filters, 4, 4), torch.float32)
+    return x, taps, trial.sample_level(x.shape, taps, "wrap", True)[-5:]
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -53,6 +54,11 @@ def test_borders_take_no_operator_of_their_own(name, mode):
     assert count(lambda x: layer.inverse(layer(x[..., :251, :123]))).operators == 6
 
 
+def test_a_level_of_a_haar_volume_is_one_operator():
+    layer = QDWT(3, "haar", dims=3)
+    assert count(lambda x: layer.inverse(layer(x)), (2, 3, 17, 64, 50)).operators == 6
+
+
 def test_the_flop_counter_sees_every_tap():
     layer, x = QDWT(1, "compact"), torch.empty(2, 3, 16, 24, device="meta", requires_grad=True)
     one_pass = 2 * 7 * 8 * 8 * x.numel() // 4
@@ -67,7 +73,7 @@ def test_the_flop_counter_sees_every_tap():
 @pytest.mark.parametrize(("filters", "paired", "channels_last"), [(3, False, False), (3, True, True), (1, False, True)])
 def test_opcheck(filters, paired, channels_last):
     x, taps, grid = sample(filters)
-    fields = channels_last, list(grid.rows), list(grid.columns), *grid[:5][2:]
+    fields = channels_last, *grid
     torch.library.opcheck(torch.ops.qdwt.split, (x, taps, paired, *fields))
     torch.library.opcheck(torch.ops.qdwt.merge, (*split(x, taps, paired, *fields), taps, *fields))
 
@@ -76,19 +82,19 @@ def test_opcheck(filters, paired, channels_last):
 def test_tensors_that_do_not_fit_are_refused(device):
     x, taps, grid = sample()
     x, taps = x.to(device), taps.to(device)
-    low, bands = split(x, taps, False, False, *grid[:5])
+    low, bands = split(x, taps, False, False, *grid)
     for call in (
-        lambda: split(x[..., :-1], taps, False, False, *grid[:5]),
-        lambda: split(x.double(), taps, False, False, *grid[:5]),
-        lambda: split(x.int(), taps, False, False, *grid[:5]),
-        lambda: split(x.half(), taps, True, False, *grid[:5]),
-        lambda: split(x, taps[:1], False, False, *grid[:5]),
-        lambda: split(x, taps[:, :2], True, False, *grid[:5]),
-        lambda: split(x, taps[..., :2, :2], False, False, *grid[:5]),
-        lambda: merge(low[..., :-1], bands, taps, False, *grid[:5]),
-        lambda: merge(low, bands[:1], taps, False, *grid[:5]),
-        lambda: merge(low, bands.half(), taps, False, *grid[:5]),
-        lambda: merge(low, bands + 0j, taps, False, *grid[:5]),
+        lambda: split(x[..., :-1], taps, False, False, *grid),
+        lambda: split(x.double(), taps, False, False, *grid),
+        lambda: split(x.int(), taps, False, False, *grid),
+        lambda: split(x.half(), taps, True, False, *grid),
+        lambda: split(x, taps[:, :2], False, False, *grid),
+        lambda: split(x, taps[:2], True, False, *grid),
+        lambda: split(x, taps[..., :3, :3], False, False, *grid),
+        lambda: merge(low[..., :-1], bands, taps, False, *grid),
+        lambda: merge(low, bands[:1], taps, False, *grid),
+        lambda: merge(low, bands.half(), taps, False, *grid),
+        lambda: merge(low, bands + 0j, taps, False, *grid),
     ):
         with pytest.raises(RuntimeError, match=r"no such level|needs a"):
             call()

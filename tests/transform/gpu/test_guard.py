@@ -78,7 +78,7 @@ def test_a_wrong_convolution_ends_all_kernels(kernels, wrong, monkeypatch):
         monkeypatch.setattr(convolution_launch, name, getattr(fallback, name))
     round_trip("compact")
     right = getattr(fallback, wrong)
-    monkeypatch.setattr(convolution_launch, wrong, lambda x, *rest: right(1.001 * x, *rest))
+    monkeypatch.setattr(convolution_launch, wrong, lambda level, x, *rest: right(level, 1.001 * x, *rest))
     with pytest.warns(RuntimeWarning, match=f"{wrong} in torch.float64 differs"):
         round_trip("compact", torch.float64)
     round_trip()
@@ -164,7 +164,7 @@ def test_a_trial_neither_minds_nor_changes_the_callers_state(kernels, context, m
     with context():
         round_trip()
         round_trip("compact")
-    assert len(guard._proven) == 2
+    assert len(guard._proven) == 3
     assert kernels.hold.called
     assert torch.equal(torch.get_rng_state(), state)
 
