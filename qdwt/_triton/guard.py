@@ -21,6 +21,8 @@ DEVICE_TYPES = ("cuda", "xpu")  # torch calls AMD's devices "cuda" too
 OLDEST_CUDA = (7, 0)  # below it, Triton's compiler can abort the process
 TOLERANCE = 100  # of a trial, in units of the working precision, relative to the largest value
 
+IN_USE = "Triton kernels"
+
 _proven: set[Trial] = set()
 _failures: dict[torch.device, tuple[str, bool]] = {}  # why the kernels are off, and whether that is their own fault
 _lock = threading.Lock()
@@ -49,12 +51,17 @@ def compare(name: str, result: Tensor, expected: Tensor) -> None:
 def describe(device: torch.device) -> str:
     """Whether the Triton kernels run on `device`, and if not, why."""
     reason = _failures[device][0] if device in _failures else _obstacle(device)
-    return f"plain torch, since {reason}" if reason else "Triton kernels"
+    return f"plain torch, since {reason}" if reason else IN_USE
 
 
 def has_failed(device: torch.device) -> bool:
     """Whether a kernel has raised an error or given a wrong result on `device`. A missing compiler does not count."""
     return device in _failures and _failures[device][1]
+
+
+def forgive(device: torch.device) -> None:
+    """Try the kernels on `device` again, so that a test can tell which of them fail."""
+    _failures.pop(device, None)
 
 
 def _attempt(trial: Trial, kernel: Callable[..., T], fallback: Callable[..., T], arguments: tuple) -> T:

@@ -1,13 +1,12 @@
 """`qdwt doctor`."""
 
 import contextlib
+import functools
 import importlib.metadata
 import itertools
 import os
 import platform
-import statistics
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from types import ModuleType
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ import torch
 from torch import Tensor
 
 import qdwt
+from qdwt._torch import timing
 from qdwt.cli.haar import haar, haar_by_slicing
 from qdwt.codec import native
 from qdwt.denoising import convolution as denoiser
@@ -29,7 +29,8 @@ class _Family(NamedTuple):
 
     name: str
     extension: ModuleType  # the engine in C++
-    checked: tuple[tuple[str, Mode], ...]  # a wavelet and a mode for each kind of kernel; the first wavelet is timed
+    checked: tuple[tuple[str, Mode], ...]  # a wavelet and a mode for each kind of kernel
+    timed: tuple[str, ...]
 
 
 _FAMILIES = (
@@ -37,19 +38,22 @@ _FAMILIES = (
         "FFT wavelets",
         cpu,
         (("frame", "periodic"), ("orthonormal", "periodic"), ("complex", "periodic")),
+        ("frame",),
     ),
     _Family(
         "compact wavelets",
         compact_cpu,
-        (("compact", "periodic"), ("compact", "symmetric"), ("compact-complex", "symmetric")),
+        (("compact", "periodic"), ("compact", "symmetric"), ("compact-complex", "symmetric"), ("haar", "symmetric")),
+        ("compact", "haar"),
     ),
 )
 _CPU = torch.device("cpu")
 _LEVELS = 3
 _CHECKED_SHAPE = 5, 3, 45, 77
-_TOLERANCES = {torch.float16: 1e-2, torch.float32: 1e-5, torch.float64: 1e-12}  # relative to the largest value
+#: Relative to the largest value.
+_TOLERANCES = {torch.bfloat16: 5e-2, torch.float16: 1e-2, torch.float32: 1e-5, torch.float64: 1e-12}
 _TIMED_SHAPES = (16, 3, 256, 256), (8, 64, 56, 56)
-_TIMED_SECONDS = 0.3  # for each figure, after a call to warm up
+_TIMED_SECONDS = 0.2  # for each figure, after a call to warm up
 
 
 def run() -> int:
@@ -139,7 +143,8 @@ def _check(family: _Family, names: list[str], device: torch.device) -> bool:
     x = torch.randn(_CHECKED_SHAPE, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     with _using(kernels=False):
         expected = _results(family, x)
-    dtypes = [torch.float16] * (device != _CPU) + [torch.float32] + [torch.float64] * (device.type != "mps")
+    lacking = {torch.float64, torch.bfloat16} if device.type == "mps" else {torch.float16} if device == _CPU else set()
+    dtypes = [dtype for dtype in _TOLERANCES if dtype not in lacking]
     has_passed = True
     for name, dtype in itertools.product(names, dtypes):
         if (name, device, dtype) != ("plain", _CPU, torch.float64):
@@ -168,27 +173,25 @@ def _results(family: _Family, x: Tensor) -> list[Tensor]:
 
 def _print_times(family: _Family, names: list[str], device: torch.device) -> None:
     """A round trip on each engine, beside the quicker of the two usual ways to compute Haar's."""
-    wavelet = family.checked[0][0]
-    layer = qdwt.QDWT(_LEVELS, wavelet)
-    for shape in _TIMED_SHAPES:
-        x = torch.zeros(shape, device=device)
-        yardstick = min(_milliseconds(way(_LEVELS), x) for way in (haar, haar_by_slicing))
-        figures = [f"Haar {yardstick:.2f} ms"]
+    for wavelet, shape in itertools.product(family.timed, _TIMED_SHAPES):
+        layer, x = (
+            qdwt.QDWT(_LEVELS, wavelet),
+            torch.randn(shape, generator=torch.Generator().manual_seed(0)).to(device),
+        )
+        ways = haar(_LEVELS), haar_by_slicing(_LEVELS)
+        yardstick = min(timing.eager(functools.partial(way, x), device, _TIMED_SECONDS) for way in ways)
+        figures, round_trip = [f"Haar {yardstick:.2f} ms"], functools.partial(_round_trip, layer, x)
         for name in names:
             with _using(kernels=name != "plain"):
-                taken = _milliseconds(lambda x: layer.inverse(layer(x)), x)
+                taken = timing.eager(round_trip, device, _TIMED_SECONDS)
             figures.append(f"{name} {taken:.2f} ms ({taken / yardstick:.2f}× Haar's)")
+        if device.type == "cuda":
+            figures.append(f"from a CUDA graph {timing.replayed([round_trip], device, _TIMED_SECONDS):.3f} ms")
         _line("  round trip", f"{wavelet}, {'×'.join(map(str, shape))}: {', '.join(figures)}")
 
 
-def _milliseconds(task: Callable[[Tensor], Tensor], x: Tensor) -> float:
-    """The median time of a warm call, until the device has finished it."""
-    times: list[float] = []
-    while sum(times[1:]) < _TIMED_SECONDS:
-        start = time.perf_counter()
-        task(x)[0, 0, 0, 0].item()  # which waits, on any device
-        times.append(time.perf_counter() - start)
-    return 1000 * statistics.median(times[1:])
+def _round_trip(layer: qdwt.QDWT, x: Tensor) -> Tensor:
+    return layer.inverse(layer(x))
 
 
 @contextlib.contextmanager

@@ -12,36 +12,11 @@ from typing import Any
 
 import torch
 
-from qdwt.transform.compact.geometry import Edges
-from qdwt.transform.compact.gpu import launch, trial
+from qdwt.transform.compact.gpu import launch
 from qdwt.transform.compact.gpu.level import Level
 from scripts.count_instructions import bounds, sass
 from scripts.count_instructions.compiling import compiling
-
-#: The shape of each wavelet's taps, which is all that a kernel is compiled for.
-WAVELETS = {
-    "compact": (7, 8, 8),
-    "compact-complex": (13, 14, 14),
-    "haar": (2, 2),
-    "db2": (2, 4),
-    "db4": (2, 8),
-    "bior4.4": (2, 10),
-    "db8": (2, 16),
-}
-IMAGES = ((32, 96, 56, 56), "contiguous"), ((32, 96, 56, 56), "channels_last"), ((1, 1, 2048, 2048), "contiguous")
-VOLUMES = (((2, 3, 32, 128, 128), "contiguous"),)  # for Haar
-
-#: The kernel of each step, and whether it adds mirrored samples. A step's gradient has the other kernel.
-STEPS = {"split": ("split", True), "merge": ("merge", False)}
-GRADIENTS = {"split's gradient": ("merge", True), "merge's gradient": ("split", False)}
-
-
-def level_of(wavelet: str, dtype: str, mode: str, shape: tuple[int, ...], layout: str, adds_mirrored: bool) -> Level:
-    """The finest level of a layer."""
-    paired = wavelet == "compact-complex"
-    edges: Edges = "wrap" if mode == "periodic" else "mirror" if paired else "open"
-    level = trial.sample_level(shape, torch.empty(WAVELETS[wavelet]), edges, adds_mirrored)
-    return level._replace(dtype=getattr(torch, dtype), paired=paired, channels_last=layout == "channels_last")
+from scripts.count_instructions.levels import GRADIENTS, IMAGES, STEPS, VOLUMES, WAVELETS, level_of
 
 
 def count(kernel: str, level: Level) -> dict[str, Any]:

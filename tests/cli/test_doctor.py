@@ -28,10 +28,10 @@ def test_a_sound_installation(capsys):
     out = capsys.readouterr().out
     assert torch.__version__ in out
     assert re.search(f"compact wavelets +{compact_cpu.describe()}", out)
-    for family, wavelet in ("FFT wavelets", "frame"), ("compact wavelets", "compact"):
+    for family, wavelet in ("FFT wavelets", "frame"), ("compact wavelets", "compact"), ("compact wavelets", "haar"):
         assert f"{family}, cpu: the C++ extension" in out
         checks = re.findall(rf"check +{family}, (.*): error \S+, ok", out)
-        assert checks[:3] == ["cpu, float32", "cpu, float64", "plain, float32"]
+        assert checks[:5] == ["cpu, bfloat16", "cpu, float32", "cpu, float64", "plain, bfloat16", "plain, float32"]
         assert re.search(rf"{wavelet}, 1×2×16×16: Haar [\d.]+ ms, cpu [\d.]+ ms .*, plain [\d.]+ ms", out)
     assert "FAILED" not in out
     assert VARIABLE not in os.environ
@@ -86,7 +86,7 @@ def test_kernels_that_stepped_aside_fail_unless_the_system_lacks_a_tool(is_our_f
 def test_off_the_cpu_half_precision_is_checked_too(family, capsys, monkeypatch):
     monkeypatch.setattr(doctor, "_CPU", torch.device("meta"))  # so that the real one passes for a GPU
     assert doctor._check(family, ["plain"], torch.device("cpu"))
-    assert re.findall(r"(float\d+): error", capsys.readouterr().out) == ["float16", "float32", "float64"]
+    assert re.findall(r"(\w+): error", capsys.readouterr().out) == ["bfloat16", "float16", "float32", "float64"]
 
 
 @pytest.mark.parametrize("allocations", [0, 1])

@@ -40,7 +40,7 @@ def split(
     lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, tall: tl.tensor, depth: tl.tensor,
     height: tl.tensor, top: tl.tensor, rows: tl.tensor, row_period: tl.tensor,
     width: tl.tensor, left: tl.tensor, columns: tl.tensor, column_period: tl.tensor,
-    mirrors: tl.tensor, skipped: tl.tensor,
+    mirrors: tl.tensor, skipped: tl.tensor, entries: tl.tensor,
     METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
     WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
     SUMS: tl.constexpr, LANES: tl.constexpr,
@@ -76,7 +76,7 @@ def split(
         upper, has_upper = _index(row_phase, height, row_period, mirrors)
         lower, has_lower = _index(_next(row_phase, row_period), height, row_period, mirrors)
         row_phase = _next(_next(row_phase, row_period), row_period)
-        for start in range(0, WINDOW, CHUNK):
+        for start in range(0, entries if METHOD == "scalar" else WINDOW, CHUNK):
             entry = start + along(PART, CHUNK, 2)
             j, has_j = _index(_ahead(column_phase, entry >> 1, column_period), width, column_period, mirrors)
             is_upper, mask = (entry & 1) == 0, entry < WINDOW
@@ -108,7 +108,7 @@ def merge(
     lanes: tl.tensor, abreast: tl.tensor, groups: tl.tensor, strips: tl.tensor, tall: tl.tensor, depth: tl.tensor,
     height: tl.tensor, top: tl.tensor, rows: tl.tensor, row_period: tl.tensor,
     width: tl.tensor, left: tl.tensor, columns: tl.tensor, column_period: tl.tensor,
-    mirrors: tl.tensor, skipped: tl.tensor,
+    mirrors: tl.tensor, skipped: tl.tensor, entries: tl.tensor,
     METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
     WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
     SUMS: tl.constexpr, LANES: tl.constexpr,
@@ -143,7 +143,7 @@ def merge(
     for step in range(skipped, tall + TAPS // 2 - 1):
         i, has_i = tl.minimum(row_phase, rows - 1), row_phase < rows
         row_phase = _next(row_phase, row_period)
-        for start in range(0, WINDOW, CHUNK):
+        for start in range(0, entries if METHOD == "scalar" else WINDOW, CHUNK):
             entry = start + along(PART, CHUNK, 2)
             phase, part = _ahead(column_phase, entry // PARTS, column_period), entry % PARTS
             j, mask = tl.minimum(phase, columns - 1), (entry < WINDOW) & (part < FILTERS)

@@ -1,0 +1,113 @@
+"""One level's kernels on random data, replayed from a graph, beside a copy, Haar in torch, and the plain engine."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from qdwt._torch import timing
+from qdwt._torch.layout import laid_out
+from qdwt.cli import haar
+from qdwt.transform.compact.gpu import fallback, operators, trial
+from qdwt.transform.compact.gpu.level import Level
+from qdwt.transform.fourier import gpu as fourier
+from qdwt.transform.fourier.gpu import level as fourier_level
+from qdwt.transform.fourier.gpu import trial as fourier_trial
+from scripts.check_gpu.results import Session
+from scripts.count_instructions.levels import GRADIENTS, IMAGES, STEPS, VOLUMES, WAVELETS, level_of
+
+COPIES = 4  # of the data, which together overflow an H100's cache
+BRIEF = "compact", "compact-complex", "haar", "db4"
+
+
+def run(session: Session) -> None:
+    """The compact kernels come first, and the peers that take time to compile last."""
+    images, volumes, wavelets = IMAGES, VOLUMES, list(WAVELETS)
+    if session.is_rehearsal:
+        images, volumes = (((1, 2, 8, 8), "channels_last"),), (((1, 1, 2, 4, 4), "contiguous"),)
+    for wavelet, dtype, (step, (kernel, adds_mirrored)), mode in itertools.product(
+        wavelets, ("float32", "bfloat16"), (STEPS | GRADIENTS).items(), ("periodic", "symmetric")
+    ):
+        if (wavelet, dtype) != ("compact-complex", "bfloat16") and (step in STEPS or wavelet == "compact"):
+            for shape, layout in images + volumes * (wavelet == "haar"):
+                level = level_of(wavelet, dtype, mode, shape, layout, adds_mirrored)._replace(device=session.device)
+                case = {
+                    "wavelet": wavelet,
+                    "dtype": dtype,
+                    "step": step,
+                    "mode": mode,
+                    "shape": shape,
+                    "layout": layout,
+                }
+                is_brief = wavelet in BRIEF and step in STEPS and (mode, shape, layout) == ("periodic", *images[0])
+                _time_level(session, kernel, level, case | {"brief": is_brief})
+    _time_fourier(session, images[0][0])
+    for (shape, layout), dtype in itertools.product(images, ("float32", "bfloat16")):
+        _time_haars(session, {"dtype": dtype, "shape": shape, "layout": layout, "brief": (shape, layout) == images[0]})
+
+
+def _time_level(session: Session, kernel: str, level: Level, case: dict[str, Any]) -> None:
+    taps = trial.sample_taps(level.taps_shape, torch.float32).to(level.device)
+    fields = level[level._fields.index("paired" if kernel == "split" else "channels_last") :]
+    inputs = [trial.sample_inputs(kernel, level) for _ in range(COPIES)]
+    moved = sum(x.nbytes for name in ("split", "merge") for x in trial.sample_inputs(name, level))
+    blocks = [[torch.randint(256, (moved // 2,), dtype=torch.uint8, device=level.device)] for _ in range(COPIES)]
+    ways = {
+        "Triton": (lambda *x: getattr(operators, kernel)(*x, taps, *fields), inputs),
+        "a copy": (torch.clone, blocks),
+    }
+    if case["brief"]:
+        ways["plain torch"] = lambda *x: getattr(fallback, kernel)(level, *x, taps), inputs
+    for column, (function, arguments) in ways.items():
+        with session.figure("{wavelet}, {dtype}, {step}".format(**case), column, **case) as row:
+            row["ms"] = _replayed(session, function, arguments)
+
+
+def _time_haars(session: Session, case: dict[str, Any]) -> None:
+    def noise(*shape: int) -> Tensor:
+        x = torch.randn(shape, device=session.device).to(getattr(torch, case["dtype"]))
+        return laid_out(x, case["layout"] == "channels_last")
+
+    batch, channels, height, width = case["shape"]
+    halved = height // 2, width // 2
+    ways = {
+        ("split", "by convolution"): (haar.split_by_convolution, [case["shape"]]),
+        ("merge", "by convolution"): (haar.merge_by_convolution, [(batch, 4 * channels, *halved)]),
+        ("split", "compiled"): (_compiled(session, haar.split_by_slicing), [case["shape"]]),
+        ("merge", "compiled"): (_compiled(session, haar.merge_by_slicing), 4 * [(batch, channels, *halved)]),
+    }
+    for (step, column), (function, shapes) in ways.items():
+        with session.figure(f"haar, {case['dtype']}, {step}", column, wavelet="haar", step=step, **case) as row:
+            row["ms"] = _replayed(session, function, [[noise(*shape) for shape in shapes] for _ in range(COPIES)])
+
+
+def _time_fourier(session: Session, shape: tuple[int, ...]) -> None:
+    """Its kernels read and write spectra, in single precision whatever the images have."""
+    for wavelet, members, paired in ("frame", 4, False), ("orthonormal", 8, False), ("complex", 4, True):
+        level = fourier_level.Level.of(shape[0] * shape[1], *shape[2:], members, fourier_trial.BANDS, paired)
+        spectrum, filters = (
+            x.to(session.device) for x in fourier_trial.sample(level, torch.complex64, torch.default_generator)
+        )
+        for step, function, arguments in _fourier_steps(spectrum, filters, level):
+            with session.figure(f"{wavelet}, float32, {step}", "Triton", shape=shape, brief=wavelet == "frame") as row:
+                row["ms"] = _replayed(session, function, [[x.clone() for x in arguments] for _ in range(COPIES)])
+
+
+def _fourier_steps(
+    spectrum: Tensor, filters: Tensor, level: fourier_level.Level
+) -> Iterator[tuple[str, Callable, tuple]]:
+    yield "fold", lambda x: fourier.fold(x, filters, level.paired, 1), (spectrum,)
+    parts = fourier.fold(spectrum, filters, level.paired, 1)
+    yield "unfold", lambda *x: fourier.unfold(*x, filters, level.width, level.paired, 1), parts
+
+
+def _compiled(session: Session, function: Callable) -> Callable:
+    """A rehearsal makes the graph, and spares itself the C++ compiler."""
+    return torch.compile(function, dynamic=False, backend="eager" if session.is_rehearsal else "inductor")
+
+
+def _replayed(session: Session, function: Callable, arguments: list[list[Tensor]]) -> float:
+    return timing.replayed([functools.partial(function, *one) for one in arguments], session.device, session.seconds)
