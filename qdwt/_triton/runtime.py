@@ -66,7 +66,9 @@ def check_forms(*expected: tuple[Form, tuple[int, ...], torch.dtype], device: to
 
 def check_tensors(dtype: torch.dtype, device: torch.device, *tensors: tuple[Tensor, tuple[int, ...]]) -> None:
     """The same for tensors of one dtype."""
-    check_forms(*((form(x), shape, dtype) for x, shape in tensors), device=device)
+    for x, shape in tensors:
+        if x.shape != shape or x.dtype != dtype or x.device != device:
+            check_forms((form(x), shape, dtype), device=device)
 
 
 def launch(module: str, name: str, grid: tuple[int, ...], *arguments: Any, **constants: Any) -> Any:
@@ -74,10 +76,10 @@ def launch(module: str, name: str, grid: tuple[int, ...], *arguments: Any, **con
 
     Its `module` is imported on the first call.
     """
-    warps = LANES // target(arguments[0].device).warp_size
-    defaults = {"LANES": LANES, "num_warps": warps, "num_stages": 1}  # pipelines would put loads in shared memory
-    # Triton warns that its default for the last will change.
-    return _kernel(module, name)[grid](*arguments, **defaults | constants, enable_fp_fusion=True)
+    if "LANES" not in constants:
+        constants["LANES"], constants["num_warps"] = LANES, LANES // target(arguments[0].device).warp_size
+    # More stages would put loads in shared memory. Triton warns that its default for fusion will change.
+    return _kernel(module, name)[grid](*arguments, **constants, num_stages=1, enable_fp_fusion=True)
 
 
 class Launcher:

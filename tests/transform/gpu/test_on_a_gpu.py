@@ -37,8 +37,8 @@ def test_a_periodic_level_is_a_strided_convolution(device, name, dtype):
     )
     low, (bands,) = QDWT(1, wavelet, mode="periodic")(x.to(device))
     bands = torch.view_as_real(bands).movedim(-1, 3).flatten(2, 3) if bands.is_complex() else bands
-    assert_only_rounded(low, expected[:, :1], ROUNDINGS[dtype])
-    assert_only_rounded(bands[:, 0], expected[:, 1:], ROUNDINGS[dtype])
+    assert_only_rounded(low, expected[:, :1], ROUNDINGS[low.dtype])
+    assert_only_rounded(bands[:, 0], expected[:, 1:], ROUNDINGS[bands.dtype])
 
 
 def test_volumes_of_haar_are_sums_and_differences(device):

@@ -67,7 +67,8 @@ def add_copies(level: Level) -> Launch:
         gains = level.adds_mirrored and period > 2 * axis.length
         turns = parts(longer.length, period) * (1 + gains)
         sizes += axis.length, (axis.before - longer.before) % period, period, longer.length, int(gains), turns
-    return Launch("add_copies", parts(lanes, LANES), sizes, {"ROWS": FOLDED_ROWS, "LANES": LANES})
+    warps = LANES // runtime.target(level.device).warp_size
+    return Launch("add_copies", parts(lanes, LANES), sizes, {"ROWS": FOLDED_ROWS, "LANES": LANES, "num_warps": warps})
 
 
 def extended(level: Level) -> Level:
