@@ -93,7 +93,9 @@ def test_images_smaller_than_the_taps(kind, mode):
 
 
 @pytest.mark.parametrize("layout", ["contiguous", "channels last", "some channels", "every other"])
-@pytest.mark.parametrize("shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 2, 12, 84)])
+@pytest.mark.parametrize(
+    "shape", [(2, 8, 2, 2), (1, 16, 4, 24), (5, 7, 14, 6), (2, 3, 8, 2), (1, 2, 12, 84), (1, 16, 6, 36)]
+)
 def test_small_periodic_planes(variant, shape, layout):
     for kind, dtype in zip(["lifting", "mirror"], list(TOLERANCE)[:: 1 if shape[0] == 1 else -1], strict=True):
         Case(kind, shape, dtype=dtype, paired=True).check(LAYOUTS[layout])
@@ -123,7 +125,7 @@ def test_more_random_cases(variant, seed):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("kind", ["lifting", "mirror"])
-@pytest.mark.parametrize("shape", [(1, 1, 5, 1101), (1, 1, 531, 4), (1, 16, 3, 135)])
+@pytest.mark.parametrize("shape", [(1, 1, 3, 2101), (1, 1, 531, 4), (1, 16, 3, 135)])
 def test_images_of_several_tiles(kind, mode, shape):
     Case(kind, shape, mode, 1, torch.float32, paired=True).check(LAYOUTS["channels last"])
 

@@ -120,9 +120,16 @@ def test_undecimated_taps_that_spread_beyond_the_image(name):
 
 @pytest.mark.parametrize("decimate", [True, False])
 @pytest.mark.parametrize("name", ["haar", "compact", 10])
-@pytest.mark.parametrize("shape", [(1, 1, 6, 2101), (1, 1, 1062, 5), (1, 16, 3, 150)])
+@pytest.mark.parametrize("shape", [(1, 1, 4, 4201), (1, 1, 1062, 5), (1, 16, 3, 270)])
 def test_images_of_several_tiles(shape, name, decimate):
     Case([name] * 2, shape, dtype=torch.float32, decimate=decimate).check(LAYOUTS["channels last"])
+
+
+@pytest.mark.parametrize("name", ["haar", "compact"])
+@pytest.mark.parametrize("shape", [(2, 3, 19, 23), (1, 2, 16, 18), (1, 3, 8, 2)])
+def test_a_few_channels_that_lie_side_by_side(variant, name, shape):
+    for dtype in torch.float32, torch.bfloat16:
+        Case([name] * 2, shape, "symmetric", dtype).check(LAYOUTS["channels last"])
 
 
 @pytest.mark.parametrize("layout", ["contiguous", "channels last"])

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from qdwt._native import Extension
-from qdwt._torch.dtypes import COMPLEX, working
+from qdwt._torch.dtypes import COMPLEX, widened, working
 from qdwt._torch.layout import is_channels_last, memory_format
 from qdwt._torch.private import materialised
 from qdwt.banks.compact import CompactDesign
@@ -77,7 +77,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequen
     *levels, low = parts = [materialised(part) for part in parts]
     grid, is_half = grids[0], low.dtype not in COMPLEX
     if is_half and any(bands.dtype != low.dtype for bands in levels):
-        return synthesise([part.to(working(part.dtype)) for part in parts], filters, grids).to(low.dtype)
+        return synthesise([*map(widened, parts)], filters, grids).to(low.dtype)
     shape = *low.shape[:2], *_size(grid)
     job = _job(shape, low.dtype, _shapes(filters), tuple(grids), tuple(map(torch.is_complex, levels)))
     dtype = job.working if is_half and _adds_rows(grid) else low.dtype

@@ -57,19 +57,35 @@ INLINE Halves narrowed(Floats x, S number) {
   return result;
 }
 
-// Two vectors of neighbours become one of the even and one of the odd positions. A variant may also have its own
-// `load_pairs` and `store_pairs` of access.h, for a format that has a shorter way.
-template <class T, int... LANE>
-INLINE void unzip(Vector<T, std::integer_sequence<int, LANE...>>& a, Vector<T>& b) {
-  const auto even = Register<T>::template pick<2 * LANE...>(a.v, b.v);
-  b.v = Register<T>::template pick<2 * LANE + 1 ...>(a.v, b.v), a.v = even;
-}
+template <class T, class = std::make_integer_sequence<int, Vector<T>::LANES>>
+struct Zipper;
 
 template <class T, int... LANE>
-INLINE void zip(Vector<T, std::integer_sequence<int, LANE...>>& a, Vector<T>& b) {
-  constexpr int L = sizeof...(LANE);
-  const auto first = Register<T>::template pick<LANE % 2 * L + LANE / 2 ...>(a.v, b.v);
-  b.v = Register<T>::template pick<LANE % 2 * L + (L + LANE) / 2 ...>(a.v, b.v), a.v = first;
+struct Zipper<T, std::integer_sequence<int, LANE...>> {
+  static constexpr int L = sizeof...(LANE);
+
+  template <int HALF>
+  static INLINE Vector<T> unzipped(Vector<T> a, Vector<T> b) {
+    return {Register<T>::template pick<2 * LANE + HALF...>(a.v, b.v)};
+  }
+  template <int HALF>
+  static INLINE Vector<T> zipped(Vector<T> a, Vector<T> b) {
+    return {Register<T>::template pick<LANE % 2 * L + (HALF * L + LANE) / 2 ...>(a.v, b.v)};
+  }
+};
+
+// Two vectors of neighbours become one of the even and one of the odd positions, and back. A variant may also have its
+// own `load_pairs` and `store_pairs` of access.h, for a format that has a shorter way.
+template <class V>
+INLINE void unzip(V& a, V& b) {
+  const V even = Zipper<typename V::Scalar>::template unzipped<0>(a, b);
+  b = Zipper<typename V::Scalar>::template unzipped<1>(a, b), a = even;
+}
+
+template <class V>
+INLINE void zip(V& a, V& b) {
+  const V first = Zipper<typename V::Scalar>::template zipped<0>(a, b);
+  b = Zipper<typename V::Scalar>::template zipped<1>(a, b), a = first;
 }
 
 }  // namespace

@@ -1,7 +1,7 @@
 // A level of Haar's wavelet, straight from one tensor to the others. Its blocks do not overlap, so it needs no lines.
 //
-// Bit 0 of a corner of the block says that it is in the second row, bit 1 the second column, and bit 2 the second slice.
-// Sums and differences along each axis then leave the lowpass and the bands in their order.
+// Bit 0 of a corner of the block says that it is in the second row, bit 1 the second column, and bit 2 the second
+// slice. Sums and differences along each axis then leave the lowpass and the bands in their order.
 #pragma once
 
 #include "access.h"
@@ -48,16 +48,7 @@ class Haar {
                               ? along(blocks.slices, lacking & DEEP, {2 * image.slice, bands.slice, low.slice}, start)
                               : Loop{1, {}};
       if (!rows.count || !columns.count || !slices.count) continue;
-      const Haar haar(blocks, lacking, start);
-      if (columns.step.are(2, 1) && haar.template vectors<PAIRS>(lanes, slices, rows, columns)) continue;
-      if (lanes.step.are(1, 1) && haar.template vectors<PLAIN>(slices, rows, columns, lanes)) continue;
-      if constexpr (CORNERS == 4)
-        if (is_joined(blocks) && lanes.step.are(1, 4) && lanes.count >= LANES<V>) {
-          haar.template loops<Whole<V>, JOINED>(slices, rows, columns, lanes);
-          continue;
-        }
-      if (image.lane < image.column) haar.template loops<Single<V>, PLAIN>(slices, rows, lanes, columns);
-      else haar.template loops<Single<V>, PLAIN>(lanes, slices, rows, columns);
+      Haar(blocks, lacking, start).choose_loops(lanes, slices, rows, columns, is_joined(blocks));
     }
   }
 
@@ -84,7 +75,34 @@ class Haar {
         deep_(lacking & DEEP ? 0 : blocks.image.slice),
         image_is_wide_(blocks.image.format == WORKING),
         low_is_wide_(blocks.low.format == WORKING),
+        lacking_(lacking),
         to_mend_(blocks.adds_mirrored == (TASK == SYNTHESIS) ? lacking : 0) {}
+
+  INLINE void choose_loops(const Loop& lanes, const Loop& slices, const Loop& rows, Loop columns, bool is_joined) {
+    if (columns.step.are(2, 1) && vectors<PAIRS>(lanes, slices, rows, columns)) return;
+    if (lanes.step.are(1, 1) && (vectors<PLAIN>(slices, rows, columns, lanes) || spills(slices, rows, columns, lanes)))
+      return;
+    if constexpr (CORNERS == 4)
+      if (is_joined && lanes.step.are(1, 4) && lanes.count >= LANES<V>)
+        return loops<Whole<V>, JOINED>(slices, rows, columns, lanes);
+    if (lanes.step.image < columns.step.image / 2) loops<Single<V>, PLAIN>(slices, rows, lanes, columns);
+    else loops<Single<V>, PLAIN>(lanes, slices, rows, columns);
+  }
+
+  // A piece that holds a few lanes, as of RGB, spills into the next column. So the last one is done afterwards,
+  // exactly.
+  INLINE bool spills(const Loop& slices, const Loop& rows, const Loop& columns, const Loop& lanes) {
+    constexpr Index PIECE = Pieces<V>::ALONG, ROWS = Pieces<V>::ACROSS;
+    const Index count = lanes.count, last = columns.count - 1;
+    if (count >= PIECE || 2 * count < PIECE || !columns.step.are(2 * count, count) || rows.count < ROWS) return false;
+    const Offsets start = start_;
+    for (Index row = 0; row < rows.count; row += ROWS) {
+      start_ = start.plus(std::min(row, rows.count - ROWS), rows.step);
+      loops<Pieces<V>, PLAIN>(slices, {last, columns.step}, {ROWS, rows.step}, {PIECE, lanes.step});
+    }
+    start_ = start.plus(last, columns.step);
+    return loops<Single<V>, PLAIN>(slices, {1, {}}, rows, lanes), true;
+  }
 
   // False if the inner loops are too short for any.
   template <Layout LAYOUT>
@@ -101,7 +119,9 @@ class Haar {
   NOINLINE void loops(const Loop& first, const Loop& second, const Loop third, const Loop inner) const {
     constexpr Index ALONG = Access::ALONG, ACROSS = Access::ACROSS;
     const Haar self = *this;  // which no store can change
-    const Offsets step = ALONG == 1 ? inner.step : LAYOUT == JOINED ? Offsets{1, 4, 4} : Offsets{LAYOUT == PAIRS ? 2 : 1, 1, 1};
+    const Offsets step = ALONG == 1         ? inner.step
+                         : LAYOUT == JOINED ? Offsets{1, 4, 4}
+                                            : Offsets{LAYOUT == PAIRS ? 2 : 1, 1, 1};
     const Index last = inner.count - ALONG;
     for (Index a = 0; a < first.count; a++)
       for (Index b = 0; b < second.count; b++) {
@@ -119,7 +139,8 @@ class Haar {
     typename Access::Value x[CORNERS];
     const auto scale = Access::splat(T(CORNERS > DEEP ? 0.35355339059327376 : 0.5));
     if constexpr (TASK == ANALYSIS) {
-      if (IS_HALF<S> && image_is_wide_) load_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
+      if (IS_HALF<S> && image_is_wide_)
+        load_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
       else load_corners<Access, LAYOUT>(x, reinterpret_cast<S*>(image_) + at.image, across);
       if (to_mend_) {
         UNROLL for (int c = 1; c < CORNERS; c++) x[c] = c & to_mend_ ? Access::splat(0) : x[c];
@@ -134,7 +155,8 @@ class Haar {
           UNROLL for (int c = 0; c < CORNERS; c++) x[c] = bit & to_mend_ & ~c ? x[c] + x[c | bit] : x[c];
         }
       }
-      if (IS_HALF<S> && image_is_wide_) store_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
+      if (IS_HALF<S> && image_is_wide_)
+        store_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
       else store_corners<Access, LAYOUT>(x, reinterpret_cast<S*>(image_) + at.image, across);
     }
   }
@@ -151,7 +173,9 @@ class Haar {
     UNROLL for (int c = 0; c < CORNERS; c++) x[c] = x[c] * scale;
   }
 
-  INLINE Index corner(int c) const { return (c & DOWN ? down_ : 0) + (c & RIGHT ? right_ : 0) + (c & DEEP ? deep_ : 0); }
+  INLINE Index corner(int c) const {
+    return (c & DOWN ? down_ : 0) + (c & RIGHT ? right_ : 0) + (c & DEEP ? deep_ : 0);
+  }
 
   template <class Access, Layout LAYOUT, class Stored>
   INLINE void load_corners(typename Access::Value* x, const Stored* p, const Offsets& across) const {
@@ -161,10 +185,10 @@ class Haar {
     }
   }
 
-  // Backwards, so that a corner which is lacking is overwritten by the real one.
   template <class Access, Layout LAYOUT, class Stored>
   INLINE void store_corners(const typename Access::Value* x, Stored* p, const Offsets& across) const {
-    UNROLL for (int c = CORNERS - 1; c >= 0; c--) {
+    UNROLL for (int c = 0; c < CORNERS; c++) {
+      if (c & lacking_) continue;
       if constexpr (LAYOUT != PAIRS) Access::store(x[c], p + corner(c), across.image);
       else if (!(c & RIGHT)) Access::store(x[c], x[c | RIGHT], p + corner(c), across.image);
     }
@@ -201,7 +225,8 @@ class Haar {
   Offsets start_;
   Index band_, down_, right_, deep_;
   bool image_is_wide_, low_is_wide_;
-  int to_mend_;  // the axes on which what is lacking is a zero to be read, or a mirror image to be added back
+  int lacking_;
+  int to_mend_;  // those axes, if what is lacking is a zero to be read, or a mirror image to be added back
 };
 
 template <class V, Task TASK>

@@ -1,4 +1,5 @@
-// A job of Haar's wavelet alone. A few rows of a group depend on no others, so one thread takes them through the levels.
+// A job of Haar's wavelet alone. A few rows of a group depend on no others, so one thread takes them through the
+// levels.
 #pragma once
 
 #include <algorithm>
@@ -17,7 +18,8 @@ class HaarSchedule {
     const auto is_haar = [](const Level& level) {
       return Filters<T>(level).is_haar() && !level.spread && !level.rows.before && !level.columns.before;
     };
-    return job.task != WEIGHT_GRADIENT && (job.has_volumes || std::all_of(job.levels.begin(), job.levels.end(), is_haar));
+    return job.task != WEIGHT_GRADIENT &&
+           (job.has_volumes || std::all_of(job.levels.begin(), job.levels.end(), is_haar));
   }
 
   static void run(const Job& job, const Variant& variant, Scratch& scratch) {
@@ -27,16 +29,15 @@ class HaarSchedule {
     const std::unique_ptr<T[]> between(new T[job.batch * job.channels * plane]);
     Job fine = job, coarse = job;
     fine.levels.resize(MAX_LEVELS), coarse.levels.erase(coarse.levels.begin(), coarse.levels.begin() + MAX_LEVELS);
-    const bool is_interleaved = has_channels_last(job);
-    const Index column = is_interleaved ? job.channels : 1;
-    fine.low = coarse.image = {between.get(), WORKING, job.channels * plane, is_interleaved ? 1 : plane, 0,
-                               slice * column, next.columns.length * column, column, false};
+    const Index channel = has_channels_last(job) ? 1 : plane, column = has_channels_last(job) ? job.channels : 1;
+    const Index batch = job.channels * plane, row = next.columns.length * column;
+    fine.low = coarse.image = {between.get(), WORKING, batch, channel, 0, slice * column, row, column, false};
     run(job.task == ANALYSIS ? fine : coarse, variant, scratch);
     run(job.task == ANALYSIS ? coarse : fine, variant, scratch);
   }
 
  private:
-  static constexpr Index MAX_LEVELS = 4;        // at a time, or one image would have too few parts for the threads
+  static constexpr Index MAX_LEVELS = 4;         // at a time, or one image would have too few parts for the threads
   static constexpr Index PART_PIXELS = 1 << 15;  // so that the lowpass waits in the cache
 
   static bool has_channels_last(const Job& job) { return job.channels > 1 && job.image.channel < job.image.column; }
@@ -47,9 +48,11 @@ class HaarSchedule {
     const Level& finest = job.levels.front();
     const Index row = finest.slices * finest.columns.length;
     is_interleaved_ = has_channels_last(job_);
-    lanes_ = is_interleaved_ ? job_.channels : std::clamp<Index>(PART_PIXELS / row / finest.rows.length, 1, job_.channels);
+    lanes_ =
+        is_interleaved_ ? job_.channels : std::clamp<Index>(PART_PIXELS / row / finest.rows.length, 1, job_.channels);
     const Index unit = Index(1) << levels_;
-    rows_ = std::clamp<Index>(divide_up(PART_PIXELS / (lanes_ * row), unit), 1, divide_up(finest.rows.length, unit)) * unit;
+    rows_ =
+        std::clamp<Index>(divide_up(PART_PIXELS / (lanes_ * row), unit), 1, divide_up(finest.rows.length, unit)) * unit;
     for (Index i = 1; i < levels_; i++) {
       const Index size = lanes_ * job.levels[i].slices * (rows_ >> i) * job.levels[i].columns.length;
       starts_[i] = starts_[i - 1] + divide_up(size, CACHE_LINE) * CACHE_LINE;
@@ -85,11 +88,11 @@ class HaarSchedule {
     };
     const Level& level = job_.levels[number];
     const Index rows = std::min(rows_ >> number, level.rows.length - (top >> number));
-    const Planes low = input_of(number + 1);
+    const Index lanes = job_.lanes_of(group, lanes_), columns = level.columns.length;
+    const Planes image = input_of(number), low = input_of(number + 1);
     Planes bands = level.count > 1 ? given(level.bands, number + 1) : low;
     if (level.count == 1) bands.data = nullptr, bands.format = level.bands.format;
-    return {job_.lanes_of(group, lanes_), level.slices, rows, level.columns.length, job_.has_volumes, level.adds_mirrored,
-            input_of(number), bands, low};
+    return {lanes, level.slices, rows, columns, job_.has_volumes, level.adds_mirrored, image, bands, low};
   }
 
   Job job_;

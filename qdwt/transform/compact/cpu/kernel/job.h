@@ -92,9 +92,9 @@ struct Job {
     const Index bytes = array.format == WORKING ? sizeof(T) : 2;
     const Index start = number / each * array.batch + channel * array.channel;
     const Index next = channel + lanes >= channels ? array.batch - channel * array.channel : lanes * array.channel;
-    return {static_cast<char*>(array.data) + start * bytes,
-            array.format, bytes, array.channel, array.band, array.slice, array.row, array.column, array.paired, next,
-            false};
+    char* const data = static_cast<char*>(array.data) + start * bytes;
+    const auto& [_, format, batch, lane, band, slice, row, column, paired] = array;
+    return {data, format, bytes, lane, band, slice, row, column, paired, next, false};
   }
 
   Index lanes_of(Index number, Index lanes) const {
@@ -107,8 +107,8 @@ struct Job {
 template <class T>
 Planes waiting(T* data, Index lanes, Index slices, Index rows, Index columns, bool is_interleaved) {
   const Index column = is_interleaved ? lanes : 1, row = columns * column, slice = rows * row;
-  return {reinterpret_cast<char*>(data), WORKING, sizeof(T), is_interleaved ? 1 : slices * slice, 0, slice, row, column,
-          false, 0, true};
+  const Index lane = is_interleaved ? 1 : slices * slice;
+  return {reinterpret_cast<char*>(data), WORKING, sizeof(T), lane, 0, slice, row, column, false, 0, true};
 }
 
 }  // namespace qdwt

@@ -1,4 +1,5 @@
-// The module `qdwt.transform._compact`. ../__init__.py is its only caller, and checks the tensors whose addresses it passes.
+// The module `qdwt.transform._compact`. ../__init__.py is its only caller, and checks the tensors whose addresses it
+// passes.
 #include "_native/binding.h"
 #include "schedule.h"
 
@@ -31,10 +32,10 @@ bool parse_level(PyObject* tuple, const Job& job, Level& level) {
   Axis &rows = level.rows, &columns = level.columns;
   PyObject* strides;
   int paired, edges, adds_mirrored;
-  if (!PyArg_ParseTuple(tuple, "O&O&O(npn(nnn)(nnn)nipnd)", address, &level.filters, address, &level.bands.data, &strides,
-                        &level.count, &paired, &level.slices, &rows.length, &rows.before, &rows.outputs, &columns.length,
-                        &columns.before, &columns.outputs, &level.taps, &edges, &adds_mirrored, &level.spread,
-                        &level.gain))
+  if (!PyArg_ParseTuple(tuple, "O&O&O(npn(nnn)(nnn)nipnd)", address, &level.filters, address, &level.bands.data,
+                        &strides, &level.count, &paired, &level.slices, &rows.length, &rows.before, &rows.outputs,
+                        &columns.length, &columns.before, &columns.outputs, &level.taps, &edges, &adds_mirrored,
+                        &level.spread, &level.gain))
     return false;
   level.bands.paired = paired, level.bands.format = paired ? WORKING : job.low.format;
   level.edges = Edges(edges), level.adds_mirrored = adds_mirrored;
@@ -46,9 +47,9 @@ PyObject* py_transform(PyObject*, PyObject* args) {
   const char* name;
   int task, is_double, has_volumes, image_format, low_format;
   PyObject *image, *low, *levels;
-  if (!PyArg_ParseTuple(args, "is(ppnn)(O&iO)(O&iO)O!nO&", &task, &name, &is_double, &has_volumes, &job.batch, &job.channels,
-                        address, &job.image.data, &image_format, &image, address, &job.low.data, &low_format, &low,
-                        &PyTuple_Type, &levels, &job.threads, address, &job.weight_gradient))
+  if (!PyArg_ParseTuple(args, "is(ppnn)(O&iO)(O&iO)O!nO&", &task, &name, &is_double, &has_volumes, &job.batch,
+                        &job.channels, address, &job.image.data, &image_format, &image, address, &job.low.data,
+                        &low_format, &low, &PyTuple_Type, &levels, &job.threads, address, &job.weight_gradient))
     return nullptr;
   job.task = Task(task), job.has_volumes = has_volumes;
   job.image.format = Format(image_format), job.low.format = Format(low_format);

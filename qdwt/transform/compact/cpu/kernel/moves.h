@@ -32,9 +32,19 @@ struct Moves {
       by_columns(memory, 2 * column, (count + 1) / 2, even);
       return by_columns(memory + column, 2 * column, count / 2, odd);
     }
+    if (is_packed(1)) {  // a few lanes, as of RGB: each vector spills into the next columns, which then overwrite that
+      const Index step = depth;
+      for (const Index last = 2 * divide_up(L, step) + 2; count >= last; count -= 2) {
+        vector(memory, even), vector(memory + step, odd);
+        memory += 2 * step, even += step, odd += step;
+      }
+    }
     one_by_one(memory, 2 * column, (count + 1) / 2, even);
     one_by_one(memory + column, 2 * column, count / 2, odd);
   }
+
+  // Column `at` of a single lane.
+  INLINE void one(S* memory, Index at, T* line) const { number(memory + at * column, line); }
 
   // `count` columns of complex numbers.
   INLINE void paired(S* memory, Index count, T* real, T* imaginary) const {

@@ -55,7 +55,7 @@ struct Plan {
         lead(level.reach() - 1),
         task(task),
         gain(T(level.gain)),
-        program(Filters<T>(level).code(task)) {
+        program(Filters<T>(level).code(task), task) {
     if (task != WEIGHT_GRADIENT && has_dense_rows && fits_whole(level, task, depth)) {
       pitch = pitch_for((level.rows.outputs + 1) * level.columns.outputs + 1);
       whole.emplace(level, task, program, depth, pitch);
@@ -83,8 +83,8 @@ struct Plan {
   }
 
  private:
-  // The lines of a step should fit the first-level cache.
-  static constexpr Index LINE_BYTES = 2 << 10, WHOLE_BYTES = 384 << 10;
+  // The lines of a step should fit the first-level cache, and all those of whole planes the second.
+  static constexpr Index LINE_BYTES = 4 << 10, WHOLE_BYTES = 384 << 10;
   static constexpr Index MIN_COLUMNS = 32, MAX_ROWS = 256;
   static constexpr Index SPARE_SLOTS = 2;  // for a row of pixels that is added to
 
@@ -94,7 +94,8 @@ struct Plan {
   }
 
   void cut_columns(const Extent& across, bool may_wrap) {
-    const Index most = std::max({Index(LINE_BYTES / sizeof(T) / depth), MIN_COLUMNS, 4 * across.margin()});
+    const Index most =
+        std::max({Index(LINE_BYTES / sizeof(T) / depth / (bands > LIFTED ? 2 : 1)), MIN_COLUMNS, 4 * across.margin()});
     const auto pixel = [&](Index position) { return across.pixel(position); };
     const auto coefficient = [&](Index position) { return across.coefficient(position); };
     const Index total = across.last() - across.first();
@@ -128,7 +129,8 @@ struct Plan {
   // An undecimated level goes down the image in steps of `step` rows, until it is back where it began.
   void cut_cycles(const Axis& down, Index step, Index shares) {
     const Index cycles = std::gcd(step, down.outputs), rows = down.outputs / cycles;
-    const Index pixel_lead = task == SYNTHESIS ? 0 : down.before, coefficient_lead = task == SYNTHESIS ? lead - down.before : 0;
+    const Index pixel_lead = task == SYNTHESIS ? 0 : down.before,
+                coefficient_lead = task == SYNTHESIS ? lead - down.before : 0;
     shares /= std::gcd(shares, cycles);
     for (Index start = 0; start < cycles; start++) {
       for (const Range& strip : split(pixel_rows.size(), rows, divide_up(rows, MAX_ROWS * shares) * shares))

@@ -9,6 +9,9 @@ namespace qdwt {
 
 enum Kind { MIX, BUTTERFLY, LIFT, COUPLE_SUMS, COUPLE_DIFFERENCES, COUPLE_BOTH, EXPAND };
 
+constexpr int LIFTED = 7;  // the lines of a LIFT step
+constexpr Index NO_STEP = -1;
+
 struct Step {
   Kind kind;
   Index first_row, margin;  // it cannot run before that row of a tile, and makes that many more columns
@@ -38,11 +41,13 @@ class Program {
   std::vector<Line> lines;  // the inputs, the outputs, and then those of each step
   std::vector<Step> steps;
   std::vector<Overhang> overhangs;
-  Index input_overhangs;  // their count
+  Index input_overhangs;       // their count
+  Index outer_step = NO_STEP;  // a LIFT that alone makes, or reads, the line of every filter
+  int outer_lines[LIFTED];     // which of its results, or operands, each of those is
   const T* weights;
   Index weight_count = 0;
 
-  explicit Program(const T* numbers) : weights(numbers + Index(*numbers)), next_(numbers + 1) {
+  Program(const T* numbers, Task task) : weights(numbers + Index(*numbers)), next_(numbers + 1) {
     slots = take(), plane_slots = take(), period_ = take();
     lines.reserve(take());
     inputs = take_lines(), input_overhangs = take_overhangs(0), outputs = take_lines();
@@ -53,6 +58,7 @@ class Program {
       step.lines = lines.size(), step.results = take_lines(), step.overhangs = take_overhangs(step.lines);
       step.operands = take_lines();
     }
+    find_outer_step(task);
   }
 
   static Index plane_slots_of(const T* numbers) { return Index(numbers[2]); }
@@ -78,6 +84,18 @@ class Program {
     const Index count = take();
     for (Index i = 0; i < count; i++) lines.push_back({take(), take() != 0, take(), take(), take(), take()});
     return count;
+  }
+
+  // Lifting programs, the only ones with such a step, end or start with it. No two lines that are in use share a slot.
+  void find_outer_step(Task task) {
+    const Index number = task == SYNTHESIS ? 0 : steps.size() - 1;
+    if (steps[number].kind != LIFT) return;
+    const Line* filters = lines.data() + (task == SYNTHESIS ? 0 : inputs);
+    const Line* own = lines.data() + steps[number].lines + (task == SYNTHESIS ? LIFTED : 0);
+    for (int j = 0; j < LIFTED; j++)
+      for (int k = 0; k < LIFTED; k++)
+        if (own[k].slot == filters[j].slot) outer_lines[j] = k;
+    outer_step = number;
   }
 
   Index take_overhangs(Index first) {

@@ -42,8 +42,8 @@ class Schedule {
 
  private:
   static constexpr Index PIXELS_A_THREAD = 1 << 13, GROUPS_A_THREAD = 8;
-  static constexpr Index FLAT = 16;
   static constexpr Index WIDE = 40;  // from this many coefficients on, a row fills the vectors well on its own
+  static constexpr Index FLAT = 16;  // and from this many, a plane that is held whole
   static constexpr Index SUMS = 32;  // the gradient is summed in this many parts
   static constexpr Index CACHED_BYTES = 256 << 10;  // a lowpass this small needs no prefetching
   static constexpr Index CACHE_LINE_NUMBERS = CACHE_LINE / sizeof(T);
@@ -104,7 +104,8 @@ class Schedule {
       if (i + 1 == Index(plans_.size())) return given(job_.low);
       T* data = memory_ + threads_ * bench_numbers_ + owner * low_starts_.back() + low_starts_[i];
       const bool is_interleaved = plans_[i].depth == lanes_ && plans_[i + 1].depth == lanes_;
-      Planes low = waiting(data, lanes_, 1, job_.levels[i].rows.outputs, job_.levels[i].columns.outputs, is_interleaved);
+      Planes low =
+          waiting(data, lanes_, 1, job_.levels[i].rows.outputs, job_.levels[i].columns.outputs, is_interleaved);
       low.is_cached = takes_groups_ && low_starts_.back() * sizeof(T) < CACHED_BYTES;
       return low;
     };

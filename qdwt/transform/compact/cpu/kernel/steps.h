@@ -1,10 +1,10 @@
 // The arithmetic: each kind of step of ../programs/builder.py, on lines of `count` numbers.
 //
 // A line is at `base + place`. Steps work on whole vectors, and so may go past `count`. Each loop takes several vectors
-// at once, as many as 16 registers allow, so that a weight is loaded once for all of them.
+// at once, as many as the registers allow, so that a weight is loaded once for all of them.
 #pragma once
 
-#include "_native/lanes.h"
+#include "access.h"
 
 namespace qdwt {
 namespace {
@@ -28,8 +28,31 @@ struct Steps {
     sum(step.operands, operands, gradients, sums, base, count, ahead);
   }
 
+  // A LIFT step whose results are written to `rows` of tensors, or whose operands are read from there. They hold at
+  // least a vector of numbers, stored as S but for row `wide`. Its lines are as for `run`.
+  template <Way WAY, class S>
+  static NOINLINE void lift_directly(char* const* __restrict rows, int wide, const Index* __restrict places,
+                                     const T* weights, T* base, Index count, Prefetches& queue) {
+    constexpr int N = Lift::WIDTH;
+    Prefetches ahead = queue;
+    Index at = 0;
+    for (; at + N * L <= count; at += N * L) {
+      for (Index i = cache_lines(N); i > 0; i--) ahead.fetch_two();
+      Lift::template run_directly<N, WAY, S>(rows, wide, places, weights, base, at);
+    }
+    if (N > 2 && at + 2 * L <= count)
+      Lift::template run_directly<2, WAY, S>(rows, wide, places, weights, base, at), at += 2 * L;
+    for (; at < count; at += L)
+      Lift::template run_directly<1, WAY, S>(rows, wide, places, weights, base, std::min(at, count - L));
+    queue = ahead;
+  }
+
  private:
   using Routine = void (*)(Index operands, const Index* places, const T* weights, T* base, Index count, Prefetches&);
+
+  static constexpr bool HAS_32_REGISTERS = sizeof(V) == 64;
+
+  static constexpr Index cache_lines(int vectors) { return divide_up(vectors * sizeof(V), CACHE_LINE); }
 
   static INLINE Routine routine(const Step& step) {
     switch (step.kind) {
@@ -49,7 +72,7 @@ struct Steps {
   }
 
   // A `Body` works on any count of vectors up to its `WIDTH`. Its places are those of its results, then its operands.
-  // Each pass makes about as many prefetches as memory can serve meanwhile.
+  // For each cache line of them it makes `prefetches` pairs, about as many as memory can serve meanwhile.
   template <class Body>
   static void along(Index operands, const Index* __restrict places, const T* weights, T* base, Index count,
                     Prefetches& queue) {
@@ -57,7 +80,7 @@ struct Steps {
     Prefetches ahead = queue;
     T* const end = base + count;
     for (; base + (N - 1) * L < end; base += N * L) {
-      for (Index i = Body::prefetches(operands); i > 0; i--) ahead.fetch_two();
+      for (Index i = cache_lines(N) * Body::prefetches(operands); i > 0; i--) ahead.fetch_two();
       Body::template run<N>(operands, places, weights, base);
     }
     if (N > 2 && base + L < end) Body::template run<2>(operands, places, weights, base), base += 2 * L;
@@ -67,7 +90,7 @@ struct Steps {
 
   template <int RESULTS, int OPERANDS = 0>  // if their count is known
   struct Mix {
-    static constexpr int WIDTH = RESULTS < 3 ? 4 : 3;
+    static constexpr int WIDTH = RESULTS < 3 || HAS_32_REGISTERS ? 4 : 3;
     static INLINE Index prefetches(Index operands) { return 1 + (operands >> 4); }
 
     template <int N>
@@ -83,7 +106,7 @@ struct Steps {
   };
 
   struct Expand {
-    static constexpr int WIDTH = 2, FEW = 4, ALL = 7;
+    static constexpr int WIDTH = HAS_32_REGISTERS ? 4 : 2, FEW = 4, ALL = LIFTED;
     static INLINE Index prefetches(Index) { return 1; }
 
     template <int N>
@@ -99,20 +122,42 @@ struct Steps {
   };
 
   struct Lift {
-    static constexpr int WIDTH = 2, FIRST = 3, ALL = 7;
+    static constexpr int WIDTH = HAS_32_REGISTERS ? 4 : 2, FIRST = 3, ALL = LIFTED;
     static INLINE Index prefetches(Index) { return 1; }
 
     template <int N>
     static INLINE void run(Index, const Index* places, const T* weights, T* base) {
       V x[ALL][N];
       UNROLL for (int c = 0; c < ALL; c++) load(x[c], base + places[ALL + c]);
+      lift(x, weights);
+      UNROLL for (int c = 0; c < ALL; c++) store(x[c], base + places[c]);
+    }
+
+    template <int N, Way WAY, class S>
+    static INLINE void run_directly(char* const* rows, int wide, const Index* places, const T* weights, T* base,
+                                    Index at) {
+      V x[ALL][N];
+      UNROLL for (int c = 0; c < ALL; c++) {
+        if (WAY == WRITE) load(x[c], base + at + places[ALL + c]);
+        else if (IS_HALF<S> && c != wide) load(x[c], reinterpret_cast<S*>(rows[c]) + at);
+        else load(x[c], reinterpret_cast<T*>(rows[c]) + at);
+      }
+      lift(x, weights);
+      UNROLL for (int c = 0; c < ALL; c++) {
+        if (WAY == READ) store(x[c], base + at + places[c]);
+        else if (IS_HALF<S> && c != wide) store(x[c], reinterpret_cast<S*>(rows[c]) + at);
+        else store(x[c], reinterpret_cast<T*>(rows[c]) + at);
+      }
+    }
+
+    template <int N>
+    static INLINE void lift(V (&x)[ALL][N], const T* weights) {
       UNROLL for (int from = FIRST; from < ALL; from++) {
         UNROLL for (int to = 0; to < FIRST; to++) add_product(x[to], *weights++, x[from]);
       }
       UNROLL for (int from = 0; from < FIRST; from++) {
         UNROLL for (int to = FIRST; to < ALL; to++) add_product(x[to], *weights++, x[from]);
       }
-      UNROLL for (int c = 0; c < ALL; c++) store(x[c], base + places[c]);
     }
   };
 
@@ -175,9 +220,9 @@ struct Steps {
     }
   }
 
-  template <int N>
-  static INLINE void load(V (&x)[N], const T* from) {
-    UNROLL for (int n = 0; n < N; n++) x[n] = V::load(from + n * L);
+  template <int N, class S>
+  static INLINE void load(V (&x)[N], const S* from) {
+    UNROLL for (int n = 0; n < N; n++) x[n] = Whole<V>::load(from + n * L);
   }
 
   template <bool IS_SUM, int N>
@@ -188,9 +233,9 @@ struct Steps {
     }
   }
 
-  template <int N>
-  static INLINE void store(const V (&x)[N], T* to) {
-    UNROLL for (int n = 0; n < N; n++) x[n].store(to + n * L);
+  template <int N, class S>
+  static INLINE void store(const V (&x)[N], S* to) {
+    UNROLL for (int n = 0; n < N; n++) Whole<V>::store(x[n], to + n * L);
   }
 
   template <int N>

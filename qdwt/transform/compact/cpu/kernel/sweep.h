@@ -1,6 +1,7 @@
 // One tile, row by row: read the row into lines, run the program's steps, and write out what they made.
 #pragma once
 
+#include "direct.h"
 #include "haar.h"
 #include "moves.h"
 #include "steps.h"
@@ -29,21 +30,37 @@ class Tile {
         ahead_(stretches_) {}
 
   void analyse() {
+    const bool is_direct = Direct<V, WRITE>::suits(group_, columns_.count);
+    const Step *first = program_.steps.data(), *last = first + program_.steps.size() - is_direct;
     for (Index row = 0; row < lead_ + strip_.count; row++) {
       const Index* places = program_.places(row);
       read_blocks(row, places);
       expect(row);
-      run_steps(row, places);
-      if (row >= lead_) move_row<WRITE>(coefficient_row(row - lead_).index, places + program_.inputs);
+      run_steps(row, places, first, last);
+      if (row >= lead_) {
+        const Index index = coefficient_row(row - lead_).index, column = columns_.coefficients.runs.front().index;
+        if (is_direct) Direct<V, WRITE>::step(group_, index, column, columns_.count, lines_, places, ahead_);
+        else move_row<WRITE>(index, places + program_.inputs);
+      }
+      ahead_.fetch_rest();
     }
   }
 
   void synthesise() {
+    const Span& span = columns_.coefficients;
+    const bool is_one_run = span.runs.size() == 1 && span.echoes.empty() && span.zeros.empty();
+    const bool can_be_direct = is_one_run && Direct<V, READ>::suits(group_, span.runs.front().count);
+    const Step *first = program_.steps.data(), *last = first + program_.steps.size();
     for (Index row = 0; row < lead_ + strip_.count; row++) {
       const Index* places = program_.places(row);
-      read_coefficients(coefficient_row(row), places);
+      const Sample sample = coefficient_row(row);
+      const bool is_direct = can_be_direct && sample.index != NOWHERE && !sample.is_reflected;
       expect(row);
-      run_steps(row, places);
+      if (is_direct)
+        Direct<V, READ>::step(group_, sample.index, span.runs[0].index, span.runs[0].count, lines_, places, ahead_);
+      else read_coefficients(sample, places);
+      run_steps(row, places, first + is_direct, last);
+      ahead_.fetch_rest();
       if (row >= lead_) write_blocks(row - lead_, places + program_.inputs);
     }
   }
@@ -73,25 +90,36 @@ class Tile {
   const PixelRow& pixel_row(Index row) const { return plan_.pixel_rows[block_ * strip_.first + row]; }
   const Sample& coefficient_row(Index row) const { return plan_.coefficient_rows[strip_.first + row]; }
 
-  void run_steps(Index row, const Index* places) {
+  INLINE void run_steps(Index row, const Index* places, const Step* step, const Step* last) {
+    T* const lines = lines_;
     const Index count = columns_.count * depth_, right = plan_.spread * depth_, margin = plan_.wraps ? 0 : right;
-    const Overhang* overhang = program_.overhangs.data();
-    const Overhang* const overhangs = overhang;
-    if (plan_.wraps)
-      for (; overhang != overhangs + program_.input_overhangs; overhang++)
-        repeat(lines_ + places[overhang->line], count, overhang->blocks * right);
-    for (const Step& step : program_.steps) {
-      if (row >= step.first_row)
-        Steps<V>::run(step, places + step.lines, program_.weights + step.weights, lines_, count + step.margin * margin,
-                      ahead_);
-      if (plan_.wraps)
-        for (; overhang != overhangs + step.overhangs; overhang++)
-          repeat(lines_ + places[overhang->line], count, overhang->blocks * right);
+    const Overhang *const overhangs = program_.overhangs.data(), *overhang = overhangs;
+    for (Index made = step == program_.steps.data() ? program_.input_overhangs : step[-1].overhangs;; step++) {
+      if (plan_.wraps) overhang = repeat(overhang, overhangs + made, lines, places, count, right);
+      if (step == last) return;
+      const Index length = count + step->margin * margin;
+      if (row >= step->first_row)
+        Steps<V>::run(*step, places + step->lines, program_.weights + step->weights, lines, length, ahead_);
+      made = step->overhangs;
     }
-    ahead_.fetch_rest();
   }
 
-  // Pixels. A row of them fills two lines, with its even and with its odd positions, or one if the level is undecimated.
+  // Let lines that hold one period of `count` numbers go on as far as they are read.
+  static INLINE const Overhang* repeat(const Overhang* overhang, const Overhang* end, T* lines, const Index* places,
+                                       Index count, Index right) {
+    for (; overhang != end; overhang++) {
+      T* const line = lines + places[overhang->line];
+      const Index more = overhang->blocks * right;
+      if (more == 1) line[count] = line[0];
+      else if (count >= L)
+        for (Index i = 0; i < more; i += L) V::load(line + i).store(line + count + i);
+      else
+        for (Index i = 0; i < more; i++) line[count + i] = line[i];
+    }
+    return end;
+  }
+
+  // Pixels. A row of them fills two lines, with its even and its odd positions, or one if it is undecimated.
 
   INLINE T* pixel(const Index* places, Index at) const { return lines_ + places[at & 1] + (at >> 1) * depth_; }
 
@@ -114,11 +142,12 @@ class Tile {
 
   // Such a level is periodic, and a tile never holds a pixel twice.
   template <Way WAY>
-  void move_undecimated(Index row, const Index* places) const {
+  NOINLINE void move_undecimated(Index row, const Index* places) const {
     if (WAY == WRITE) apply_gain(lines_ + places[0], columns_.count * depth_);
     for (const auto [at, index, count] : columns_.pixels.runs)
       move_bands<V, WAY>(group_, group_.image, 1, pixel_row(row).index, index, count, lines_ + at * depth_, places);
-    if (WAY == READ) apply_gain(lines_ + places[0], (columns_.count + (plan_.wraps ? 0 : lead_ * plan_.spread)) * depth_);
+    if (WAY == READ)
+      apply_gain(lines_ + places[0], (columns_.count + (plan_.wraps ? 0 : lead_ * plan_.spread)) * depth_);
   }
 
   void read_blocks(Index row, const Index* places) const {
@@ -219,13 +248,6 @@ class Tile {
     for (Index j = 0; j < count; j++) std::fill_n(lines_ + places[j], (columns_.count + lead_) * depth_, T(0));
   }
 
-  static INLINE void repeat(T* line, Index period, Index count) {
-    if (period >= L)
-      for (Index i = 0; i < count; i += L) V::load(line + i).store(line + period + i);
-    else
-      for (Index i = 0; i < count; i++) line[period + i] = line[i];
-  }
-
   void apply_gain(T* line, Index count) const {
     if (plan_.gain == 1) return;
     for (Index i = 0; i < count; i += L) (V::load(line + i) * V::splat(plan_.gain)).store(line + i);
@@ -263,7 +285,8 @@ void sweep(const Group<Scalar<V>>& group, Index number, const Bench<Scalar<V>>& 
 
 template <class V>
 constexpr Routines<Scalar<V>> routines() {
-  return {{sweep<V, ANALYSIS>, sweep<V, SYNTHESIS>, sweep<V, WEIGHT_GRADIENT>}, {haar<V, ANALYSIS>, haar<V, SYNTHESIS>}};
+  return {{sweep<V, ANALYSIS>, sweep<V, SYNTHESIS>, sweep<V, WEIGHT_GRADIENT>},
+          {haar<V, ANALYSIS>, haar<V, SYNTHESIS>}};
 }
 
 template <class F, class D>

@@ -1,6 +1,7 @@
 // Small periodic planes, each in one piece: whole_planes.h has their layout.
 #pragma once
 
+#include "direct.h"
 #include "moves.h"
 #include "steps.h"
 
@@ -21,18 +22,23 @@ INLINE void rotate(Scalar<V>* plane, const WholePlanes& whole, Index depth, bool
 
 template <class V, Way WAY>
 struct MoveImages {
+  using T = Scalar<V>;
+
   template <class S>
-  static void run(const Group<Scalar<V>>& group, Scalar<V>* lines) {
+  static NOINLINE void run(const Group<T>& group, T* lines) {
     const WholePlanes& whole = *group.plan.whole;
     const Moves<V, WAY, S> moves(group, group.image);
     S* memory = group.image.template as<S>();
     if (moves.depth > 1) return moves.scattered(memory, whole.pixels.size(), lines, whole.pixels.data());
-    const Index seam = 2 * whole.columns - whole.left;  // the column at which a row wraps round
-    for (Index row = 0; row < 2 * whole.rows; row++, memory += group.image.row) {
-      moves.alternating(memory, seam, lines + whole.place_of(row, 0, 1), lines + whole.place_of(row, 1, 1));
-      if (!whole.left) continue;
-      moves.alternating(memory + seam * moves.column, whole.left, lines + whole.place_of(row, seam, 1),
-                        lines + whole.place_of(row, seam + 1, 1));
+    const Index rows = 2 * whole.rows, columns = whole.columns, step = group.image.row;
+    const Index first = whole.first * moves.column, count = 2 * whole.pairs, place = whole.place;
+    const WholePlanes::Stray *const strays = whole.strays.data(), *const end = strays + whole.strays.size();
+    for (Index row = 0, y = whole.above; row < rows; row++, y = y + 1 < rows ? y + 1 : 0, memory += step) {
+      T* const start = lines + (y >> 1) * columns;
+      const Index* halves = whole.block + (y & 1) * 2;
+      moves.alternating(memory + first, count, start + halves[0] + place, start + halves[1] + place);
+      for (auto stray = strays; stray != end; stray++)
+        moves.one(memory, stray->column, start + halves[stray->half] + stray->place);
     }
   }
 };
@@ -49,16 +55,19 @@ void sweep_whole(const Group<Scalar<V>>& group, Scalar<V>* lines) {
   ahead.add_next(group.bands, group.lanes, group.plan.bands, blocks);
   ahead.add_next(group.low, group.lanes, 1, blocks);
 
+  constexpr Way WAY = TASK == ANALYSIS ? WRITE : READ;  // of the coefficients
+  const bool is_direct = Direct<V, WAY>::suits(group, blocks);
   if (TASK == ANALYSIS) in_format<V, MoveImages<V, READ>>(group.image.format, group, lines);
-  else move_coefficients<V, READ>(group, 0, 0, blocks, lines, places);
-  auto rotations = whole.rotations.begin();
-  for (const Step& step : program.steps) {
-    for (const auto [place, is_across] : *rotations++) rotate<V>(lines + place, whole, depth, is_across);
-    Steps<V>::run(step, places + step.lines, program.weights + step.weights, lines, blocks * depth, ahead);
+  else if (!is_direct) move_coefficients<V, READ>(group, 0, 0, blocks, lines, places);
+  for (Index i = 0; i < Index(program.steps.size()); i++) {
+    const Step& step = program.steps[i];
+    for (const auto [place, is_across] : whole.rotations[i]) rotate<V>(lines + place, whole, depth, is_across);
+    if (is_direct && i == program.outer_step) Direct<V, WAY>::step(group, 0, 0, blocks, lines, places, ahead);
+    else Steps<V>::run(step, places + step.lines, program.weights + step.weights, lines, blocks * depth, ahead);
   }
   ahead.fetch_rest();
-  if (TASK == ANALYSIS) move_coefficients<V, WRITE>(group, 0, 0, blocks, lines, places + program.inputs);
-  else in_format<V, MoveImages<V, WRITE>>(group.image.format, group, lines);
+  if (TASK == SYNTHESIS) in_format<V, MoveImages<V, WRITE>>(group.image.format, group, lines);
+  else if (!is_direct) move_coefficients<V, WRITE>(group, 0, 0, blocks, lines, places + program.inputs);
 }
 
 }  // namespace

@@ -16,7 +16,13 @@ struct WholePlanes {
   std::vector<Index> places;  // of the program's lines
   Index block[4];             // those of the four lines of pixels
   Index above, left;          // how far these start before the image
-  std::vector<Index> pixels;  // `place_of` each pixel, if there are several lanes
+  // With several lanes, the place of each pixel. With one, a row is a run of pairs and a few pixels beyond the seam.
+  std::vector<Index> pixels;
+  struct Stray {
+    Index column, half, place;
+  };
+  Index first = 0, pairs = 0, place = 0;
+  std::vector<Stray> strays;
   struct Rotation {
     Index place;
     bool is_across;
@@ -31,7 +37,10 @@ struct WholePlanes {
     const Index lead = task == SYNTHESIS ? level.taps - 2 : 0;  // its first column is the block reach - 1
     above = modulo(level.rows.before - lead, 2 * rows), left = modulo(level.columns.before - lead, 2 * columns);
     std::copy_n(places.begin() + (task == SYNTHESIS ? program.inputs : 0), 4, block);
-    if (depth == 1) return;
+    if (depth == 1) {
+      cut_rows();
+      return;
+    }
     pixels.reserve(4 * rows * columns);
     for (Index row = 0; row < 2 * rows; row++)
       for (Index column = 0; column < 2 * columns; column++) pixels.push_back(place_of(row, column, depth));
@@ -44,6 +53,16 @@ struct WholePlanes {
   }
 
  private:
+  void cut_rows() {
+    const Index width = 2 * columns, seam = width - left;
+    if (seam > left) first = left % 2, pairs = (seam - first) / 2, place = (left + 1) / 2;
+    else first = seam, pairs = left / 2;
+    for (Index i = 2 * pairs; i < width; i++) {
+      const Index column = (first + i) % width, x = (column + left) % width;
+      strays.push_back({column, x % 2, x / 2});
+    }
+  }
+
   // Each plane that is read further on is rotated once, before the first step that reads it.
   template <class T>
   void find_rotations(const Program<T>& program, Index depth) {
