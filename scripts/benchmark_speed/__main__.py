@@ -19,7 +19,12 @@ from scripts.common.timing import pool_memory
 
 SECTIONS = {
     "round-trip": races.round_trip,
+    "haar": races.haar,
     "feature-maps": races.feature_maps,
+    "separable": races.separable,
+    "volumes": races.volumes,
+    "half-precision": races.half_precision,
+    "undecimated": races.undecimated,
     "backward": races.backward,
     "dual-tree": races.dual_tree,
     "other-shapes": races.other_shapes,
