@@ -1,11 +1,28 @@
 """The complex frame by its symmetry: about 380 multiply-adds for a block of four pixels, where its taps take 2548.
 
-In its lattice each of the 13 channels is even or odd on each axis, and no matrix mixes different parities. A stage
-couples each odd channel with an even one, and delays their difference. Then it couples them in another way, and delays
-all but their sums. The adjoint is the same with the two couplings swapped. Any basis of the odd channels will do, so
-those need no multiplications.
+Each of the 13 channels of its lattice is even (e) or odd (o), down and across. No matrix mixes different parities:
 
-Each line here comes with its functional: the row vector that makes it from the lattice's channels.
+                  even across   odd across
+    even down        5 ee          3 eo          A stage down the image works on each column of this table,
+    odd down         3 oe          2 oo          and a stage across it on each row. Those are its two groups.
+
+In a group, each odd channel is coupled with an even one: the two become their sum and their difference, a butterfly
+(><). The even channels that are left over are singles. Here is the larger group, going through a stage down the image
+and into the next one across it. M is a matrix, and z a delay by one block:
+
+             first                          second                          first coupling
+             coupling                       coupling                        of the next stage
+    3 ee ──┐    ┌── sums ──────┐    ┌─ M ─┐    ┌── sums ──────┐    ┌─ ee ─┬─ M ── >< with the other group's eo
+           ├ >< ┤              ├ >< ┤     ├ >< ┤              ├ >< ┤      │
+    3 oe ──┘    └── diffs ─ z ─┘    └─────┘    └── diffs ─ z ─┘    └─ oe ─│─ M ── >< with the other group's oo
+    2 ee ─────────── singles ───────────────────────────── z ─────────────┘
+                            └────── _recoupled ──────────────┘└───────────── _regrouped ─────────────┘
+
+A coupling may pair the odd channels in any basis, if the even ones are turned to match. So only one side of each
+butterfly needs a matrix, and none is larger than 5×5. The adjoint is the same with each stage's couplings swapped.
+
+To find those matrices, each line comes with its functional: the row vector that makes it from the lattice's channels.
+M is then the functionals that the next coupling wants, times the inverse of those that the lines have.
 """
 
 from collections.abc import Sequence
