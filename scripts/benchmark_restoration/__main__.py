@@ -2,7 +2,7 @@
 
     python -m scripts.benchmark_restoration IMAGES [--side 256] [--mode zero]
 
-The PSNR of the dual tree is in dB, and those of the others are gains over it. docs/wavelets.md gives the method.
+The PSNR of the dual tree is in dB, and those of the others are gains over it. docs/results.md gives the method.
 """
 
 from collections.abc import Sequence

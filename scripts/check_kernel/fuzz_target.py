@@ -42,9 +42,11 @@ def mutate(data: bytes, most: int, seed: int) -> bytes:
         part = dice.choice(["file", "stream", "stream", *(name for name in DEFLATED if getattr(contents, name))])
         if part != "file":
             section = getattr(contents, part)
-            with contextlib.suppress(zlib.error):
-                return pack(contents._replace(**{part: zlib.compress(atheris.Mutate(zlib.decompress(section), most))}))
-            return pack(contents._replace(**{part: atheris.Mutate(section, most)}))
+            try:
+                section = zlib.compress(atheris.Mutate(zlib.decompress(section), most))
+            except zlib.error:
+                section = atheris.Mutate(section, most)
+            return pack(contents._replace(**{part: section}))
     head = dice.choice([48, len(data)])  # the first holds the size and the rendering
     return sealed(atheris.Mutate(data[:head], max(head, 1)).ljust(head, b"\0")[:head] + data[head:])
 

@@ -1,4 +1,4 @@
-"""Draw the figures that the paper's captions describe, and print the numbers of docs/paper.md.
+"""Draw the figures that the paper's captions describe, and print their numbers for docs/results.md.
 
     python -m scripts.paper_figures docs/images/paper [NAME ...]
 
