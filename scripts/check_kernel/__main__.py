@@ -18,12 +18,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from qdwt.banks import Compact, CompactComplex
-from qdwt.transform.compact.cpu.programs import compile_taps
 from scripts.check_kernel import compiling, fuzzing
 from scripts.check_kernel.codec_cases import codec_cases
+from scripts.check_kernel.compact_cases import compact_cases
 from scripts.common.arguments import new_parser
 
 
@@ -37,7 +34,7 @@ class Kernel(NamedTuple):
 
 KERNELS = {
     "fft": Kernel("qdwt/transform/fourier/cpu/kernel"),
-    "compact": Kernel("qdwt/transform/compact/cpu/kernel", lambda variant, cases: compact_wavelets().encode()),
+    "compact": Kernel("qdwt/transform/compact/cpu/kernel", compact_cases),
     "denoiser": Kernel("qdwt/denoising/kernel"),
     "codec": Kernel("qdwt/codec/kernel", codec_cases, "-UBASELINE_BYTES"),  # it has no variant for AVX-512
 }
@@ -57,15 +54,6 @@ BUILDS = {
     "aarch64": Build("aarch64-linux-gnu-g++", "baseline", "-O3 -static", ("qemu-aarch64",)),
     "wide": Build("g++", "baseline", "-Og -DBASELINE_BYTES=64 -DPLAIN_ARRAYS"),  # AVX-512's shapes, and MSVC's vectors
 }
-
-
-def compact_wavelets() -> str:
-    """Taps and their programs, as check_compact.cpp reads them."""
-    real, complex_, numbers = Compact(), CompactComplex(), []
-    for taps, design in (real.taps, real), (complex_.taps, complex_), (np.sin(real.taps * 99) / 8, None):
-        programs = compile_taps(taps, design)
-        numbers += [*taps.shape[:2], int(design is None), len(programs), *taps.flat, *programs]
-    return " ".join(map(str, numbers))
 
 
 def check(name: str, build: Build, cases: int, inputs: bytes) -> subprocess.CompletedProcess[str]:
