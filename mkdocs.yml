@@ -13,7 +13,7 @@ nav:
       - Upgrading: upgrading.md
   - The transform:
       - Which wavelet: wavelets.md
-      - Compact wavelets: compact.md
+      - Compact and separable wavelets: compact.md
       - Coefficients: coefficients.md
       - Layers: layers.md
       - Blocks for networks: nn.md
@@ -27,6 +27,7 @@ nav:
       - The command line: cli.md
       - Image files: files.md
   - Reference:
+      - Results: results.md
       - All names: api.md
       - Transform: reference/transform.md
       - qdwt.nn: reference/nn.md
@@ -37,7 +38,6 @@ nav:
       - Glossary: glossary.md
   - Inside:
       - Architecture: architecture.md
-      - The C++ extensions: kernels.md
       - The paper: paper.md
       - The .qdw format: format.md
       - Contributing: contributing.md

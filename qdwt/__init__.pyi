@@ -13,6 +13,7 @@ from .denoising import NoiseModel as NoiseModel
 from .denoising import denoise as denoise
 from .denoising import estimate_noise as estimate_noise
 from .denoising import estimate_sigma as estimate_sigma
+from .priors import LearnedPrior as LearnedPrior
 from .priors import WaveletPrior as WaveletPrior
 from .transform import IQDWT as IQDWT
 from .transform import QDWT as QDWT

@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from qdwt._triton import guard
 from qdwt.banks.catalog import WAVELETS
 from qdwt.transform.call import VARIABLE
 from qdwt.transform.fourier import cpu
@@ -28,10 +29,20 @@ def path(request, monkeypatch):
     """Run a test with the CPU kernel, and as an install without it would."""
     if request.param == "plain":
         monkeypatch.setenv(VARIABLE, "plain")
-    elif not cpu.available:
+    elif not cpu.available and (
+        "device" not in request.fixturenames or request.getfixturevalue("device").type == "cpu"
+    ):
         pytest.skip("the CPU kernel is not built")
 
 
 @pytest.fixture(autouse=True)
 def _seed():
     torch.manual_seed(0)
+
+
+@pytest.fixture(autouse=True)
+def _no_fallback():
+    """A GPU whose Triton kernels have stepped aside would pass every test, in plain torch."""
+    failures = guard._failures
+    yield
+    assert not [failures.pop(device) for device in list(failures) if device.type == "cuda"]

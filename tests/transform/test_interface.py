@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-import pywt
 import torch
 from torch.testing import assert_close
 from torch.utils import _pytree as pytree
@@ -53,7 +52,9 @@ def test_thresholds_agree_with_pywavelets(function, kind):
         result = function(COEFFS, threshold)
         assert result.low is COEFFS.low
         for level, j in np.ndindex(2, 6):
-            expected = pywt.threshold(COEFFS.bands[level][:, j].numpy(), float(table[level, j]), kind)
+            expected = pytest.importorskip("pywt").threshold(
+                COEFFS.bands[level][:, j].numpy(), float(table[level, j]), kind
+            )
             np.testing.assert_allclose(result.bands[level][:, j], expected, atol=1e-6)
     assert_close(function(COEFFS, 0.1).flatten(), function(COEFFS, torch.tensor(0.1)).flatten())
 

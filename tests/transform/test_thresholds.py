@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import pywt
 import torch
 from torch.testing import assert_close
 
@@ -28,7 +27,9 @@ def test_complex_thresholds_agree_with_pywavelets(coeffs, kind):
     for before, after, level in zip(coeffs.bands, result.bands, thresholds, strict=True):
         assert after.dtype == torch.complex64
         for j, threshold in enumerate(level.tolist()):
-            np.testing.assert_allclose(after[:, j], pywt.threshold(before[:, j].numpy(), threshold, kind), atol=1e-6)
+            np.testing.assert_allclose(
+                after[:, j], pytest.importorskip("pywt").threshold(before[:, j].numpy(), threshold, kind), atol=1e-6
+            )
 
 
 @pytest.mark.parametrize("kind", RULES)

@@ -10,7 +10,7 @@ from torch import Tensor
 from qdwt._torch.cache import cached
 from qdwt._torch.dtypes import working
 from qdwt._torch.layout import is_channels_last
-from qdwt._torch.precision import full_precision
+from qdwt._torch.precision import full_precision, product_dtype
 from qdwt._torch.private import constant, materialised, static
 from qdwt.banks.compact import CompactDesign
 from qdwt.banks.compact_lattice import Anchor, lattice_taps, named_anchor
@@ -113,9 +113,10 @@ class CompactCall(Call):
         """The taps that the rotations make now, which all levels share."""
         assert self.weights is not None
         check_weights(self.weights, like)
-        dtype = working(like.dtype)
+        dtype = product_dtype(working(like.dtype), like.device)
         with full_precision(like):
             taps = lattice_taps(self.weights.to(dtype), torch, Anchor(*_anchor(dtype, like.device)))
+        taps = taps.to(working(like.dtype))
         return taps[:1] if self.side == "lowpass" else taps
 
 

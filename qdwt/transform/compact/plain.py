@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 from torch.nn import functional as F
-from torch.nn.grad import conv2d_weight
 
 from qdwt._torch.dtypes import pair, unpair, widened
 from qdwt._torch.layout import is_channels_last, laid_out
-from qdwt._torch.precision import exact_conv2d
+from qdwt._torch.precision import exact_conv2d, exact_conv2d_weight
 from qdwt._torch.private import fixed, for_any_size, is_transformed, materialised
 from qdwt._torch.tracing import is_onnx_export, is_portable_graph, is_recording
 from qdwt.banks import Design
@@ -54,7 +53,7 @@ def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], grids: Sequen
 def tap_gradient(x: Tensor, bands: Tensor, low: Tensor, grid: Grid) -> Tensor:
     phases = _unshuffled(_extended(as_planes(x.unsqueeze(2)), grid))
     y = as_planes(torch.cat([low.unsqueeze(2), bands], 2))
-    gradient = conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
+    gradient = exact_conv2d_weight(phases, (y.shape[1], 4, grid.taps // 2, grid.taps // 2), y)
     return F.pixel_shuffle(gradient, 2).squeeze(1)
 
 
