@@ -17,10 +17,15 @@ REHEARSED = "tests/transform/gpu/test_on_a_gpu.py", "-k", "volumes"
 
 
 def run(session: Session) -> None:
-    workers = 0 if session.is_rehearsal else min(MOST_WORKERS, os.cpu_count() or 1)
-    os.environ["OMP_NUM_THREADS"] = "1"
-    arguments = ["-p", __name__, "--checked-device", session.device.type, "-n", str(workers), "-q", "--tb=short"]
-    arguments += ["--continue-on-collection-errors", *(REHEARSED if session.is_rehearsal else ["tests"])]
+    workers = 1 if session.is_rehearsal else min(MOST_WORKERS, os.cpu_count() or 1)
+    os.environ.update(OMP_NUM_THREADS="1", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
+    arguments = ["-p", "xdist.plugin", "-n", str(workers), "-p", __name__, f"--checked-device={session.device.type}"]
+    arguments += [
+        "-q",
+        "--tb=short",
+        "--continue-on-collection-errors",
+        *(REHEARSED if session.is_rehearsal else ["tests"]),
+    ]
     if (status := pytest.main(arguments, [_Recorder(session)])) not in (
         pytest.ExitCode.OK,
         pytest.ExitCode.TESTS_FAILED,
@@ -69,7 +74,8 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+def pytest_runtest_teardown(item: pytest.Item) -> Generator[None, None, None]:
+    """After the test's own patches of the guard are gone."""
     try:
         return (yield)
     finally:

@@ -25,7 +25,7 @@ def trips(launch: Compiled) -> list[int]:
     given = launch.arguments
     if launch.binary.name == "add_copies":
         return [(1 + given["slices"] - given["depth"]) * given["row_turns"] * given["column_turns"]]
-    chunks = math.ceil(given["WINDOW"] / given["CHUNK"])
+    chunks = math.ceil((given["WINDOW"] - 2 * given["ENDS"]) / given["CHUNK"])
     return [given["tall"] + given["TAPS"] // 2 - 1 - given["skipped"]] + [chunks] * (chunks > 1)
 
 

@@ -69,7 +69,7 @@ def interpreter(accelerator, monkeypatch):
 
     def load(pointers, mask, *args, load=interpreter_builder.create_masked_load, **options):
         launches[-1].check_inside(pointers.data[mask.data])
-        launches[-1].reads_of_data += launches[-1].is_data(pointers.data)
+        launches[-1].reads_of_data += launches[-1].is_data(pointers.data[mask.data])
         return load(pointers, mask, *args, **options)
 
     def store(pointers, values, mask, *args, store=interpreter_builder.create_masked_store, **options):
@@ -152,7 +152,7 @@ class Launch:
 
     def is_data(self, addresses):
         """Whether these are not of a compact level's taps."""
-        return self.name == "add_copies" or int(addresses.flat[0]) not in self.spans[1]
+        return self.name == "add_copies" or not addresses.size or int(addresses[0]) not in self.spans[1]
 
     def wrote_each_output_once(self):
         expected = sorted(address for index in OUTPUTS[self.name] for address in self.spans[index])

@@ -138,7 +138,14 @@ def test_any_strides_and_lazy_conjugates(trusted):
 
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize(
-    ("taps", "dtype"), [((2, 6), torch.float32), slow((7, 8, 8), torch.float32), slow((2, 10), torch.float16)], ids=str
+    ("taps", "dtype"),
+    [
+        ((2, 6), torch.float32),
+        slow((7, 8, 8), torch.float32),
+        slow((2, 10), torch.float16),
+        slow((13, 14, 14), torch.float32),
+    ],
+    ids=str,
 )
 def test_a_nan_reaches_only_what_the_taps_reach(trusted, taps, dtype, monkeypatch):
     """Where that is, the plain engine shows with taps of ones. Each plane has one NaN, and the last none."""

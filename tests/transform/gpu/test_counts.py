@@ -36,7 +36,8 @@ def test_the_loops_are_counted_as_the_interpreter_runs_them(wavelet, kernel, mod
 
     for counted, run in zip(compiled, interpreted, strict=True):
         given, is_level = counted.arguments, run.name == kernel
-        reads = run.reads_of_data
+        ends = 2 * bounds.trips(counted)[0] * counted.programs if given.get("ENDS") else 0
+        reads = run.reads_of_data - ends
         assert reads == counted.programs * math.prod(bounds.trips(counted)) * (1 if is_level else 4)
         # So the machine code is not unrolled, and skips the stores when the interpreter does.
         stores = sum(count for opcode, count in bounds.issued(counted).items() if opcode.startswith("STG"))

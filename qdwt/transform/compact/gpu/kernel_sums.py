@@ -10,7 +10,7 @@ Tensor cores multiply short numbers and add in float32. So a float32 factor is c
 and a tail, and the products of the pieces are added up.
 
 An axis is a power of two long, so it may have spare places. Their taps are zeros, which would still pass a NaN on, so
-their products are left out. The exception is a matrix product for two blocks, each of which sees the other's columns.
+their products are left out.
 
 Values are only ever reshaped. Indexed with `None`, they would go through shared memory.
 """

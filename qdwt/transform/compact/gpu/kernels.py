@@ -1,6 +1,6 @@
 """`split` and `merge` in Triton. This file is imported by the first launch.
 
-A lane owns one column of 2×2 blocks and marches down `tall` rows of them. Each step reads one window:
+A lane owns a column of 2×2 blocks, or WIDE of them, and marches down `tall` rows. Each step reads one window:
 
     split    two rows of TAPS pixels
     merge    one row of TAPS/2 coefficients of every filter
@@ -9,13 +9,21 @@ The window reaches TAPS/2 rows of the result, so the lane keeps that many runnin
 one that is now complete, and moves the others up. `kernel_sums` does the arithmetic, and this file the addresses.
 
 Neighbouring lanes take neighbouring addresses, in either layout. Nothing is multiplied that the taps do not reach, and
-each element of a result is written exactly once. Offsets have 64 bits.
+each element of a result is written exactly once. In a volume, Haar's wavelet along the depth is a sum or a difference
+of two windows, taken as they are read.
 
-Both kernels take the same arguments: four arrays; the strides of `x`, `low` and `bands`, named after the array and
-the axis; the sizes for `_place`; and for each axis the fields of an `Axis`, with the period after which what is read
-repeats. Real bands count as pairs too, so that band j is always part j % 2 of pair j // 2.
+Both kernels take the same arguments, which `plan` works out:
 
-In a volume, Haar's wavelet along the depth is a sum or a difference of two windows, taken as they are read.
+    x ... bands                four arrays, at any alignment
+    x_image ... bands_part     their strides in bytes; real band j is part j % 2 of pair j // 2
+    lanes ... depth            the sizes for `_place`
+    height ... column_period   for each axis, the fields of an `Axis`, and the period after which what is read repeats
+    mirrors                    whether the second half of that period is a mirror image of the first
+    skipped                    how many of the first steps would read only zeros
+    ZEROS                      whether what lies beyond the last sample is zero, and not that sample
+    WINDOW, CHUNK              the entries of a window, and how many are read at once; `entries` is WINDOW at run time
+    PARTS, OUTPUTS, SUMS       powers of two: at least the FILTERS, the results of a step, and TAPS/2
+    ENDS                       the entries at either end of a window that are read by themselves
 """
 
 import triton
@@ -43,7 +51,7 @@ def split(
     mirrors: tl.tensor, skipped: tl.tensor, entries: tl.tensor,
     METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
     WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
-    SUMS: tl.constexpr, LANES: tl.constexpr,
+    SUMS: tl.constexpr, ENDS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:
     """From `x` to `low` and `bands`. Entry 2v + g of a window is pixel v of row g, and the outputs are the filters."""
     slices = depth + depth % 2  # in a volume, the lowpass and the highpass of each pair of slices
@@ -82,7 +90,7 @@ def split(
             is_upper, mask = (entry & 1) == 0, entry < WINDOW
             if ZEROS:
                 mask &= has_j & tl.where(is_upper, has_upper, has_lower)
-            pixels = x + _times(j, x_column) + _times(tl.where(is_upper, upper, lower), x_row)
+            pixels = x + _times(tl.where(is_upper, upper, lower), x_row) + _times(j, x_column)
             window = _load(pixels, mask, DTYPE)
             if VOLUME:
                 window = _haar(window, _load(pixels + to_next, mask & has_next if ZEROS else mask, DTYPE), sign, taps)
@@ -111,7 +119,7 @@ def merge(
     mirrors: tl.tensor, skipped: tl.tensor, entries: tl.tensor,
     METHOD: tl.constexpr, FILTERS: tl.constexpr, TAPS: tl.constexpr, VOLUME: tl.constexpr, ZEROS: tl.constexpr,
     WIDE: tl.constexpr, PARTS: tl.constexpr, WINDOW: tl.constexpr, CHUNK: tl.constexpr, OUTPUTS: tl.constexpr,
-    SUMS: tl.constexpr, LANES: tl.constexpr,
+    SUMS: tl.constexpr, ENDS: tl.constexpr, LANES: tl.constexpr,
 ) -> None:
     """The adjoint of `split`, but that it drops the added samples: from `low` and `bands` to `x`.
 
@@ -143,19 +151,30 @@ def merge(
     for step in range(skipped, tall + TAPS // 2 - 1):
         i, has_i = tl.minimum(row_phase, rows - 1), row_phase < rows
         row_phase = _next(row_phase, row_period)
-        for start in range(0, entries if METHOD == "scalar" else WINDOW, CHUNK):
+        in_low, in_bands = low + _times(i, low_row), bands + _times(i, bands_row)
+        for BLOCK in tl.static_range(2 if ENDS else 0):  # the first column reaches only one block, and so does the last
+            end = _coefficients(
+                BLOCK * (WINDOW - ENDS) + along(PART, ENDS, 2), has_i, column_phase, column_period, columns,
+                in_low, low_column, in_bands, bands_column, bands_pair, bands_part, 0,
+                DTYPE, FILTERS, PARTS, WINDOW, ZEROS,
+            )
+            head, tail = load_taps(
+                taps, BLOCK * (WINDOW - ENDS), DTYPE, METHOD, True, FILTERS, PARTS, TAPS, ENDS, OUTPUTS, SUMS
+            )
+            is_reached = tl.arange(0, OUTPUTS)[None, :, None] // 4 == BLOCK
+            sums = tl.where(is_reached, add_window(sums, _turned(end), head, tail, METHOD, True, TAPS), sums)
+        for start in range(ENDS, entries if METHOD == "scalar" else WINDOW - ENDS, CHUNK):
             entry = start + along(PART, CHUNK, 2)
-            phase, part = _ahead(column_phase, entry // PARTS, column_period), entry % PARTS
-            j, mask = tl.minimum(phase, columns - 1), (entry < WINDOW) & (part < FILTERS)
-            if ZEROS:
-                mask &= has_i & (phase < columns)
-            in_low = low + _times(j, low_column) + _times(i, low_row)
-            in_bands = bands + _times(j, bands_column) + _times(i, bands_row)
-            sources = tl.where(part == 0, in_low, in_bands + _band(part - 1, bands_pair, bands_part))
-            window = _load(sources, mask, DTYPE)
+            window = _coefficients(
+                entry, has_i, column_phase, column_period, columns, in_low, low_column, in_bands, bands_column,
+                bands_pair, bands_part, 0, DTYPE, FILTERS, PARTS, WINDOW, ZEROS,
+            )
             if VOLUME:
-                sources = in_bands + _band(FILTERS + part - 1, bands_pair, bands_part)
-                window = _haar(window, _load(sources, mask & (FILTERS > 1), DTYPE), sign, taps)
+                highpass = _coefficients(
+                    entry, has_i, column_phase, column_period, columns, in_low, low_column, in_bands, bands_column,
+                    bands_pair, bands_part, FILTERS, DTYPE, 0 if FILTERS == 1 else FILTERS, PARTS, WINDOW, ZEROS,
+                )
+                window = _haar(window, highpass, sign, taps)
             if CHUNK < WINDOW:
                 first, second = load_taps(
                     taps, start, DTYPE, METHOD, True, FILTERS, PARTS, TAPS, CHUNK, OUTPUTS, SUMS
@@ -195,10 +214,26 @@ def add_copies(
             j, has_j = _copy(column, column_turn, width, left, column_period, from_width, column_gains, MIRRORS_COLUMN)
             for MIRRORS_ROW in tl.static_range(2):
                 i, has_i = _copy(row, row_turn, height, top, row_period, from_height, row_gains, MIRRORS_ROW)
-                sources = plane + _times(j, from_column) + _times(i, from_row)
+                sources = plane + _times(i, from_row) + _times(j, from_column)
                 total += _load(sources, has_i & (has_j & has_plane), DTYPE).to(total.dtype)
     x = _plane(x, image, x_image, channel, x_channel) + _times(z, x_slice) + _times(column, x_column)
     _store(x + _times(row, x_row), total.to(DTYPE), is_live & (row < height))
+
+
+@triton.jit
+def _coefficients(
+    entry: tl.tensor, has_row: tl.tensor, phase: tl.tensor, period: tl.tensor, columns: tl.tensor,
+    low: tl.tensor, low_column: tl.tensor, bands: tl.tensor, bands_column: tl.tensor, bands_pair: tl.tensor,
+    bands_part: tl.tensor, FIRST: tl.constexpr, DTYPE: tl.constexpr, FILTERS: tl.constexpr, PARTS: tl.constexpr,
+    WINDOW: tl.constexpr, ZEROS: tl.constexpr,
+) -> tl.tensor:
+    """Some entries of a window of `merge`, in one row of `low` and `bands`. It has so many FILTERS from the FIRST."""
+    phase, part = _ahead(phase, entry // PARTS, period), FIRST + entry % PARTS
+    j, mask = tl.minimum(phase, columns - 1), (entry < WINDOW) & (part < FIRST + FILTERS)
+    if ZEROS:
+        mask &= has_row & (phase < columns)
+    in_bands = bands + _times(j, bands_column) + _band(part - 1, bands_pair, bands_part)
+    return _load(tl.where(part == 0, low + _times(j, low_column), in_bands), mask, DTYPE)
 
 
 @triton.jit
@@ -272,6 +307,7 @@ def _divmod(number: tl.tensor, divisor: tl.tensor) -> tuple:
 
 @triton.jit
 def _times(index: tl.tensor, stride: tl.tensor) -> tl.tensor:
+    """An offset of 64 bits, in one instruction if the stride has 32. It is void for a negative index."""
     if stride.dtype == tl.int32:
         offset = (index.to(tl.uint32).to(tl.uint64) * stride.to(tl.uint32).to(tl.uint64)).to(tl.int64)
     else:

@@ -9,7 +9,7 @@ from qdwt._triton.runtime import LANES, parts
 from qdwt.transform.compact.geometry import Axis
 from qdwt.transform.compact.gpu.level import Level
 
-BUSY_LANES = 50_000  # twelve warps for each multiprocessor of an H100
+BUSY_LANES = 50_000  # twelve warps for each multiprocessor of an H100, if a lane has one block
 TALL_PER_OVERLAP = 10  # a taller strip would save few instructions, and leave fewer lanes to hide the wait for memory
 FOLDED_ROWS = 8  # in a lane of `add_copies`
 SUMS_IN_A_THREAD = 64  # on tensor cores; more would not fit in its registers
@@ -123,6 +123,7 @@ def _constants(kernel: str, level: Level) -> dict[str, Any]:
         options["maxnreg"] = 255 if is_double or taps > 8 else 96
     kind = {"METHOD": method, "FILTERS": level.filters, "TAPS": taps, "VOLUME": level.depth is not None, "WIDE": wide}
     sizes = {"PARTS": filters, "WINDOW": window, "CHUNK": chunk, "OUTPUTS": outputs, "SUMS": sums, "LANES": lanes}
+    sizes["ENDS"] = filters if method == "matrix" and wide > 1 else 0  # the entries at either end that go alone
     return kind | sizes | options | {"num_warps": threads // target.warp_size}
 
 
@@ -138,7 +139,7 @@ def _marching(
     """For a result of so many slices, rows and columns of blocks, whose first steps would read only `zeros`."""
     slices, rows, columns = extent
     across = level.batch * level.channels * slices * parts(columns, constants["WIDE"])
-    strips = parts(rows, tall := parts(rows, _strips(rows, max(across, 1), level.taps // 2 - 1)))
+    strips = parts(rows, tall := parts(rows, _strips(rows, max(across * constants["WIDE"], 1), level.taps // 2 - 1)))
     sizes = across * strips, *_channels(level), strips, tall, level.depth or 1
     sizes += (*level.rows, periods[0], *level.columns, periods[1], int(mirrors), zeros if strips == 1 else 0)
     sizes += (constants["WINDOW"],)  # again, for a loop that must not be unrolled
