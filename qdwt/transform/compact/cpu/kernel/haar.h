@@ -138,6 +138,7 @@ class Haar {
   INLINE void block(const Offsets& at, const Offsets& across) const {
     typename Access::Value x[CORNERS];
     const auto scale = Access::splat(T(CORNERS > DEEP ? 0.35355339059327376 : 0.5));
+    if constexpr (LAYOUT == PAIRS) prefetch(at);
     if constexpr (TASK == ANALYSIS) {
       if (IS_HALF<S> && image_is_wide_)
         load_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
@@ -158,6 +159,17 @@ class Haar {
       if (IS_HALF<S> && image_is_wide_)
         store_corners<Access, LAYOUT>(x, reinterpret_cast<T*>(image_) + at.image, across);
       else store_corners<Access, LAYOUT>(x, reinterpret_cast<S*>(image_) + at.image, across);
+    }
+  }
+
+  // The rows and the bands of a small plane are runs too short for the processor to see where they lead.
+  INLINE void prefetch(const Offsets& at) const {
+    constexpr Index AHEAD = 1 << 10;  // bytes of a band, which may lead past its end
+    const Index bytes = IS_HALF<S> && image_is_wide_ ? sizeof(T) : sizeof(S);
+    const auto image = reinterpret_cast<std::uintptr_t>(image_), bands = reinterpret_cast<std::uintptr_t>(bands_);
+    UNROLL for (int c = 0; c < CORNERS; c++) {
+      if (!(c & RIGHT)) PREFETCH(reinterpret_cast<const void*>(image + (at.image + corner(c)) * bytes + 2 * AHEAD));
+      if (c && bands) PREFETCH(reinterpret_cast<const void*>(bands + (at.bands + (c - 1) * band_) * sizeof(S) + AHEAD));
     }
   }
 
