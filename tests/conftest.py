@@ -27,11 +27,10 @@ def mode(request):
 @pytest.fixture(params=["kernel", "plain"])
 def path(request, monkeypatch):
     """Run a test with the CPU kernel, and as an install without it would."""
+    is_on_cpu = "device" not in request.fixturenames or request.getfixturevalue("device").type == "cpu"
     if request.param == "plain":
         monkeypatch.setenv(VARIABLE, "plain")
-    elif not cpu.available and (
-        "device" not in request.fixturenames or request.getfixturevalue("device").type == "cpu"
-    ):
+    elif is_on_cpu and not cpu.available:
         pytest.skip("the CPU kernel is not built")
 
 

@@ -12,6 +12,7 @@ from qdwt.cli.arguments import parser
 
 MODULES = ["qdwt", "qdwt.nn", "qdwt.plot", "qdwt.banks", "qdwt.banks.biorthogonal"]
 NOT_BUILT_BY_USERS = ("Coefficients", "DecodeError", "Design", "Header")
+UNLISTED_BASES = ("Loss", "Prior")  # their members are public in their subclasses
 HOOKS = ("solve", "pair", "extra_repr")  # for qdwt and torch to call
 
 
@@ -35,7 +36,9 @@ def describe(name, value):
     else:
         yield name if value.__name__ in NOT_BUILT_BY_USERS else f"{name}{signature(value)}"
         fields = {field.name: None for field in dataclasses.fields(value)} if dataclasses.is_dataclass(value) else {}
-        for member, attribute in sorted((fields | vars(value)).items()):
+        hidden = [base for base in value.__mro__[:0:-1] if base.__name__ in UNLISTED_BASES]
+        members = {member: attribute for owner in (*hidden, value) for member, attribute in vars(owner).items()}
+        for member, attribute in sorted((fields | members).items()):
             if not member.startswith("_") and member not in HOOKS:
                 is_method = inspect.isfunction(attribute) or isinstance(attribute, classmethod)
                 yield f"{name}.{member}{signature(getattr(value, member)) if is_method else ''}"

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import pywt
 import torch
 from torch.nn import functional as F
 from torch.testing import assert_close
@@ -17,9 +16,13 @@ KEYS = {2: ["aa", "da", "ad", "dd"], 3: ["aaa", "ada", "aad", "add", "daa", "dda
 pytestmark = pytest.mark.filterwarnings("ignore:Level value")
 
 
+def pywt():
+    return pytest.importorskip("pywt")
+
+
 def level(x, wavelet, dims):
     """PyWavelets' lowpass and subbands (B, C, P, ...)."""
-    parts = pywt.dwtn(x.numpy(), wavelet, "periodization", range(-dims, 0))
+    parts = pywt().dwtn(x.numpy(), wavelet, "periodization", range(-dims, 0))
     return torch.tensor(np.stack([parts[key] for key in KEYS[dims]], 2))
 
 
@@ -59,7 +62,7 @@ def test_the_convolution_has_a_kernel_for_each_of_three_subbands():
     block, x = WaveletConv2d(2, 1, 1, "db2", bias=False).double(), torch.rand(1, 2, 8, 12, dtype=torch.float64)
     gains = torch.cat([block.low_weight.view(2, 1), block.band_weights[0].view(2, 3)], 1).detach()
     parts = (level(x, "db2", 2) * gains[..., None, None]).unbind(2)
-    far = pywt.idwtn({key: part.numpy() for key, part in zip(KEYS[2], parts, strict=True)}, "db2", "per", (2, 3))
+    far = pywt().idwtn({key: part.numpy() for key, part in zip(KEYS[2], parts, strict=True)}, "db2", "per", (2, 3))
     assert_close(block(x), x * block.weight.view(2, 1, 1) + torch.tensor(far))
 
 
@@ -70,7 +73,7 @@ def test_the_loss(size):
     loss = WaveletLoss(1, "db2", direction_weights=weights[1:], low_weight=0, dims=dims, reduction="none")
     assert_close(loss(x, y), (level(x - y, "db2", dims).abs().flatten(3).sum(3) * weights).sum(2) / np.prod(size))
 
-    stationary = pywt.swtn((x - y).numpy(), "sym7", 1, axes=range(-dims, 0))[0]
+    stationary = pywt().swtn((x - y).numpy(), "sym7", 1, axes=range(-dims, 0))[0]
     expected = np.mean([abs(part).mean() for part in stationary.values()])
     assert WaveletLoss(1, "sym7", decimate=False, dims=dims)(x, y).item() == pytest.approx(expected)
 
@@ -109,7 +112,7 @@ def recipes():
 @pytest.mark.parametrize("mode", ["periodic", "symmetric", "zero"])
 def test_the_recipes_for_pywavelets(recipes, mode):
     x, theirs = torch.rand(2, 9, 14, 21, dtype=torch.float64), mode.replace("periodic", "periodization")
-    for name, peer, axes in [("wavedec2", pywt.wavedec2, (2, 3)), ("wavedec3", pywt.wavedecn, (1, 2, 3))]:
+    for name, peer, axes in [("wavedec2", pywt().wavedec2, (2, 3)), ("wavedec3", pywt().wavedecn, (1, 2, 3))]:
         expected = torch.utils.data.default_convert(peer(x.numpy(), "db2", theirs, 2, axes))
         assert_close(recipes[name](x, "db2", mode, 2), expected)
 

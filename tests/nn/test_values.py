@@ -72,6 +72,7 @@ def test_pooling_keeps_slow_waves_in_place_and_removes_fast_ones():
 
 
 @pytest.mark.parametrize("size", [(1, 1), (33, 6)])
+@pytest.mark.parametrize("mode", ["periodic", "symmetric"])
 def test_pooling_keeps_the_brightness(size, mode):
     pooled = WaveletPool2d(3, mode=mode)(torch.full((1, *size), 60000.0, dtype=torch.float16))
     assert_close(pooled, torch.full_like(pooled, 60000.0))

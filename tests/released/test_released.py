@@ -1,6 +1,7 @@
 """What was written against a release still works. The files in this folder record each one: never edit them."""
 
 import argparse
+import dataclasses
 import functools
 import json
 import re
@@ -45,12 +46,15 @@ def accepts_the_same_calls(old, new):
     )
 
 
+FACTORY = dataclasses._HAS_DEFAULT_FACTORY  # what a signature shows for a field's `default_factory`
+
+
 def look_up(name):
     return functools.reduce(getattr, name.split(".")[1:], qdwt)
 
 
 def parse_signature(text):
-    return signature(eval(f"lambda {text}: None"))
+    return signature(eval(f"lambda {text.replace('<factory>', 'FACTORY')}: None"))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ def test_half_precision(layer, dtype, device):
     if any(layer.is_complex):  # which has no half precision
         assert (coeffs.low.dtype, coeffs.bands[0].dtype) == (torch.float32, torch.complex64)
         x, dtype = x.float(), torch.complex64
-    assert_close(coeffs.flatten(), layer(x.double()).flatten().to(dtype), rtol=eps, atol=1e-5)
+    on_the_way = 1e-5 if device.type == "cpu" else 4 * eps  # a GPU rounds the lowpass after each level
+    assert_close(coeffs.flatten(), layer(x.double()).flatten().to(dtype), rtol=eps, atol=on_the_way)
     assert_close(layer.inverse(coeffs), x, rtol=0, atol=4 * eps)
 
 
