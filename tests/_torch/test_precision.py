@@ -69,7 +69,6 @@ def test_matrix_products(tf32, device):
 
 
 @pytest.mark.parametrize(("wavelet", "decimate"), [("compact", True), ("compact", False)])
-@pytest.mark.xfail(reason="the learnt taps do not use `product_dtype` yet")
 def test_a_learnable_layer(tf32, device, wavelet, decimate):
     layer = QDWT(2, wavelet, learnable=True, decimate=decimate).to(device)
     ((name, weights),) = layer.named_parameters()

@@ -49,7 +49,7 @@ def add_window(
     if METHOD == "separable":
         across = tl.full((LANES, OUTPUTS // 2, 2), 0, sums.dtype)
         _, _, reaches = _across(MERGES, TAPS, window.shape[1], OUTPUTS)
-        across = _add_products(across, _sorted(window.to(sums.dtype)), first, reaches)
+        across = _add_products(across, _sorted(window.to(sums.dtype)), first, reaches, _add_products)
         even, odd = tl.split(tl.reshape(across, (LANES, OUTPUTS // 2, 1, 1, 2)))
         for_even, for_odd = tl.split(second)
         sums = tl.reshape(sums, (LANES, OUTPUTS // 2, 2, SUMS)) + even * for_even + odd * for_odd
@@ -67,13 +67,33 @@ def add_window(
 @triton.jit
 def move_up(sums: tl.tensor) -> tuple:
     """The first sum (lanes, outputs), and the others followed by zeros. This only renames registers."""
-    if sums.shape[2] == 1:
-        done, rest = tl.reshape(sums, (sums.shape[0], sums.shape[1])), tl.full(sums.shape, 0, sums.dtype)
-    else:
-        even, odd = tl.split(tl.reshape(sums, (sums.shape[0], sums.shape[1], sums.shape[2] // 2, 2)))
-        done, later = move_up(even)
-        rest = tl.reshape(tl.join(odd, later), sums.shape)
-    return done, rest
+    SUMS: tl.constexpr = sums.shape[2]
+    first = tl.reshape(sums, (sums.shape[0], sums.shape[1], 1, SUMS))
+    if SUMS > 1:
+        first, odd = _even_and_odd(first)
+    if SUMS > 2:
+        first, twice_odd = _even_and_odd(first)
+    if SUMS > 4:
+        first, fourth = _even_and_odd(first)
+    rest = tl.full(first.shape, 0, sums.dtype)
+    if SUMS > 4:
+        rest = _interleaved(fourth, rest)
+    if SUMS > 2:
+        rest = _interleaved(twice_odd, rest)
+    if SUMS > 1:
+        rest = _interleaved(odd, rest)
+    return tl.reshape(first, (sums.shape[0], sums.shape[1])), tl.reshape(rest, sums.shape)
+
+
+@triton.jit
+def _even_and_odd(x: tl.tensor) -> tuple:
+    """The entries of the last of four axes."""
+    return tl.split(tl.reshape(x, (x.shape[0], x.shape[1], x.shape[2], x.shape[3] // 2, 2)))
+
+
+@triton.jit
+def _interleaved(even: tl.tensor, odd: tl.tensor) -> tl.tensor:
+    return tl.reshape(tl.join(even, odd), (even.shape[0], even.shape[1], even.shape[2], 2 * even.shape[3]))
 
 
 @triton.jit
@@ -109,7 +129,7 @@ def _matrix(
 @triton.jit
 def _cut(values: tl.tensor, DTYPE: tl.constexpr, ROUNDING: tl.constexpr) -> tuple:
     """The head and the tail of float32 values, in half precision or for TF32, which lacks the last 13 bits."""
-    if tl.float32 == DTYPE:
+    if DTYPE == tl.float32:  # noqa: SIM300  # the other way round it is false in Triton 3.2
         head = ((values.to(tl.int32, bitcast=True) + ROUNDING) & -0x2000).to(tl.float32, bitcast=True)
     else:
         head = values.to(DTYPE)
@@ -158,8 +178,11 @@ def _across(MERGES: tl.constexpr, TAPS: tl.constexpr, CHUNK: tl.constexpr, OUTPU
 
 
 @triton.jit
-def _add_products(total: tl.tensor, a: tl.tensor, b: tl.tensor, wanted: tl.tensor) -> tl.tensor:
-    """Along the last axis, with one multiply-add for each. `tl.sum` would add in pairs, which takes more."""
+def _add_products(total: tl.tensor, a: tl.tensor, b: tl.tensor, wanted: tl.tensor, ITSELF: tl.constexpr) -> tl.tensor:
+    """Along the last axis, with one multiply-add for each. `tl.sum` would add in pairs, which takes more.
+
+    Older versions of Triton cannot hash a function that calls itself by name.
+    """
     if a.shape[3] == 1:
         wanted = tl.reshape(wanted, (1, total.shape[1], 1))
         total = tl.where(wanted, total + tl.reshape(a * b, total.shape), total)
@@ -167,10 +190,5 @@ def _add_products(total: tl.tensor, a: tl.tensor, b: tl.tensor, wanted: tl.tenso
         a_even, a_odd = _even_and_odd(a)
         b_even, b_odd = _even_and_odd(b)
         wanted_even, wanted_odd = _even_and_odd(wanted)
-        total = _add_products(_add_products(total, a_even, b_even, wanted_even), a_odd, b_odd, wanted_odd)
+        total = ITSELF(ITSELF(total, a_even, b_even, wanted_even, ITSELF), a_odd, b_odd, wanted_odd, ITSELF)
     return total
-
-
-@triton.jit
-def _even_and_odd(x: tl.tensor) -> tuple:
-    return tl.split(tl.reshape(x, (x.shape[0], x.shape[1], x.shape[2], x.shape[3] // 2, 2)))

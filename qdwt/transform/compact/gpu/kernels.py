@@ -205,7 +205,7 @@ def add_copies(
     row = strip * ROWS + along(PART, ROWS, 2)
     DTYPE: tl.constexpr = x.dtype.element_ty
     extended = _plane(extended, image, from_image, channel, from_channel)
-    total = tl.full(row.shape, 0, tl.float64 if tl.float64 == DTYPE else tl.float32)
+    total = tl.full(row.shape, 0, tl.float64 if DTYPE == tl.float64 else tl.float32)  # noqa: SIM300
     for turn in range((1 + slices - depth) * row_turns * column_turns):
         rest, column_turn = _divmod(turn, column_turns)
         added, row_turn = _divmod(rest, row_turns)
