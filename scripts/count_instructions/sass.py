@@ -62,7 +62,7 @@ def executed(code: Sequence[Instruction], trips: Sequence[int], stores: int) -> 
 
 
 def _dump(cubin: bytes, option: str) -> str:
-    tool = Path(require("triton", "dev").__file__).parent / "backends/nvidia/bin/cuobjdump"
+    tool = Path(str(require("triton", "dev").__file__)).parent / "backends/nvidia/bin/cuobjdump"
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(cubin)
         file.flush()
