@@ -52,7 +52,7 @@ struct Steps {
 
   static constexpr bool HAS_32_REGISTERS = sizeof(V) == 64;
 
-  static constexpr Index cache_lines(int vectors) { return divide_up(vectors * sizeof(V), CACHE_LINE); }
+  static constexpr Index cache_lines(int vectors) { return std::max<Index>(1, vectors * sizeof(V) / CACHE_LINE); }
 
   static INLINE Routine routine(const Step& step) {
     switch (step.kind) {
@@ -64,8 +64,7 @@ struct Steps {
       case COUPLE_BOTH: return step.results == 6 ? along<Couple<COUPLE_BOTH, 3, 3>> : along<Couple<COUPLE_BOTH, 2, 2>>;
       default: break;
     }
-    if (step.results == 4 && step.operands == 7) return along<Mix<4, 7>>;
-    return step.results == 4   ? along<Mix<4>>
+    return step.results == 4   ? step.operands == LIFTED ? along<Mix<4, LIFTED>> : along<Mix<4>>
            : step.results == 3 ? along<Mix<3>>
            : step.results == 2 ? along<Mix<2>>
                                : along<Mix<1>>;

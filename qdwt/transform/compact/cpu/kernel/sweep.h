@@ -92,15 +92,22 @@ class Tile {
 
   INLINE void run_steps(Index row, const Index* places, const Step* step, const Step* last) {
     T* const lines = lines_;
-    const Index count = columns_.count * depth_, right = plan_.spread * depth_, margin = plan_.wraps ? 0 : right;
-    const Overhang *const overhangs = program_.overhangs.data(), *overhang = overhangs;
-    for (Index made = step == program_.steps.data() ? program_.input_overhangs : step[-1].overhangs;; step++) {
-      if (plan_.wraps) overhang = repeat(overhang, overhangs + made, lines, places, count, right);
-      if (step == last) return;
-      const Index length = count + step->margin * margin;
+    const T* const weights = program_.weights;
+    const Index count = columns_.count * depth_, right = plan_.spread * depth_;
+    if (!plan_.wraps) {
+      for (; step != last; step++)
+        if (row >= step->first_row)
+          Steps<V>::run(*step, places + step->lines, weights + step->weights, lines, count + step->margin * right,
+                        ahead_);
+      return;
+    }
+    const Overhang* const overhangs = program_.overhangs.data();
+    const Index made = step == program_.steps.data() ? program_.input_overhangs : step[-1].overhangs;
+    const Overhang* overhang = repeat(overhangs, overhangs + made, lines, places, count, right);
+    for (; step != last; step++) {
       if (row >= step->first_row)
-        Steps<V>::run(*step, places + step->lines, program_.weights + step->weights, lines, length, ahead_);
-      made = step->overhangs;
+        Steps<V>::run(*step, places + step->lines, weights + step->weights, lines, count, ahead_);
+      overhang = repeat(overhang, overhangs + step->overhangs, lines, places, count, right);
     }
   }
 
