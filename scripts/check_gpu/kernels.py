@@ -17,7 +17,7 @@ from qdwt.transform.fourier import gpu as fourier
 from qdwt.transform.fourier.gpu import level as fourier_level
 from qdwt.transform.fourier.gpu import trial as fourier_trial
 from scripts.check_gpu.results import Session
-from scripts.count_instructions.levels import GRADIENTS, IMAGES, STEPS, VOLUMES, WAVELETS, level_of
+from scripts.count_instructions.levels import GRADIENTS, IMAGES, STEPS, VOLUMES, WAVELETS, cases
 
 COPIES = 4  # of the data, which together overflow an H100's cache
 BRIEF = "compact", "compact-complex", "haar", "db4"
@@ -25,25 +25,14 @@ BRIEF = "compact", "compact-complex", "haar", "db4"
 
 def run(session: Session) -> None:
     """The compact kernels come first, and the peers that take time to compile last."""
-    images, volumes, wavelets = IMAGES, VOLUMES, list(WAVELETS)
+    images: tuple = IMAGES
+    volumes: tuple = VOLUMES
     if session.is_rehearsal:
         images, volumes = (((1, 2, 8, 8), "channels_last"),), (((1, 1, 2, 4, 4), "contiguous"),)
-    for wavelet, dtype, (step, (kernel, adds_mirrored)), mode in itertools.product(
-        wavelets, ("float32", "bfloat16"), (STEPS | GRADIENTS).items(), ("periodic", "symmetric")
-    ):
-        if (wavelet, dtype) != ("compact-complex", "bfloat16") and (step in STEPS or wavelet == "compact"):
-            for shape, layout in images + volumes * (wavelet == "haar"):
-                level = level_of(wavelet, dtype, mode, shape, layout, adds_mirrored)._replace(device=session.device)
-                case = {
-                    "wavelet": wavelet,
-                    "dtype": dtype,
-                    "step": step,
-                    "mode": mode,
-                    "shape": shape,
-                    "layout": layout,
-                }
-                is_brief = wavelet in BRIEF and step in STEPS and (mode, shape, layout) == ("periodic", *images[0])
-                _time_level(session, kernel, level, case | {"brief": is_brief})
+    for case, kernel, level in (*cases(WAVELETS, STEPS, images, volumes), *cases(["compact"], GRADIENTS, images)):
+        is_usual = (case["mode"], case["shape"], case["layout"]) == ("periodic", *images[0])
+        case["brief"] = is_usual and case["wavelet"] in BRIEF and case["step"] in STEPS
+        _time_level(session, kernel, level._replace(device=session.device), case)
     _time_fourier(session, images[0][0])
     for (shape, layout), dtype in itertools.product(images, ("float32", "bfloat16")):
         _time_haars(session, {"dtype": dtype, "shape": shape, "layout": layout, "brief": (shape, layout) == images[0]})
@@ -55,8 +44,8 @@ def _time_level(session: Session, kernel: str, level: Level, case: dict[str, Any
     inputs = [trial.sample_inputs(kernel, level) for _ in range(COPIES)]
     moved = sum(x.nbytes for name in ("split", "merge") for x in trial.sample_inputs(name, level))
     blocks = [[torch.randint(256, (moved // 2,), dtype=torch.uint8, device=level.device)] for _ in range(COPIES)]
-    ways = {
-        "Triton": (lambda *x: getattr(operators, kernel)(*x, taps, *fields), inputs),
+    ways: dict[str, tuple[Callable, list]] = {
+        "qdwt": (lambda *x: getattr(operators, kernel)(*x, taps, *fields), inputs),
         "a copy": (torch.clone, blocks),
     }
     if case["brief"]:
@@ -87,12 +76,12 @@ def _time_haars(session: Session, case: dict[str, Any]) -> None:
 def _time_fourier(session: Session, shape: tuple[int, ...]) -> None:
     """Its kernels read and write spectra, in single precision whatever the images have."""
     for wavelet, members, paired in ("frame", 4, False), ("orthonormal", 8, False), ("complex", 4, True):
-        level = fourier_level.Level.of(shape[0] * shape[1], *shape[2:], members, fourier_trial.BANDS, paired)
+        level = fourier_level.Level.of(shape[0] * shape[1], shape[2], shape[3], members, fourier_trial.BANDS, paired)
         spectrum, filters = (
             x.to(session.device) for x in fourier_trial.sample(level, torch.complex64, torch.default_generator)
         )
         for step, function, arguments in _fourier_steps(spectrum, filters, level):
-            with session.figure(f"{wavelet}, float32, {step}", "Triton", shape=shape, brief=wavelet == "frame") as row:
+            with session.figure(f"{wavelet}, float32, {step}", "qdwt", shape=shape, brief=wavelet == "frame") as row:
                 row["ms"] = _replayed(session, function, [[x.clone() for x in arguments] for _ in range(COPIES)])
 
 

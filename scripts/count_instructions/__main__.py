@@ -5,9 +5,7 @@ time to read the input and write the result. They are lower bounds on a kernel's
 """
 
 import argparse
-import itertools
 import json
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -16,7 +14,7 @@ from qdwt.transform.compact.gpu import launch
 from qdwt.transform.compact.gpu.level import Level
 from scripts.count_instructions import bounds, sass
 from scripts.count_instructions.compiling import compiling
-from scripts.count_instructions.levels import GRADIENTS, IMAGES, STEPS, VOLUMES, WAVELETS, level_of
+from scripts.count_instructions.levels import GRADIENTS, STEPS, WAVELETS, cases
 
 
 def count(kernel: str, level: Level) -> dict[str, Any]:
@@ -37,31 +35,16 @@ def count(kernel: str, level: Level) -> dict[str, Any]:
     }
 
 
-def rows(wavelets: list[str], steps: dict[str, tuple[str, bool]]) -> Iterator[dict[str, Any]]:
-    for wavelet, dtype, step, mode in itertools.product(
-        wavelets, ("bfloat16", "float32"), steps, ("periodic", "symmetric")
-    ):
-        if (wavelet, dtype) != ("compact-complex", "bfloat16"):  # torch has no such complex type
-            kernel, adds_mirrored = steps[step]
-            for shape, layout in IMAGES + VOLUMES * (wavelet == "haar"):
-                case = {
-                    "wavelet": wavelet,
-                    "dtype": dtype,
-                    "step": step,
-                    "mode": mode,
-                    "shape": shape,
-                    "layout": layout,
-                }
-                yield case | count(kernel, level_of(wavelet, dtype, mode, shape, layout, adds_mirrored))
-
-
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--wavelets", nargs="+", choices=WAVELETS, default=list(WAVELETS))
     parser.add_argument("--gradients", action="store_true", help="count the backward pass instead")
     parser.add_argument("--json", action="store_true", help="print a list of rows, and no table")
     args = parser.parse_args(arguments)
-    found = list(rows(args.wavelets, GRADIENTS if args.gradients else STEPS))
+    found = [
+        case | count(kernel, level)
+        for case, kernel, level in cases(args.wavelets, GRADIENTS if args.gradients else STEPS)
+    ]
     if args.json:
         print(json.dumps(found, indent=1))
         return

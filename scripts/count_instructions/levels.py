@@ -1,5 +1,9 @@
 """The levels that are counted here, and timed by `scripts.check_gpu`."""
 
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import torch
 
 from qdwt.transform.compact.geometry import Edges
@@ -30,3 +34,24 @@ def level_of(wavelet: str, dtype: str, mode: str, shape: tuple[int, ...], layout
     edges: Edges = "wrap" if mode == "periodic" else "mirror" if paired else "open"
     level = trial.sample_level(shape, torch.empty(WAVELETS[wavelet]), edges, adds_mirrored)
     return level._replace(dtype=getattr(torch, dtype), paired=paired, channels_last=layout == "channels_last")
+
+
+def cases(
+    wavelets: Iterable[str], steps: dict[str, tuple[str, bool]], images: tuple = IMAGES, volumes: tuple = VOLUMES
+) -> Iterator[tuple[dict[str, Any], str, Level]]:
+    """What names each case, its kernel and its level."""
+    for wavelet, dtype, step, mode in itertools.product(
+        wavelets, ("bfloat16", "float32"), steps, ("periodic", "symmetric")
+    ):
+        if (wavelet, dtype) != ("compact-complex", "bfloat16"):  # torch has no such complex type
+            kernel, adds_mirrored = steps[step]
+            for shape, layout in images + volumes * (wavelet == "haar"):
+                case = {
+                    "wavelet": wavelet,
+                    "dtype": dtype,
+                    "step": step,
+                    "mode": mode,
+                    "shape": shape,
+                    "layout": layout,
+                }
+                yield case, kernel, level_of(wavelet, dtype, mode, shape, layout, adds_mirrored)

@@ -20,7 +20,7 @@ def test_a_rehearsal(tmp_path, capsys):
     assert check_gpu.main(["-o", str(tmp_path), "--rehearse"]) == 0, capsys.readouterr().out
     rows = written(tmp_path)
     assert {row["part"] for row in rows} == {"machine", *check_gpu.PARTS}
-    assert {row.get("column") for row in rows} >= {"Triton", "a copy", "plain torch", "compiled", "by convolution"}
+    assert {row.get("column") for row in rows} >= {"qdwt", "a copy", "plain torch", "compiled", "by convolution"}
     assert all(row["ms"] > 0 for row in rows if "column" in row)
     assert "Tests: 1 passed.\n\nAll is well." in (tmp_path / "summary.md").read_text(encoding="utf-8")
 

@@ -10,7 +10,7 @@ import torch
 from qdwt import QDWT
 from qdwt.transform.compact.gpu import launch, trial
 from scripts.count_instructions import __main__ as counter
-from scripts.count_instructions import bounds, sass
+from scripts.count_instructions import bounds, levels, sass
 from scripts.count_instructions.compiling import compiling
 
 triton = pytest.importorskip("triton", minversion="3.2")
@@ -27,7 +27,7 @@ slow = pytest.mark.slow
     ],
 )
 def test_the_loops_are_counted_as_the_interpreter_runs_them(wavelet, kernel, mode, request):
-    level = counter.level_of(wavelet, "float32", mode, (1, 2, 18, 6), "contiguous", True)
+    level = levels.level_of(wavelet, "float32", mode, (1, 2, 18, 6), "contiguous", True)
     arguments = level, *trial.sample_inputs(kernel, level), torch.zeros(level.taps_shape)
     with compiling("sm_90") as compiled:
         getattr(launch, kernel)(*arguments)
@@ -56,13 +56,13 @@ def test_a_branch_around_the_stores_is_taken_until_there_is_a_result():
 @pytest.mark.parametrize("wavelet", ["compact", "compact-complex", "haar"])
 def test_the_levels_that_are_counted_are_those_of_the_layers(wavelet, engine, monkeypatch):
     for mode in "periodic", "symmetric":
-        levels = []
+        seen = []
         with monkeypatch.context() as patch:
-            patch.setattr("qdwt._triton.guard.run", lambda *a, levels=levels: levels.append(a[3]) or a[2](*a[3:]))
+            patch.setattr("qdwt._triton.guard.run", lambda *a, seen=seen: seen.append(a[3]) or a[2](*a[3:]))
             layer = QDWT(1, wavelet, mode=mode)
             layer.inverse(layer(torch.zeros(1, 2, 8, 10)))
-        assert levels == [
-            counter.level_of(wavelet, "float32", mode, (1, 2, 8, 10), "contiguous", a) for a in (True, False)
+        assert seen == [
+            levels.level_of(wavelet, "float32", mode, (1, 2, 8, 10), "contiguous", a) for a in (True, False)
         ]
 
 

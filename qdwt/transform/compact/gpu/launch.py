@@ -34,14 +34,15 @@ def split(level: Level, x: Tensor, taps: Tensor) -> tuple[Tensor, Tensor]:
 
 def merge(level: Level, low: Tensor, bands: Tensor, taps: Tensor) -> Tensor:
     low, bands = resolved(low), resolved(bands)
-    (start, layout), *folding = _merging(level, low.stride(), bands.stride())
+    start, layout, folding = _merging(level, low.stride(), bands.stride())
     start(
         x := low.new_empty_strided(*layout),
         taps.contiguous(),
         low,
         torch.view_as_real(bands) if level.paired else bands,
     )
-    for start, layout in folding:
+    if folding:
+        start, layout = folding
         extended, x = x, low.new_empty_strided(*layout)
         start(x, extended)
     return x
@@ -61,15 +62,15 @@ def _splitting(level: Level, x: Strides) -> tuple[Callable, Layout, Layout]:
 
 
 @functools.lru_cache(1024)
-def _merging(level: Level, low: Strides, bands: Strides) -> list[tuple[Callable, Layout]]:
+def _merging(level: Level, low: Strides, bands: Strides) -> tuple[Callable, Layout, tuple[Callable, Layout] | None]:
     whole = plan.extended(level)
     x, extended = level.strides(level.image_shape), level.strides(whole.image_shape)
     strides = *_in_bytes(level, extended), *_in_bytes(level, low), *_of_bands(level, bands)
-    steps = [(_launcher(plan.merge(level), strides), (whole.image_shape, extended))]
+    folding = None
     if whole != level:
-        strides = *_in_bytes(level, x), *_in_bytes(level, extended)
-        steps.append((_launcher(plan.add_copies(level), strides), (level.image_shape, x)))
-    return steps
+        both = *_in_bytes(level, x), *_in_bytes(level, extended)
+        folding = _launcher(plan.add_copies(level), both), (level.image_shape, x)
+    return _launcher(plan.merge(level), strides), (whole.image_shape, extended), folding
 
 
 def _launcher(launch: plan.Launch, strides: Strides) -> Callable:

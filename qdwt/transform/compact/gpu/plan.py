@@ -140,7 +140,7 @@ def _marching(
     slices, rows, columns = extent
     across = level.batch * level.channels * slices * parts(columns, constants["WIDE"])
     strips = parts(rows, tall := parts(rows, _strips(rows, max(across * constants["WIDE"], 1), level.taps // 2 - 1)))
-    sizes = across * strips, *_channels(level), strips, tall, level.depth or 1
+    sizes: tuple[int, ...] = across * strips, *_channels(level), strips, tall, level.depth or 1
     sizes += (*level.rows, periods[0], *level.columns, periods[1], int(mirrors), zeros if strips == 1 else 0)
     sizes += (constants["WINDOW"],)  # again, for a loop that must not be unrolled
     return Launch(kernel, parts(across * strips, constants["LANES"]), sizes, constants)
