@@ -28,9 +28,9 @@ class Prior(nn.Module):
     def prox(self, x: Images, g_param: Any = None, *, gamma: Gamma) -> Images:
         raise NotImplementedError
 
-    def fn(self, x: Images, *args: Any, **kwargs: Any) -> Images:
+    def fn(self, x: Images, g_param: Any = None) -> Images:
         """The penalty, under deepinv's name."""
-        return self(x, *args, **kwargs)
+        return self(x, g_param)
 
     def prox_conjugate(self, x: Tensor, g_param: Any = None, *, gamma: float, lamb: float = 1.0) -> Tensor:
         """The step for the convex conjugate of `lamb` times the penalty, which primal-dual solvers take."""

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from qdwt._torch.cache import cached
 from qdwt._torch.dtypes import COMPLEX
+from qdwt._torch.precision import exact_matmul
 from qdwt._torch.private import constant, static
 
 WINDOW = 8  # slices; neighbouring windows overlap by half
@@ -29,11 +30,11 @@ class DepthFrame(NamedTuple):
         """From (parts, depth, ...) to complex (parts, windows, frequencies, ...)."""
         windows, _, width = self.matrices.shape
         pieces = x.flatten(2).index_select(1, self.slices).unflatten(1, (windows, width))
-        return (self.matrices @ pieces.to(self.matrices.dtype)).unflatten(3, x.shape[2:])
+        return exact_matmul(self.matrices, pieces.to(self.matrices.dtype)).unflatten(3, x.shape[2:])
 
     def from_spectra(self, spectra: Tensor, like: Tensor) -> Tensor:
         """The adjoint and inverse of `to_spectra(like)`."""
-        pieces = (self.matrices.mH @ spectra.flatten(3)).flatten(1, 2)
+        pieces = exact_matmul(self.matrices.mH, spectra.flatten(3)).flatten(1, 2)
         x = pieces.new_zeros(*like.shape[:2], pieces.shape[2]).index_add(1, self.slices, pieces).view(like.shape)
         return x if like.is_complex() else x.real
 

@@ -64,6 +64,10 @@ class LearnedPrior(Prior):
             penalties = self.penalty(_planes(parts / unit)).reshape(unit.shape)
         return self._for_each_image((penalties * unit * strength)[..., 0, 0], x)
 
+    def fn(self, x: Images, g_param: Any = ..., *, gamma: Gamma | None = None) -> Images:
+        """The penalty, under deepinv's name."""
+        return self(x, g_param, gamma=gamma)
+
     @fx_leaf
     def grad(self, x: Images, g_param: Any = ..., *, gamma: Gamma | None = None) -> Images:
         """The gradient of the penalty at this `gamma`."""

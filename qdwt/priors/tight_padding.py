@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from qdwt._torch.precision import full_precision
+from qdwt._torch.precision import exact_matmul
 from qdwt.banks.geometry import Shape
 
 
@@ -27,8 +27,8 @@ def pad_detail_adjoint(x: Tensor, size: Shape, levels: int) -> Tensor:
 
 def _detail(x: Tensor, levels: int) -> Tensor:
     rows, columns = (_slowest_cosines(length, levels, x) for length in x.shape[-2:])
-    with full_precision(x):
-        return x - rows.T @ (rows @ x @ columns.T) @ columns
+    slowest = exact_matmul(exact_matmul(rows, x), columns.T)
+    return x - exact_matmul(exact_matmul(rows.T, slowest), columns)
 
 
 def _slowest_cosines(length: int, levels: int, like: Tensor) -> Tensor:
