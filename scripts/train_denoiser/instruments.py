@@ -11,8 +11,8 @@ from scripts.train_denoiser.objects import cells, stars, with_spots
 _FIELD_SIGMA = 0.05  # the noise of a field's background, on the scale on which photographs span 0 to 1
 
 
-def photons(scene: Tensor, dice: Dice) -> Pair:
-    """A specimen that fills the view of a linear detector."""
+def specimen(scene: Tensor, dice: Dice) -> Tensor:
+    """The scene as a microscope might see it: soft, and often on a dark ground."""
     if dice.chance(0.35):  # glowing outlines, like stained membranes and fibres
         scene = (scene - blur(scene, dice.uniform(1, 4))).abs() + dice.uniform(0, 0.1) * scene
     elif dice.chance(0.5):
@@ -21,9 +21,12 @@ def photons(scene: Tensor, dice: Dice) -> Pair:
         scene = (scene - scene.mean() * dice.uniform(0.3, 1.3)).clamp_min(0)
     scene = soften(scene ** dice.uniform(1, 2), dice, 0.85)
     scene = scene / scene.max().clamp_min(1e-3) + dice.log_uniform(1e-3, 0.1)
-    if len(scene) == 3:
-        scene = scene * dice.per_channel(0.3, 1)
+    return scene * dice.per_channel(0.3, 1) if len(scene) == 3 else scene
 
+
+def photons(scene: Tensor, dice: Dice) -> Pair:
+    """A specimen that fills the view of a linear detector."""
+    scene = specimen(scene, dice)
     peak = dice.log_uniform(0.3, 3) if dice.chance(0.12) else dice.log_uniform(3, 600)
     read = dice.log_uniform(0.03, 3) * min(peak / 3, 1)
     noisy = scene + _detector_noise(peak * scene, read, dice) / peak
@@ -31,6 +34,24 @@ def photons(scene: Tensor, dice: Dice) -> Pair:
         gain, offset = dice.log_uniform(0.15, 1), dice.uniform(0, 0.03)
         noisy, scene = eight_bits((gain * noisy + offset).clamp(0, 1)), (gain * scene + offset).clamp(0, 1)
     return Pair(noisy.mT, scene.mT) if dice.chance(0.3) else Pair(noisy, scene)
+
+
+def scanned(scene: Tensor, dice: Dice) -> Pair:
+    """One frame of a scanning microscope, whose photomultiplier gives some photons many times the usual gain.
+
+    The clean picture is the mean of many frames, between which the specimen trembles and its dye flickers.
+    """
+    scene, peak, shape = specimen(scene, dice), dice.log_uniform(8, 150), dice.log_uniform(1, 8)
+    flicker = unit_power(blur(dice.normal(*scene.shape), dice.uniform(0.55, 1.0))) * dice.uniform(0.35, 0.75)
+    frame = (scene + flicker * (scene * (1 + 1 / shape) / peak).sqrt()).clamp_min(0)
+    scene = blur(scene, dice.uniform(0.3, 0.6))
+    pulses = dice.rng.gamma(shape * dice.rng.poisson(peak * frame.numpy()), 1 / shape)
+    noisy = torch.from_numpy(pulses).float() / peak
+    noisy = torch.lerp(noisy, noisy.roll(1, 2), dice.uniform(0, 0.1))  # the amplifier smears along the line
+    noisy = noisy + dice.log_uniform(0.02, 0.3) / peak * dice.normal(*scene.shape)
+    gain, offset = dice.log_uniform(0.2, 1), dice.uniform(0.005, 0.03)
+    pair = eight_bits((gain * noisy + offset).clamp(0, 1)), (gain * scene + offset).clamp(0, 1)
+    return Pair(*(image.mT for image in pair)) if dice.chance(0.3) else Pair(*pair)
 
 
 def field(scene: Tensor, dice: Dice) -> Pair:

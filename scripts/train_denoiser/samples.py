@@ -68,9 +68,11 @@ class Synthetic:
             return instruments.field(scene, dice).clean.clamp_max(_BRIGHTEST)
         return instruments.spots(scene, dice).clean if dice.chance(_SPOTTED[channels]) else scene
 
-    def example(self, channels: int, rng: np.random.Generator, side: int = CROP) -> Example:
-        shares = [both[channels == 3] for both in _MIXTURE.values()]
-        model, dice = list(_MIXTURE)[rng.choice(len(shares), p=shares)], Dice(rng)
+    def example(
+        self, channels: int, rng: np.random.Generator, side: int = CROP, without: Model | None = None
+    ) -> Example:
+        shares = np.array([both[channels == 3] * (model is not without) for model, both in _MIXTURE.items()])
+        model, dice = list(_MIXTURE)[rng.choice(len(shares), p=shares / shares.sum())], Dice(rng)
         scene = self.scenes.crop(rng, side, tries=4 if model is noise_models.untouched else 2)
         if channels == 3:
             pair = _with_flat_channel(model(scene, dice), dice)
