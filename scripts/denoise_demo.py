@@ -12,12 +12,12 @@ import qdwt
 from qdwt.cli.demo import with_camera_noise
 from qdwt.images import Picture, read_picture, to_integer, write_picture
 from qdwt.plot.sheets import sheet
-from scripts.benchmark_denoising.methods import METHODS, as_planes
+from scripts.benchmark_denoising.methods import METHODS, as_planes, method_name
 from scripts.benchmark_denoising.scores import add_noise
 from scripts.common.arguments import new_parser
 from scripts.common.quality import psnr
 
-CAMERA_CAPTIONS = {"learned": "taken for white noise", "learned-untold": "qdwt.denoise(x)"}
+CAMERA_CAPTIONS = {"learned": "taken for white noise", "blind": "qdwt.denoise(x)"}
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -27,7 +27,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--sigma", type=float, default=25, help="on the 0..255 scale")
     parser.add_argument("--camera", action="store_true", help="simulate a camera's noise in place of white noise")
     parser.add_argument("--crop", type=int, default=256, help="the side of the central square that is used")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["shrinkage", "learned"])
+    parser.add_argument("--methods", nargs="+", type=method_name, choices=METHODS, default=["shrinkage", "learned"])
     args = parser.parse_args(argv)
 
     try:

@@ -3,8 +3,8 @@
     python -m scripts.benchmark_denoising SET12 --grey --sigma 15 25 50
     python -m scripts.benchmark_denoising CLEAN --noisy NOISY
 
-Gaussian noise is seeded and not clipped, and every method but learned-untold, which is blind, is given sigma. For real
-noise they are given what `estimate_sigma` finds.
+Gaussian noise is seeded and not clipped, and every method but blind and noise-model is given sigma. For real noise
+they are given what `estimate_sigma` finds. noise-model denoises each image with the model from `estimate_noise`.
 Results are clipped to [0, 1] before scoring, and no image scores more than 50 dB.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 import qdwt
 from datasets.folders import load_folder
-from scripts.benchmark_denoising.methods import METHODS, as_planes
+from scripts.benchmark_denoising.methods import METHODS, as_planes, method_name
 from scripts.benchmark_denoising.scores import add_noise, score
 from scripts.common.arguments import new_parser
 from scripts.common.quality import BEST_PSNR, psnr
@@ -30,7 +30,7 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--noisy", type=Path, help="a folder of the same images with their real noise, named alike")
     parser.add_argument("--grey", action="store_true")
     parser.add_argument("--sigma", type=float, nargs="+", default=[25], help="on the 0..255 scale")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--methods", nargs="+", type=method_name, choices=METHODS, default=list(METHODS))
     parser.add_argument("--seed", type=int, default=0, help="of the Gaussian noise")
     args = parser.parse_args(argv)
     try:
@@ -67,8 +67,7 @@ def estimate(image: np.ndarray) -> float:
 
 def report(label: str, cases: list[Case], methods: list[str]) -> None:
     for name in methods:
-        if name != "bm3d":  # which has nothing to load or plan
-            METHODS[name](*cases[0][1:])
+        METHODS[name](*cases[0][1:])  # to warm it up
         psnrs, ssims, seconds = np.transpose([score(METHODS[name], *case) for case in cases])
         print_row(label, name, f"{psnrs.mean():.2f}", f"{ssims.mean():.4f}", f"{np.median(seconds):.3f}")
 

@@ -10,6 +10,7 @@ from torch import Tensor
 
 import qdwt
 from qdwt._extras import require
+from qdwt.denoising import estimate_noise
 from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.shrinkage import WINDOWS, Shrinkage
 
@@ -93,10 +94,16 @@ def bm3d(noisy: np.ndarray, sigma: float) -> np.ndarray:
 
 METHODS: dict[str, Method] = {
     "learned": on_arrays(qdwt.denoise),
-    "learned-untold": on_arrays(lambda x, _: qdwt.denoise(x)),
+    "blind": on_arrays(lambda x, _: qdwt.denoise(x)),
+    "noise-model": on_arrays(lambda x, _: qdwt.denoise(x, noise=estimate_noise(x))),
     "shrinkage": on_arrays(partial(qdwt.denoise, method="shrinkage")),
     "separable": on_arrays(separable_shrinkage),
     "skimage-wavelet": skimage_wavelet,
     "skimage-nl-means": skimage_nl_means,
     "bm3d": bm3d,
 }
+
+
+def method_name(flag: str) -> str:
+    """The key in `METHODS` for a value of `--methods`, which may be an earlier name."""
+    return "blind" if flag == "learned-untold" else flag
