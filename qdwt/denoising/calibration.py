@@ -14,10 +14,10 @@ from qdwt.denoising.estimate.channels import decide, evidence
 from qdwt.denoising.estimate.fitting import Samples, fit_channel, fit_colours
 from qdwt.denoising.estimate.noise_model import NoiseModel
 from qdwt.denoising.estimate.outliers import find_outliers
-from qdwt.denoising.estimate.survey import survey
+from qdwt.denoising.estimate.survey import is_varied, survey
 from qdwt.denoising.inputs import as_batch, as_stacks, check_choice
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.tensors import has_values
+from qdwt.denoising.tensors import has_values, with_range
 from qdwt.denoising.weights import shipped_network
 
 
@@ -33,7 +33,7 @@ def estimate_noise(
     Args:
         x: images as `denoise` takes them, or any iterable of such, which is read one at a time. They may differ in
             size, but not in channels or units. Of a dask array, a sample is read. The parts of a complex image count
-            as two images.
+            as two images. Flat images do not count, and a channel that is flat in all of them gets no noise.
         separate_channels: whether three channels are unrelated, or RGB. None decides from the images.
         across: the dimension of time or depth, whose planes then count as images and not as channels.
         units: a name for the units of x, such as `"uint16"`, which is stored with the model.
@@ -55,14 +55,15 @@ def estimate_noise(
         if count == 3:
             colours += _measure(image)
             votes += evidence(image)[0].cpu()
-    if not (channels and all(channels)):
-        raise ValueError("the noise cannot be estimated: there is no image, or a channel has no finite pixel")
+    if not channels:
+        raise ValueError("the noise cannot be estimated, since there is no image")
 
-    curves = tuple(fit_channel(Samples.joined(found)) for found in channels)
-    if len(curves) != 3 or not colours:
-        return NoiseModel(curves, separate_channels=True, units=units)
-    is_separate = bool(decide(votes)) if separate_channels is None else bool(separate_channels)
-    return NoiseModel(curves, is_separate, fit_colours(Samples.joined(colours), curves), units)
+    if not colours:
+        return NoiseModel(tuple(map(fit_channel, channels)), len(channels) != 3 or bool(separate_channels), units=units)
+    if not (is_separate := bool(decide(votes) if separate_channels is None else separate_channels)):
+        channels = [[found.of_channel(index) for found in colours] for index in range(3)]
+    curves = tuple(map(fit_channel, channels))
+    return NoiseModel(curves, is_separate, fit_colours(colours, curves), units)
 
 
 def _images(x: Any, across: int | None) -> Iterator[tuple[int, int, Tensor]]:
@@ -82,9 +83,9 @@ def _images(x: Any, across: int | None) -> Iterator[tuple[int, int, Tensor]]:
 
 @torch.no_grad()
 def _measure(x: Tensor) -> list[Samples]:
-    """Of one grey or RGB image, unless it is missing altogether."""
-    if not x.isfinite().any():
+    """Of one grey or RGB image, unless it is flat or missing altogether."""
+    if not is_varied(x):
         return []
-    with full_precision(x):
+    with full_precision(x := with_range(x)):
         summary = survey(x, None, find_outliers(x))
-        return [Samples.of(summary, cast(LearnedModel, shipped_network(x.device)).estimate(summary), x.shape[1])]
+        return [Samples.of(x, summary, cast(LearnedModel, shipped_network(x.device)).estimate(summary))]

@@ -1,10 +1,10 @@
 """Opponent colours: brightness and two colour differences. The change is orthonormal, so white noise stays white."""
 
-import torch
 from torch import Tensor
 
 from qdwt._colour import OPPONENT
-from qdwt.denoising.tensors import constant, may_round
+from qdwt._torch.precision import exact_matmul
+from qdwt.denoising.tensors import constant
 
 
 def to_opponent(x: Tensor) -> Tensor:
@@ -23,7 +23,4 @@ def opponent_variances(variances: Tensor) -> Tensor:
 
 
 def _mix(matrix: Tensor, x: Tensor) -> Tensor:
-    if not may_round(x):
-        return torch.matmul(matrix, x.flatten(2)).view(x.shape)
-    (red, green, blue), weights = x.split(1, dim=1), matrix[..., None, None].unbind(1)
-    return (red * weights[0]).addcmul(green, weights[1]).addcmul(blue, weights[2])
+    return exact_matmul(matrix, x.flatten(2)).view(x.shape)

@@ -8,9 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from qdwt._native import Extension
-from qdwt._torch.precision import exact_conv2d
+from qdwt._torch.precision import exact_conv2d, product_dtype
 from qdwt._torch.private import is_transformed, is_watched
-from qdwt.denoising.tensors import can_be_read, may_round
+from qdwt.denoising.tensors import can_be_read
 
 extension = Extension("qdwt.denoising._winograd")
 
@@ -33,8 +33,8 @@ class Conv(nn.Module):
         weight = self.weight.to(x)
         if self.stride == 1 and _suits_extension(x, weight, plus):
             return _winograd(x, weight, activate, plus)
-        if weight.shape[2] == 1 and not may_round(x):
-            result = F.linear(x.permute(0, 2, 3, 1), weight.flatten(1)).permute(0, 3, 1, 2)
+        if weight.shape[2] == 1:
+            result = _linear(x.permute(0, 2, 3, 1), weight.flatten(1)).permute(0, 3, 1, 2)
         else:
             result = _convolve(x, weight, self.stride, self.padding)
         if activate:
@@ -45,7 +45,7 @@ class Conv(nn.Module):
         """`pixel_shuffle(self(x), 2) + plus` for a 1×1 convolution. The weights are shuffled, being fewer."""
         weight = self.weight.to(x).flatten(1).unflatten(0, (-1, 4)).transpose(0, 1).flatten(0, 1)
         coarser, finer = x.permute(0, 2, 3, 1), plus.permute(0, 2, 3, 1)
-        if _may_work_in_place(x, weight, plus) and finer.is_contiguous() and not may_round(x):
+        if _may_work_in_place(x, weight, plus) and finer.is_contiguous() and not _may_round(x):
             rows = finer.view(-1, 2, x.shape[3], len(weight) // 2)
             for parity, half in enumerate(weight.chunk(2)):
                 rows[:, parity].add_(F.linear(coarser.flatten(0, 1), half))
@@ -62,15 +62,19 @@ def channels_last(x: Tensor) -> Tensor:
 def _convolve(x: Tensor, weight: Tensor, stride: int = 1, padding: int = 0) -> Tensor:
     """cuDNN would use TF32 by default. Autocast, which is on only in training, is left to do as it likes."""
     if x.is_cuda and not torch.is_autocast_enabled("cuda"):
-        return exact_conv2d(F.pad(x, (padding,) * 4) if padding else x, weight, stride)
+        return exact_conv2d(x, weight, stride, padding=padding)
     return F.conv2d(x, weight, stride=stride, padding=padding)
 
 
 def _linear(x: Tensor, weight: Tensor) -> Tensor:
     """`F.linear` of (B, H, W, C). Unlike a matrix product, a convolution can be told to keep its digits."""
-    if not may_round(x):
+    if not _may_round(x):
         return F.linear(x, weight)
     return _convolve(x.permute(0, 3, 1, 2), weight[..., None, None]).permute(0, 2, 3, 1)
+
+
+def _may_round(x: Tensor) -> bool:
+    return product_dtype(x.dtype, x.device) != x.dtype
 
 
 def _may_work_in_place(*tensors: Tensor) -> bool:

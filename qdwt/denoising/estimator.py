@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from torch import Tensor, nn
 
+from qdwt._torch.precision import exact_matmul
 from qdwt.denoising.convolution import Conv, channels_last
 from qdwt.denoising.estimate.summary import Summary
 from qdwt.denoising.frame import LEVELS
-from qdwt.denoising.tensors import product
 
 WIDTH = 80
 KINDS = ("compressed", "speckled", "sparse")  # of image, which call for priors of their own
@@ -67,5 +67,5 @@ class _Pool(nn.Module):
 
     def forward(self, x: Tensor, weight: Tensor) -> Tensor:
         attention = (self.score(x) + weight.clamp_min(1e-12).log()).flatten(2).softmax(2)
-        means = product(self.value(x).flatten(2).unflatten(1, (_HEADS, -1)), attention[..., None])
+        means = exact_matmul(self.value(x).flatten(2).unflatten(1, (_HEADS, -1)), attention[..., None])
         return self.mix(means.flatten(1)[..., None, None])

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.arrays import from_array
+from qdwt.denoising.estimate.survey import is_varied
 from qdwt.denoising.inputs import as_batch, as_stacks
 from qdwt.denoising.neighbours import REACH
 from qdwt.denoising.tiling.spans import GRID
@@ -52,23 +53,20 @@ def sample(x: Any, across: int | None) -> Iterator[tuple[int, int, Tensor]]:
     group = 3 if channels == 3 else max(_WINDOW**2 // math.prod(sides), 1)
 
     wanted = min(_SAMPLE_PIXELS // math.prod(sides), _MOST_WINDOWS)
-    places = np.random.default_rng(0).choice(math.prod(grid), min(math.prod(grid), _MOST_WINDOWS * wanted), False)
+    places = np.random.default_rng(0).permutation(math.prod(grid))
     for first in range(0, channels, group):
         windows = (_window(x, np.unravel_index(place, grid), slice(first, first + group), sides) for place in places)
-        start = next(windows, None)
-        if start is not None:  # The empty parts of a mosaic are passed over, unless there is nothing else.
-            found = islice(filter(_is_varied, windows), wanted - 1)
-            yield from ((first, channels, window) for part in ([start], found) for window in part)
+        varied, is_empty = (window for window in windows if is_varied(window.real)), True  # a mosaic has empty parts
+        for window in islice(varied, wanted):
+            is_empty = False
+            yield first, channels, window
+        if is_empty and x.size > 0:
+            yield first, channels, torch.zeros(1, min(group, channels - first), GRID, GRID, device="cpu")
 
 
 def _window(x: Any, place: tuple[Any, ...], channels: slice, sides: list[int]) -> Tensor:
     rows, columns = (slice(index * side, (index + 1) * side) for index, side in zip(place[-2:], sides, strict=True))
     return from_array(x[(*place[:-2], channels, rows, columns)].compute())[None]
-
-
-def _is_varied(window: Tensor) -> bool:
-    values = window[window.isfinite()]
-    return len(values) > 0 and bool((values != values[0]).any())
 
 
 def map_chunks(clean: Callable[[np.ndarray, slice], np.ndarray], x: Any, across: int | None) -> Any:

@@ -146,8 +146,9 @@ def _with_kinds(hints: Sequence[Tensor], convs: Iterable[nn.Module], kinds: list
 
 
 def _luma_inputs(tile: Tile, sigma: Tensor, bands: list[Tensor], traits: list[Tensor]) -> Iterator[Tensor]:
+    luma = tile.x[:, :1] if tile.closing is None else tile.x[:, :1] + tile.closing
     for level, (band, values) in enumerate(zip(bands, traits, strict=True)):
-        pixels = [_describe_pixels(tile.x[:, :1], sigma, tile.outside)] if level == 0 else []
+        pixels = [_describe_pixels(luma, sigma, tile.outside)] if level == 0 else []
         yield torch.cat([describe(band), values[:, :LUMA_TRAITS], *pixels], dim=1)
 
 

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from qdwt._torch.dtypes import working
 from qdwt._torch.private import constant
+from qdwt.denoising.tiling.spans import split
 
 TILE = 1024  # on a CPU, the longest side of a tile without its margins
 
-_VALUES_PER_PIXEL = 120  # of a device's memory: about twice what the learned method holds at once for colour
+_VALUES_PER_PIXEL = 200  # of a device's memory. In colour, the learned method holds 120 at once, and shrinkage 170
 _META_BYTES = 24 * 2**30
 _OTHER_BYTES = 4 * 2**30  # for a device that does not tell
 _FEWEST_PIXELS = 128**2
@@ -42,7 +43,7 @@ def strips(x: Tensor, height: int, multiple: int, pixels: int) -> list[slice]:
 
 def images_at_once(size: Sequence[int], pixels: int) -> int:
     """How many images of this size have that many pixels, with the margins that a tile adds."""
-    return max(pixels // math.prod(side + 32 for side in size), 1)
+    return max(pixels // math.prod([next(split(side, side)).length for side in size]), 1)
 
 
 @constant

@@ -14,6 +14,7 @@ from qdwt.denoising.inputs import Sigma, as_batch, as_sigma, as_stacks, check_ch
 from qdwt.denoising.model import Given, Model
 from qdwt.denoising.removal import remove_noise, remove_noise_across
 from qdwt.denoising.strength import Strength
+from qdwt.denoising.tensors import with_range
 
 
 class Request(NamedTuple):
@@ -67,7 +68,8 @@ class Request(NamedTuple):
         self.check_channels(run.shape[1])
         given = self.noise if self.sigma is None else as_sigma(self.sigma, run)
         request = self._replace(separate=self.separate[0]) if isinstance(self.separate, list) else self
-        return remove_noise_across(model, run, given, self.strength, request._separate(run[None]), kept)
+        clean = partial(remove_noise_across, model, strength=self.strength, kept=kept)
+        return _by_parts(partial(clean, separate=request._separate(run[None])), run, given)
 
     def _stacks(self, model: Model, x: Tensor, across: int) -> Tensor:
         stacks, shape = as_stacks(x, across), x.movedim(across, 0).shape
@@ -103,7 +105,9 @@ class Request(NamedTuple):
 
 def _by_parts(clean: Callable[[Tensor, Given], Tensor], x: Tensor, given: Given) -> Tensor:
     """Clean x, or its real and imaginary parts. Each has half of the variance of a sigma, and all of a model's."""
-    if not x.is_complex():
+    if x.is_complex():
+        given = given / math.sqrt(2) if isinstance(given, Tensor) else given
+        return torch.complex(_by_parts(clean, x.real, given), _by_parts(clean, x.imag, given))
+    if (wide := with_range(x)) is x:
         return clean(x, given)
-    given = given / math.sqrt(2) if isinstance(given, Tensor) else given
-    return torch.complex(clean(x.real, given), clean(x.imag, given))
+    return clean(wide, given.double() if isinstance(given, Tensor) else given).to(x.dtype)

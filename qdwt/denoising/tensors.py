@@ -9,9 +9,10 @@ from torch.nn import functional as F
 
 from qdwt._torch.cache import cached
 from qdwt._torch.indexing import mirror_index
-from qdwt._torch.private import constant as compiled_in
-from qdwt._torch.private import has_plain_memory
+from qdwt._torch.private import has_plain_memory, is_transformed
 from qdwt._torch.tracing import is_recording
+
+_SAFE_SIZES = (1e-19, 1e32)  # of an image in float32: its noise may be 1e-7 of that, and its sums far more
 
 
 def can_be_read(tensor: Tensor) -> bool:
@@ -27,36 +28,27 @@ def has_values(tensor: Tensor) -> bool:
     return not getattr(backend, "is_current_stream_capturing", bool)()
 
 
+def with_range(x: Tensor) -> Tensor:
+    """Real images, in float64 if one of them lies near the ends of float32 and that can be seen without waiting."""
+    if x.dtype not in (torch.float32, torch.bfloat16) or x.numel() == 0 or not can_be_read(x) or is_transformed():
+        return x
+    values = x.detach() if x.detach().sum().isfinite() else x.detach().nan_to_num(0.0, 0.0, 0.0)
+    sizes = torch.maximum(values.amax((1, 2, 3)), -values.amin((1, 2, 3)))
+    return x.double() if ((sizes > 0) & (sizes < _SAFE_SIZES[0]) | (sizes > _SAFE_SIZES[1])).any() else x
+
+
 def constant(values: np.ndarray, like: Tensor) -> Tensor:
     """Small `values` in the dtype of `like`, on its device."""
-    return kept((values.tobytes(), values.shape), lambda: torch.as_tensor(values, device="cpu"), like)
+    return kept(values, lambda: torch.as_tensor(values, device="cpu"), like)
 
 
-def kept(key: Hashable, build: Callable[[], Tensor], like: Tensor) -> Tensor:
+def kept(key: Hashable | np.ndarray, build: Callable[[], Tensor], like: Tensor) -> Tensor:
     """The CPU tensor from `build`, in the dtype of `like` and on its device, where it stays for later calls."""
     if is_recording() or type(like) not in (Tensor, nn.Parameter):
         return build().to(like)
     dtype, device = like.dtype, like.device
-    return cached(("denoiser", key, dtype), device, lambda: build().to(device, dtype))
-
-
-def may_round(x: Tensor) -> bool:
-    """Whether a setting of torch may have matrix products of x in TF32 or bfloat16, which keep three digits at most."""
-    return x.dtype == torch.float32 and _may_round_on(x.device.type)
-
-
-@compiled_in
-def _may_round_on(device_type: str) -> bool:
-    if device_type != "cpu":
-        return device_type != "mps"  # the setting may change after a graph is captured
-    if (setting := getattr(getattr(torch.backends.mkldnn, "matmul", None), "fp32_precision", None)) is not None:
-        return setting not in ("ieee", "none")
-    return torch.get_float32_matmul_precision() != "highest"  # before torch 2.9
-
-
-def product(a: Tensor, b: Tensor) -> Tensor:
-    """`a @ b` with all its digits, for small matrices."""
-    return (a.double() @ b.double()).float() if may_round(a) and b.dtype == a.dtype else a @ b
+    name = (key.tobytes(), key.shape) if isinstance(key, np.ndarray) else key
+    return cached(("denoiser", name, dtype), device, lambda: build().to(device, dtype))
 
 
 def mirror(x: Tensor, added: tuple[int, int], dim: int) -> Tensor:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import torch
 from skimage import data
+from torch.utils._python_dispatch import TorchDispatchMode
 
 SAMPLES = Path(__file__).parent / "samples"
 SIGMA = 25 / 255
@@ -17,3 +18,17 @@ def noisy(x, sigma=SIGMA):
 
 def psnr(a, b):
     return -10 * (a - b).abs().square().mean().log10().item()
+
+
+class Operators(TorchDispatchMode):
+    """Records the names of all operators, and of those that read a tensor in the host's memory."""
+
+    def __init__(self):
+        super().__init__()
+        self.names, self.on_host = [], []
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        self.names.append(function.overloadpacket.__name__)
+        if any(isinstance(value, torch.Tensor) and value.is_cpu for value in args):
+            self.on_host.append(self.names[-1])
+        return function(*args, **kwargs or {})

@@ -65,7 +65,7 @@ def test_images_and_channels_are_independent(method):
         torch.testing.assert_close(denoise(x, form, method), expected, atol=1e-4, rtol=0)
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(255, -300), (1e-18, 0), (1e18, 0)])
+@pytest.mark.parametrize(("scale", "offset"), [(255, -300), (1e-18, 0), (1e18, 0), (1e-36, 0), (1e38, 0)])
 @pytest.mark.parametrize("told", [True, False])
 def test_units_do_not_matter_and_nothing_is_clipped(method, scale, offset, told):
     x = noisy(PHOTO[:, :32, :32])

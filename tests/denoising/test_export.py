@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
 
 from qdwt.denoising import Denoiser
-from tests.denoising.pictures import GREY, PHOTO, SAMPLES, noisy
+from tests.denoising.pictures import GREY, PHOTO, SAMPLES, Operators, noisy
 
 SIGMAS = {"blind": (), "given": (torch.tensor([0.1, 0.2]),), "map": (0.05 + torch.rand(2, 1, 40, 50) / 10,)}
 
@@ -23,16 +22,6 @@ def examples():
     other[1, 0, 3, 4], other[1, :, 25:] = torch.nan, 0.3
     other[1, :, 9, 9], other[1, 1, 15, 30] = 1e4, 3  # a peak and a hot pixel
     return traced, other
-
-
-class Operators(TorchDispatchMode):
-    def __init__(self):
-        super().__init__()
-        self.names = []
-
-    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
-        self.names.append(function.overloadpacket.__name__)
-        return function(*args, **kwargs or {})
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from scripts import denoise_demo
 from scripts.benchmark_denoising import __main__ as benchmark_denoising
 from scripts.benchmark_denoising.methods import SeparableShrinkage
 from scripts.train_denoiser import __main__ as train_denoiser
-from scripts.train_denoiser import instruments, noise_models
+from scripts.train_denoiser import instruments, noise_models, tune_estimator
 from scripts.train_denoiser.drawing import Dice
 from scripts.train_denoiser.start import grow
 from scripts.train_denoiser.targets import true_profile
@@ -141,6 +141,14 @@ def scores(capsys):
     return {row[2].strip(): float(row[3]) for row in rows if row[3].strip()}
 
 
+@pytest.mark.slow
+def test_tuning_the_estimator_leaves_the_rest_alone(folder, tmp_path):
+    start, tuned = SAMPLES / "weights-v3.safetensors", tmp_path / "tuned"
+    tune_estimator.main([str(folder), "--start", str(start), "-o", str(tuned), "--crops=1", "--steps=9"])
+    before, after = load_file(start), load_file(tuned)
+    assert {name.split(".")[0] for name in before if not torch.equal(before[name], after[name])} == {"estimator"}
+
+
 def test_benchmark_scores_each_method(folder, capsys):
     benchmark_denoising.main([str(folder), "--grey", "--methods", "learned", "skimage-nl-means"])
     found = scores(capsys)
@@ -151,7 +159,7 @@ def test_benchmark_scores_pairs(folder, capsys):
     benchmark_denoising.main([str(folder), "--noisy", str(folder.parent / "noisy"), "--methods", "learned-untold"])
     found = scores(capsys)
     assert found["none"] == pytest.approx(20 * np.log10(255 / 10), abs=0.5)  # clipping helps a little
-    assert found["learned-untold"] > found["none"] + 4
+    assert found["blind"] > found["none"] + 4
 
 
 def test_separable_peer_is_a_tight_frame_above_its_lowpass():

@@ -12,8 +12,9 @@ from scipy.fft import dct
 from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.precision import exact_matmul
 from qdwt.denoising.colour import to_opponent
-from qdwt.denoising.tensors import constant, product
+from qdwt.denoising.tensors import constant
 
 BLOCK = 16
 _RING_STARTS = (1, 2, 4, 6, 8, 12)  # of the DCT's frequencies; each ring is split into rows, diagonals and columns
@@ -75,7 +76,8 @@ def measure_blocks(x: Tensor) -> Blocks:
 
 def _log_spectrum(detail: Tensor) -> Tensor:
     cosines = constant(_COSINES, detail)
-    energy = product(product(cosines, product(detail, cosines.T)).square().flatten(2), constant(_SECTOR_MEANS, detail))
+    spectrum = exact_matmul(cosines, exact_matmul(detail, cosines.T))
+    energy = exact_matmul(spectrum.square().flatten(2), constant(_SECTOR_MEANS, detail))
     return (F.pad(energy, (0, 0, 0, 3 - detail.shape[1])).flatten(1) + _LEAST_ENERGY).log() / 2
 
 

@@ -13,7 +13,7 @@ from torch.nn import functional as F
 
 from qdwt._torch.dtypes import working
 from qdwt._torch.precision import full_precision
-from qdwt.denoising.memory import images_at_once, pixels_at_once
+from qdwt.denoising.memory import images_at_once, within_memory
 from qdwt.denoising.tensors import has_values
 
 _SCALES = (1, 2, 4)  # pixels are first averaged over squares of these sides
@@ -34,7 +34,11 @@ def are_separate(x: Tensor, *, together: bool = False) -> list[bool]:
     if x.shape[-3] != 3 or len(x) == 0 or not has_values(x):
         return [x.shape[-3] != 3] * len(x)
     images = x.flatten(0, -4)
-    found = torch.cat([evidence(part) for part in images.split(images_at_once(x.shape[-2:], pixels_at_once(x)))])
+
+    def measure(pixels: int) -> Tensor:
+        return torch.cat([evidence(part) for part in images.split(images_at_once(x.shape[-2:], pixels))])
+
+    found = within_memory(measure, images)
     return decide(found.view(1 if together else len(x), -1, 2, 3).sum(1)).expand(len(x)).tolist()
 
 

@@ -45,6 +45,11 @@ class Summary(NamedTuple):
     unit: Tensor  # (B, 1, 1, 1): the typical amplitude of fine detail and noise
     mean: Tensor  # (B, 3, h, w): of red, green and blue
 
+    def amplitude(self, sectors: slice) -> Tensor:
+        """(B, 3, h, w): the root mean square of each opponent colour in these sectors of the spectrum, in `unit`."""
+        spectrum = self.features[:, : 3 * SECTORS].unflatten(1, (3, SECTORS))
+        return (4 * spectrum[:, :, sectors]).exp().mean(2).sqrt()
+
 
 def summarise(blocks: Blocks, missing: Tensor) -> Summary:
     """`missing` (B, 1, h, w) is the share of each block's pixels that were filled in."""

@@ -1,5 +1,7 @@
 """Finding the noise in whole images, a strip at a time."""
 
+import math
+
 import torch
 from torch import Tensor
 from torch.nn import functional as F
@@ -43,3 +45,9 @@ def outside_bars(x: Tensor) -> Tensor:
 def varied_channels(x: Tensor) -> Tensor:
     """(B, C, 1, 1): False for a channel of one value, as in a picture of two stains."""
     return x.amax((2, 3), keepdim=True) != x.amin((2, 3), keepdim=True)
+
+
+def is_varied(x: Tensor) -> bool:
+    """Whether any channel of the images has two different finite values. This waits for the device."""
+    least = x.nan_to_num(math.inf, math.inf, math.inf).amin((2, 3))
+    return bool((least < x.nan_to_num(-math.inf, -math.inf, -math.inf).amax((2, 3))).any())

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import working
+from qdwt._torch.precision import exact_matmul
 from qdwt.denoising.colour import to_opponent
 from qdwt.denoising.estimate.outliers import NO_OUTLIERS, Outliers
-from qdwt.denoising.tensors import product
 
 _SAMPLES = 4096  # pixels that are looked at, at least, in an image that has them
 _DEGREE = 3  # of the polynomial from brightness to colour
@@ -93,14 +93,14 @@ def _mean(values: Tensor, weight: Tensor) -> Tensor:
 
 
 def _squared_misses(curve: Tensor, powers: Tensor, colour: Tensor) -> Tensor:
-    return (colour - product(curve, powers.flatten(2)).view(colour.shape)).square().sum(1, keepdim=True)
+    return (colour - exact_matmul(curve, powers.flatten(2)).view(colour.shape)).square().sum(1, keepdim=True)
 
 
 def _fit(powers: Tensor, colour: Tensor, weight: Tensor) -> Tensor:
     """Weighted least squares, by Gauss-Jordan elimination: `torch.linalg` waits for the device, and is not in ONNX."""
     count = powers.shape[1]
     weighted = (powers * (weight / weight.sum((2, 3), keepdim=True))).flatten(2)
-    system = product(weighted, torch.cat([powers, colour], dim=1).flatten(2).mT)
+    system = exact_matmul(weighted, torch.cat([powers, colour], dim=1).flatten(2).mT)
     identity = torch.eye(count, count + 2, dtype=system.dtype, device=system.device)
     system = system + 1e-4 * identity  # an image with few values does not settle every coefficient
     for index in range(count):

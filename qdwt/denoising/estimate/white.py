@@ -11,10 +11,10 @@ from torch.nn import functional as F
 from qdwt._torch.arrays import Images, from_array, like_input
 from qdwt._torch.dtypes import working
 from qdwt._torch.fx import fx_leaf
-from qdwt._torch.precision import full_precision
+from qdwt._torch.precision import exact_matmul, full_precision
 from qdwt.denoising.inputs import as_batch
 from qdwt.denoising.memory import images_at_once, pixels_at_once
-from qdwt.denoising.tensors import constant, product
+from qdwt.denoising.tensors import constant, with_range
 
 _SIDE = 8
 _BLOCKS = 20_000  # in a channel; larger images are sampled more thinly
@@ -45,9 +45,9 @@ def estimate_sigma(x: Images) -> Images:
     parts = [batch.real, batch.imag] if batch.is_complex() else [batch]
     count = images_at_once(batch.shape[2:], pixels_at_once(batch))
     with full_precision(batch):
-        sigmas = [torch.cat([white_sigma(chunk) for chunk in part.split(count)]) for part in parts]
+        sigmas = [torch.cat([white_sigma(with_range(chunk)) for chunk in part.split(count)]) for part in parts]
     sigma = torch.hypot(*sigmas) if batch.is_complex() else sigmas[0]
-    return like_input(sigma.reshape(x.shape[:-3]), x)
+    return like_input(sigma.to(working(batch.real.dtype)).reshape(x.shape[:-3]), x)
 
 
 def white_sigma(x: Tensor) -> Tensor:
@@ -83,7 +83,7 @@ def _spectra(blocks: Tensor, known: Tensor, cosines: Tensor) -> tuple[Tensor, Te
     share = known.to(blocks.dtype).mean(2, keepdim=True).clamp_min(1 / blocks.shape[2])
     heights = torch.where(known, heights, heights.mean(2, keepdim=True) / share)
     scale = heights.detach().mean((1, 2)).clamp_min(torch.finfo(blocks.dtype).tiny ** 0.75)  # or squares could vanish
-    return product(heights, cosines) / (scale.view(-1, 1, 1) * share.sqrt()), scale
+    return exact_matmul(heights, cosines) / (scale.view(-1, 1, 1) * share.sqrt()), scale
 
 
 def _away_from_flat_areas(grid: Tensor, step: int) -> Tensor:

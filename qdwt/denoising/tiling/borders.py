@@ -8,7 +8,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.indexing import mirror_index
-from qdwt.denoising.tensors import constant, mirror, product
+from qdwt._torch.precision import exact_matmul
+from qdwt.denoising.tensors import constant, mirror
 
 _STRIP = 8  # pixels over which an edge's level is averaged
 _SLOPE_STRIP, _LAG = 32, 4  # its slope is the median of so many differences, of pixels this far apart
@@ -48,10 +49,10 @@ def _refined(slope: Tensor, strip: Tensor) -> Tensor:
     if strip.shape[2] < _FIT_STRIP:
         return slope
     profiles = F.avg_pool2d(strip - strip[:, :, :1], (1, 2 * _REACH + 1), 1, (0, _REACH), count_include_pad=False)
-    misses = product(constant(_OFF_PARABOLA, strip), profiles).abs().mean(2, keepdim=True)
+    misses = exact_matmul(constant(_OFF_PARABOLA, strip), profiles).abs().mean(2, keepdim=True)
     noise = profiles.diff(n=2, dim=2).abs().mean(2, keepdim=True) / math.sqrt(6)
     smoothness = (3 - 1.25 * misses / noise.clamp_min(torch.finfo(strip.dtype).tiny ** 0.5)).clamp(0.0, 1.0)
-    return slope + smoothness * (product(constant(_TO_SLOPE, strip), profiles) - slope)
+    return slope + smoothness * (exact_matmul(constant(_TO_SLOPE, strip), profiles) - slope)
 
 
 def make_periodic(tiles: Tensor, strip: int = _STRIP) -> Tensor:

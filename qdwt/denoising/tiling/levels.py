@@ -27,6 +27,7 @@ _DETAIL_SHARE = 8 / 9  # of the variance of white noise, in a pixel less the mea
 _MIRRORED_EXCESS = 0.8  # of sigma, deep in the mirror image; half of that at the edge
 _SPREAD = (2, 2, 2, 1, 0)  # coefficients by which that reaches into the image, at each level
 _BUSY = 2.5  # detail with this many times the energy of the noise is no longer calm
+_COARSEST_SCALE, _FAINT = 1.25, 0.01  # see `_most_at_coarsest`; the second is a share of the range of brightness
 _POOLED = 36  # pixels in the mean that gives the brightness at the finest level
 _LEAST_VARIANCE = 1e-8  # in a map, relative to its greatest
 
@@ -109,7 +110,9 @@ class ModelledNoise:
         rows = [[*curve.scales, *curve.kinds, curve.black] for curve in self.curves]
         if self.dim and model.colour_scales is not None:
             rows = [[*scales, *row[LEVELS:]] for scales, row in zip(model.colour_scales, rows, strict=True)]
-        table = constant(np.array(rows), self.unit).unsqueeze(1 - self.dim)[..., None, None]
+        values = np.array(rows)
+        values[:, LEVELS - 1] = np.minimum(values[:, LEVELS - 1], list(map(_most_at_coarsest, self.curves)))
+        table = constant(values, self.unit).unsqueeze(1 - self.dim)[..., None, None]
         self.scales, self.black = table[:, :, :LEVELS].unbind(2), table[:, :, -1].amin(1, keepdim=True)
         self.kinds = table[:, :, LEVELS:-1].mean(1)
 
@@ -134,6 +137,14 @@ class ModelledNoise:
     def _by_curve(self, function: Callable[[ChannelNoise, Tensor, float], Tensor], x: Tensor, unit: float) -> Tensor:
         parts = zip(self.curves, x.chunk(len(self.curves), self.dim), strict=True)
         return torch.cat([function(curve, part, unit) for curve, part in parts], self.dim)
+
+
+def _most_at_coarsest(curve: ChannelNoise) -> float:
+    """The largest scale that is used at that level, which sees beyond an overlap of 96 pixels.
+
+    Where the noise is faint beside the contrast, distant edges would otherwise make tiles disagree.
+    """
+    return max(_COARSEST_SCALE, max(curve.sigma) / (_FAINT * (curve.brightness[-1] - curve.brightness[0])))
 
 
 def _pooled_variance(curve: ChannelNoise, mean: Tensor, unit: float) -> Tensor:

@@ -15,7 +15,7 @@ from qdwt.denoising.estimate.tones import Tones
 from qdwt.denoising.strength import Strength
 from qdwt.denoising.tensors import fill_missing
 from qdwt.denoising.tiling.borders import make_periodic, mirror_with_slope
-from qdwt.denoising.tiling.levels import Levels, Noise, raised_at_borders
+from qdwt.denoising.tiling.levels import Levels, ModelledNoise, Noise, raised_at_borders
 from qdwt.denoising.tiling.spans import BORDER, GRID, Span, split
 
 _LARGEST = 4608**2  # pixels of a tile; the filters of a larger one would not stay in the cache of plans
@@ -29,6 +29,7 @@ class Tile(NamedTuple):
     outside: Tensor  # (1, 1, H, W): 1 where the pixels are a mirror image
     unit: Tensor  # (B, 1, 1, 1): what the pixels were divided by
     toned: Tensor | None = None  # (B, 1, 1, 1): the colour images whose colour was set aside, leaving zeros
+    closing: Tensor | None = None  # (B, 1, H, W): what making it periodic took from the brightness, if that matters
 
     def images(self, chosen: slice) -> "Tile":
         def of(part: Any) -> Any:
@@ -36,7 +37,8 @@ class Tile(NamedTuple):
                 [level[chosen] for level in part] if isinstance(part, list) else part if part is None else part[chosen]
             )
 
-        return Tile(of(self.x), Levels(*map(of, self.levels)), self.outside, of(self.unit), of(self.toned))
+        levels = Levels(*map(of, self.levels))
+        return Tile(of(self.x), levels, self.outside, of(self.unit), of(self.toned), of(self.closing))
 
     def with_sigmas_raised_at_borders(self) -> "Tile":
         sigmas = raised_at_borders(self.levels.sigmas, self.x, self.outside)
@@ -98,7 +100,10 @@ def _noise_in_window(
     outside = torch.maximum(rows.outside(pixels)[:, None], columns.outside(pixels))[None, None]
     unit = _usable_unit(noise.unit, pixels)
     centred = pixels - pixels[..., :1, :1].detach()  # a flat image becomes exactly 0
-    tile = Tile(make_periodic(to_opponent(centred / unit)), levels, outside, unit)
+    opponent = to_opponent(centred / unit)
+    tile = Tile(make_periodic(opponent), levels, outside, unit)
+    if isinstance(noise, ModelledNoise):  # its slope depends on the tile's far edges, which a model's result must not
+        tile = tile._replace(closing=opponent[:, :1] - tile.x[:, :1])
     if tones is not None:
         tile = _without_tones(tile, tones.toned)
 
