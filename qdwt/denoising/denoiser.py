@@ -159,7 +159,7 @@ def denoise_planes(
 
 def _settled(request: Request, x: Any, across: int | None) -> Request:
     """The request with all that is left to the image decided from a sample of the dask array x, for all its chunks."""
-    if isinstance(request.separate, list) or np.ndim(request.sigma) > 0:
+    if isinstance(request.separate, list) or (request.sigma is not None and np.ndim(request.sigma) > 0):
         raise ValueError("a dask array takes one sigma and one choice of separate_channels for all its images")
     channel_axis, _ = lazy.layout(x, across)
     channels = 1 if channel_axis is None else x.shape[channel_axis]

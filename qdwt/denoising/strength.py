@@ -2,7 +2,7 @@
 
 import math
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,7 +15,7 @@ class Strength(NamedTuple):
     colour: float
 
     @classmethod
-    def of(cls, strength: object) -> "Strength":
+    def of(cls, strength: Any) -> "Strength":
         """From a user's number or pair."""
         pair = strength if isinstance(strength, tuple | list) and len(strength) == 2 else (strength, strength)
         for value in pair:

@@ -91,7 +91,7 @@ def test_memory_follows_the_chunk_and_not_the_array(monkeypatch):
             tracemalloc.stop()
 
     small, large = peak(4096), peak(32768)
-    assert large < small + 0.2 * (32768 - 4096) * 1024 * 4  # the graph grows, by about a tenth of that
+    assert large < small + 0.2 * (32768 - 4096) * 1024 * 4
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from safetensors.torch import load_file, save_file
 from skimage import data
 
 from qdwt.denoising import Denoiser
+from qdwt.denoising.model import Model
 from qdwt.denoising.removal import remove_noise
 from qdwt.denoising.weights import load_network
 from scripts import denoise_demo
@@ -102,7 +103,9 @@ def test_a_run_of_an_earlier_version_starts_a_new_one_and_is_kept(folder, versio
 def test_the_grown_network_starts_where_the_old_one_stopped(version):
     old, x = load_network(SAMPLES / f"weights-v{version}.safetensors"), torch.rand(1, 1, 32, 32)
     new, sigma = grow(old), torch.full((1,) * 4, 0.02)
-    first_pass = remove_noise(lambda tile: new.one_pass(tile.with_sigmas_raised_at_borders()), x, sigma)
+    once = Model()
+    once.forward = lambda tile: new.one_pass(tile.with_sigmas_raised_at_borders())
+    first_pass = remove_noise(once, x, sigma)
     torch.testing.assert_close(first_pass, remove_noise(old, x, sigma))
     if version == 2:
         torch.testing.assert_close(remove_noise(new, x, None), remove_noise(old, x, None))

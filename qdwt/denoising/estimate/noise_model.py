@@ -239,8 +239,8 @@ class NoiseModel:
                 raise ValueError(f"version must be a whole number from 1, not {version!r:.40}")
             if not isinstance(curves := _fields_of(cls, entries)["curves"], list):
                 raise ValueError("curves must be a list")
-            curves = [ChannelNoise(**_fields_of(ChannelNoise, curve)) for curve in curves]
-            return cls(**entries | {"curves": curves})
+            entries["curves"] = tuple(ChannelNoise(**_fields_of(ChannelNoise, curve)) for curve in curves)
+            return cls(**entries)
         except (ValueError, OverflowError) as error:
             raise ValueError(f"{path} is damaged: {error}") from error
 
