@@ -16,7 +16,7 @@ from pathlib import Path
 
 import torch
 
-from scripts.check_gpu.results import Session, summary
+from scripts.check_gpu.results import Checkup, summary
 
 #: The parts, which are modules here, and the seconds that each may take. It also gets what the earlier ones have left.
 #: The tests come first, since their workers compile the kernels side by side.
@@ -35,18 +35,18 @@ def main(arguments: list[str] | None = None) -> int:
         parser.error("torch sees no CUDA device; --rehearse runs on the CPU")
     folder = args.output.resolve()
     if args.part:
-        importlib.import_module(f"scripts.check_gpu.{args.part}").run(Session(folder, args.part, args.rehearse))
+        importlib.import_module(f"scripts.check_gpu.{args.part}").run(Checkup(folder, args.part, args.rehearse))
         return 0
 
     folder.mkdir(parents=True, exist_ok=True)
-    session, end = Session(folder, "machine", args.rehearse), time.monotonic()
-    earlier = len(session.rows())  # of other runs, which stay in the file
-    session.write(**_machine(session.device))
+    checkup, end = Checkup(folder, "machine", args.rehearse), time.monotonic()
+    earlier = len(checkup.rows())  # of other runs, which stay in the file
+    checkup.write(**_machine(checkup.device))
     for part in args.only:
         end += PARTS[part]
-        if problem := _run(Session(folder, part, args.rehearse), end - time.monotonic()):
-            Session(folder, part, args.rehearse).write(failure=f"{problem}; see {part}.log")
-    rows = session.rows()[earlier:]
+        if problem := _run(Checkup(folder, part, args.rehearse), end - time.monotonic()):
+            Checkup(folder, part, args.rehearse).write(failure=f"{problem}; see {part}.log")
+    rows = checkup.rows()[earlier:]
     (folder / "summary.md").write_text(text := summary(rows), encoding="utf-8")
     print(text)
     return int(any("failure" in row for row in rows))
@@ -58,13 +58,13 @@ def _machine(device: torch.device) -> dict[str, str]:
     return {"device": name, "torch": torch.__version__, "Triton": triton}
 
 
-def _run(session: Session, seconds: float) -> str:
+def _run(checkup: Checkup, seconds: float) -> str:
     """Run one part, and say what went wrong with its process, or nothing."""
-    print(f"{session.part}: at most {seconds:.0f} s", flush=True)
-    command = [sys.executable, "-u", "-m", "scripts.check_gpu", "-o", str(session.folder), "--part", session.part]
-    with (session.folder / f"{session.part}.log").open("a") as log:
+    print(f"{checkup.part}: at most {seconds:.0f} s", flush=True)
+    command = [sys.executable, "-u", "-m", "scripts.check_gpu", "-o", str(checkup.folder), "--part", checkup.part]
+    with (checkup.folder / f"{checkup.part}.log").open("a") as log:
         options = {"cwd": ROOT, "stdout": log, "stderr": log, "start_new_session": True}
-        process = subprocess.Popen(command + ["--rehearse"] * session.is_rehearsal, **options)  # type: ignore[call-overload]
+        process = subprocess.Popen(command + ["--rehearse"] * checkup.is_rehearsal, **options)  # type: ignore[call-overload]
         try:
             return f"it ended with status {status}" if (status := process.wait(seconds)) else ""
         except subprocess.TimeoutExpired:

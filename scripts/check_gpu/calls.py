@@ -10,25 +10,25 @@ from torch import Tensor, nn
 import qdwt
 from qdwt._torch import timing
 from qdwt.cli import haar
-from scripts.check_gpu.results import Session
+from scripts.check_gpu.results import Checkup
 
 LEVELS = 3
 
 
-def run(session: Session) -> None:
-    shape = (1, 2, 16, 16) if session.is_rehearsal else (16, 3, 256, 256)
+def run(checkup: Checkup) -> None:
+    shape = (1, 2, 16, 16) if checkup.is_rehearsal else (16, 3, 256, 256)
     round_trips = {name: _round_trip(name) for name in ("compact", "compact-complex", "haar", "frame")}
     round_trips |= {"Haar by convolutions": haar.haar(LEVELS), "Haar by slicing": haar.haar_by_slicing(LEVELS)}
     for (name, round_trip), dtype in itertools.product(round_trips.items(), ("float32", "bfloat16")):
-        x = torch.randn(shape, device=session.device).to(getattr(torch, dtype))
-        _time(session, f"round trip, {name}", dtype, functools.partial(round_trip, x), shape)
+        x = torch.randn(shape, device=checkup.device).to(getattr(torch, dtype))
+        _time(checkup, f"round trip, {name}", dtype, functools.partial(round_trip, x), shape)
 
-    shape = (2, 2, 8, 8) if session.is_rehearsal else (32, 96, 56, 56)
+    shape = (2, 2, 8, 8) if checkup.is_rehearsal else (32, 96, 56, 56)
     for name, dtype in itertools.product(("compact", "compact, learnable", "haar"), ("float32", "bfloat16")):
         wavelet, _, learnable = name.partition(", ")
-        block = _Block(qdwt.QDWT(1, wavelet, learnable=bool(learnable)), shape[1]).to(session.device)
-        x = torch.randn(shape, device=session.device).to(getattr(torch, dtype))
-        _time(session, f"training step, {name}", dtype, _training_step(block, x), shape)
+        block = _Block(qdwt.QDWT(1, wavelet, learnable=bool(learnable)), shape[1]).to(checkup.device)
+        x = torch.randn(shape, device=checkup.device).to(getattr(torch, dtype))
+        _time(checkup, f"training step, {name}", dtype, _training_step(block, x), shape)
 
 
 class _Block(nn.Module):
@@ -58,8 +58,8 @@ def _training_step(block: nn.Module, x: Tensor) -> timing.Task:
     return step
 
 
-def _time(session: Session, name: str, dtype: str, task: timing.Task, shape: tuple[int, ...]) -> None:
-    with session.figure(name, f"{dtype}, eager", shape=shape) as row:
-        row["ms"] = timing.eager(task, session.device, session.seconds)
-    with session.figure(name, f"{dtype}, from a graph", shape=shape) as row:
-        row["ms"] = timing.replayed([task], session.device, session.seconds)
+def _time(checkup: Checkup, name: str, dtype: str, task: timing.Task, shape: tuple[int, ...]) -> None:
+    with checkup.figure(name, f"{dtype}, eager", shape=shape) as row:
+        row["ms"] = timing.eager(task, checkup.device, checkup.seconds)
+    with checkup.figure(name, f"{dtype}, from a graph", shape=shape) as row:
+        row["ms"] = timing.replayed([task], checkup.device, checkup.seconds)

@@ -9,11 +9,11 @@ from PIL import Image
 
 from qdwt import cli
 from scripts.check_gpu.denoiser import photo
-from scripts.check_gpu.results import Session
+from scripts.check_gpu.results import Checkup
 
 
-def run(session: Session) -> None:
-    count, size = (2, (32, 48)) if session.is_rehearsal else (12, (3000, 4000))
+def run(checkup: Checkup) -> None:
+    count, size = (2, (32, 48)) if checkup.is_rehearsal else (12, (3000, 4000))
     clean = photo(*size)
     noise = 12 * np.random.default_rng(0).standard_normal(clean.shape, np.float32)
     with tempfile.TemporaryDirectory() as name:
@@ -23,10 +23,10 @@ def run(session: Session) -> None:
         for index in range(1, count):
             (inputs / f"{index}.png").write_bytes((inputs / "0.png").read_bytes())
         for column, source, files in ("the first file", inputs / "0.png", 1), ("each of a folder", inputs, count):
-            with session.figure("qdwt denoise, PNG of {1}×{0}".format(*size), column) as row:
+            with checkup.figure("qdwt denoise, PNG of {1}×{0}".format(*size), column) as row:
                 outputs, start = Path(name, str(files)), time.perf_counter()
                 outputs.mkdir()
-                status = cli.main(["denoise", str(source), "-o", str(outputs), "--device", str(session.device)])
+                status = cli.main(["denoise", str(source), "-o", str(outputs), "--device", str(checkup.device)])
                 row["ms"] = 1000 * (time.perf_counter() - start) / files
                 if status or len(results := list(outputs.rglob("*.png"))) != files:
                     raise RuntimeError(f"the command did not write its {files} files; its status was {status}")

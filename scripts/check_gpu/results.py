@@ -17,7 +17,7 @@ Row = dict[str, Any]
 MOST_FAILURES = 20  # in the summary
 
 
-class Session(NamedTuple):
+class Checkup(NamedTuple):
     """What a part is given."""
 
     folder: Path

@@ -10,34 +10,34 @@ from typing import Any
 import pytest
 import torch
 
-from scripts.check_gpu.results import Session, fallback
+from scripts.check_gpu.results import Checkup, fallback
 
 MOST_WORKERS = 12  # each takes a gigabyte of the device
 REHEARSED = "tests/transform/gpu/test_on_a_gpu.py", "-k", "volumes"
 
 
-def run(session: Session) -> None:
-    workers = 1 if session.is_rehearsal else min(MOST_WORKERS, os.cpu_count() or 1)
+def run(checkup: Checkup) -> None:
+    workers = 1 if checkup.is_rehearsal else min(MOST_WORKERS, os.cpu_count() or 1)
     os.environ.update(OMP_NUM_THREADS="1", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
-    arguments = ["-p", "xdist.plugin", "-n", str(workers), "-p", __name__, f"--checked-device={session.device.type}"]
+    arguments = ["-p", "xdist.plugin", "-n", str(workers), "-p", __name__, f"--checked-device={checkup.device.type}"]
     arguments += [
         "-q",
         "--tb=short",
         "--continue-on-collection-errors",
-        *(REHEARSED if session.is_rehearsal else ["tests"]),
+        *(REHEARSED if checkup.is_rehearsal else ["tests"]),
     ]
-    if (status := pytest.main(arguments, [_Recorder(session)])) not in (
+    if (status := pytest.main(arguments, [_Recorder(checkup)])) not in (
         pytest.ExitCode.OK,
         pytest.ExitCode.TESTS_FAILED,
     ):
-        session.write(failure=f"pytest ended with {status!r}; see tests.log")
+        checkup.write(failure=f"pytest ended with {status!r}; see tests.log")
 
 
 class _Recorder:
     """It is only in the first process, which hears of every worker's tests."""
 
-    def __init__(self, session: Session) -> None:
-        self.session = session
+    def __init__(self, checkup: Checkup) -> None:
+        self.checkup = checkup
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if report.failed:
@@ -46,11 +46,11 @@ class _Recorder:
     def pytest_runtest_logreport(self, report: pytest.TestReport | pytest.CollectReport) -> None:
         if report.passed or hasattr(report, "wasxfail"):
             if report.when == "call":
-                self.session.write(name=report.nodeid, outcome="passed" if report.passed else "failed as expected")
+                self.checkup.write(name=report.nodeid, outcome="passed" if report.passed else "failed as expected")
         else:
             reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longreprtext
             errors = [line[1:].strip() for line in reason.splitlines() if line.startswith("E ")]
-            self.session.write(name=report.nodeid, outcome=report.outcome, failure="\n".join(errors) or reason)
+            self.checkup.write(name=report.nodeid, outcome=report.outcome, failure="\n".join(errors) or reason)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -186,7 +186,7 @@ double try_random_design() {
   Workspace workspace;
   recipe.result = plain.data();
   if (!VARIANT.tabulate[sizeof(T) == 8](recipe, workspace)) return HUGE_VAL;
-  recipe.result = prepared.data(), recipe.strip = lanes;
+  recipe.result = prepared.data(), recipe.panel = lanes;
   if (!VARIANT.tabulate[sizeof(T) == 8](recipe, workspace)) return HUGE_VAL;
 
   std::vector<T> energies;

@@ -7,7 +7,7 @@ import torch
 
 from qdwt._triton import guard
 from scripts.check_gpu import __main__ as check_gpu
-from scripts.check_gpu.results import Session, fallback
+from scripts.check_gpu.results import Checkup, fallback
 
 
 def written(folder):
@@ -26,7 +26,7 @@ def test_a_rehearsal(tmp_path, capsys):
 
 
 def test_a_part_that_runs_out_of_time_fails_and_loses_no_result(tmp_path, capsys, monkeypatch):
-    Session(tmp_path, "calls", True).write(name="of an earlier run")
+    Checkup(tmp_path, "calls", True).write(name="of an earlier run")
     monkeypatch.setitem(check_gpu.PARTS, "calls", 0)
     assert check_gpu.main(["-o", str(tmp_path), "--rehearse", "--only", "calls"]) == 1
     assert "calls: it ran out of time" in capsys.readouterr().out
@@ -34,7 +34,7 @@ def test_a_part_that_runs_out_of_time_fails_and_loses_no_result(tmp_path, capsys
 
 
 def test_an_error_costs_one_figure(tmp_path):
-    with Session(tmp_path, "calls", True).figure("a name", "a column") as row:
+    with Checkup(tmp_path, "calls", True).figure("a name", "a column") as row:
         row["ms"] = 1 / 0
     assert written(tmp_path)[0]["failure"].startswith("ZeroDivisionError")
 

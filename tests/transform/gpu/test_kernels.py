@@ -93,7 +93,7 @@ def assert_matches_plain_torch(level, dtype):
 @pytest.mark.parametrize(("members", "paired"), KINDS)
 @pytest.mark.parametrize("cells", [(1, 1), (3, 4), slow((2, 2)), slow((1, 7)), slow((6, 1)), slow((7, 11))])
 def test_each_element_is_written_once(trusted, members, paired, cells, monkeypatch):
-    monkeypatch.setattr(launch, "STRIP", 1 + cells[0] * cells[1] // 3)
+    monkeypatch.setattr(launch, "PANEL", 1 + cells[0] * cells[1] // 3)
     monkeypatch.setattr(launch, "divide", launch.divide.__wrapped__)
     level = Level.of(5, *(side * members // 2 for side in cells), members, 2, paired)
     assert_matches_plain_torch(level, torch.complex128)
@@ -138,7 +138,7 @@ def test_the_kernels_pass_their_trial(interpreter, members, paired, dtype):
 def test_they_pass_it_at_its_full_size(interpreter, monkeypatch):
     monkeypatch.setattr(trial, "SIZES", ALL_SIZES)
     trial.hold(torch.device("cpu"), torch.complex64, 8, False)
-    assert launch.divide(Level.of(*ALL_SIZES[-1], 8, 6, False), torch.complex64)[0][1] > 1  # strips
+    assert launch.divide(Level.of(*ALL_SIZES[-1], 8, 6, False), torch.complex64)[0][1] > 1  # panels
 
 
 @pytest.mark.parametrize(("members", "paired"), [(4, True), (8, False)])
@@ -164,8 +164,8 @@ def test_offsets_beyond_two_to_the_31(trusted, members, paired, sparse, last_pro
 @pytest.mark.parametrize("members", [4, 8])
 def test_the_grid_is_within_the_limits_and_covers_the_work(shape, members):
     level = Level.of(*shape, members, 6, False)
-    (programs, strips), strip = launch.divide(level, torch.complex128)
+    (programs, panels), panel = launch.divide(level, torch.complex128)
     assert programs * runtime.LANES < 1 << 32  # AMD's limit, which is below NVIDIA's
-    assert strips <= 65535
-    assert strips * strip * level.cosets >= level.filters_shape[2] * level.filters_shape[3]
-    assert programs * runtime.LANES // strip * launch.IMAGES[members, torch.complex128] >= level.batch
+    assert panels <= 65535
+    assert panels * panel * level.cosets >= level.filters_shape[2] * level.filters_shape[3]
+    assert programs * runtime.LANES // panel * launch.IMAGES[members, torch.complex128] >= level.batch

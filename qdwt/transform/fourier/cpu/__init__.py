@@ -128,7 +128,7 @@ def _job(
 
 
 def _prepared_shape(parts: int, layout: Sequence[int], lanes: int) -> tuple[int, ...]:
-    """Room for the strips, for the phases, and for a last vector to be read whole."""
+    """Room for the panels, for the phases, and for a last vector to be read whole."""
     count, members, rows, columns = layout
     return parts, count, members, rows * columns + rows + columns + lanes
 

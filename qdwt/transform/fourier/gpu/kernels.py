@@ -39,7 +39,7 @@ def fold(
     width: tl.tensor,
     count: tl.tensor,
     divisor: tl.tensor,
-    strip: tl.tensor,
+    panel: tl.tensor,
     COSETS: tl.constexpr,
     PAIRED: tl.constexpr,
     IMAGES: tl.constexpr,
@@ -47,7 +47,7 @@ def fold(
 ) -> None:
     """From `spectrum` to `low` and to `count` planes of `bands` for each image."""
     rows, band_width = height // 2, width // (2 * COSETS)
-    image, row, column, is_orbit = _work(rows, band_width, strip, COSETS, IMAGES, LANES)
+    image, row, column, is_orbit = _work(rows, band_width, panel, COSETS, IMAGES, LANES)
     is_live, has_mirror = is_orbit & (image < batch), (column > 0) & (2 * column < band_width)
     low_row, low_column, member_row, member_column = _members(row, column, height, width, COSETS)
     filters, step = _first_filter(filters, row, column, rows, band_width, COSETS)
@@ -85,7 +85,7 @@ def unfold(
     width: tl.tensor,
     count: tl.tensor,
     divisor: tl.tensor,
-    strip: tl.tensor,
+    panel: tl.tensor,
     COSETS: tl.constexpr,
     PAIRED: tl.constexpr,
     IMAGES: tl.constexpr,
@@ -93,7 +93,7 @@ def unfold(
 ) -> None:
     """The adjoint of `fold`: from `low` and `bands` to `spectrum`."""
     rows, band_width = height // 2, width // (2 * COSETS)
-    image, row, column, is_orbit = _work(rows, band_width, strip, COSETS, IMAGES, LANES)
+    image, row, column, is_orbit = _work(rows, band_width, panel, COSETS, IMAGES, LANES)
     is_live, has_mirror = is_orbit & (image < batch), (column > 0) & (2 * column < band_width)
     low_row, low_column, member_row, member_column = _members(row, column, height, width, COSETS)
     filters, step = _first_filter(filters, row, column, rows, band_width, COSETS)
@@ -129,18 +129,18 @@ def unfold(
 def _work(
     rows: tl.tensor,
     band_width: tl.tensor,
-    strip: tl.tensor,
+    panel: tl.tensor,
     COSETS: tl.constexpr,
     IMAGES: tl.constexpr,
     LANES: tl.constexpr,
 ) -> tuple:
     """A lane's images, its place in a band's half spectrum, and whether there is such a place.
 
-    The grid's second axis picks a strip of orbits, and its first runs through that strip for the whole batch.
+    The grid's second axis picks a panel of orbits, and its first runs through that panel for the whole batch.
     """
     lane = tl.program_id(0).to(tl.int64) * LANES + _along(LANE, LANES)
-    image = lane // strip * IMAGES + _along(IMAGE, IMAGES)
-    orbit = tl.program_id(1) * strip + (lane % strip).to(tl.int32)
+    image = lane // panel * IMAGES + _along(IMAGE, IMAGES)
+    orbit = tl.program_id(1) * panel + (lane % panel).to(tl.int32)
     half_rows, columns = rows // COSETS, band_width // 2 + 1
     return image, orbit // columns + _along(HALF, COSETS) * half_rows, orbit % columns, orbit < half_rows * columns
 

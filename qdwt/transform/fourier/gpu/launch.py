@@ -11,8 +11,8 @@ from qdwt._triton.runtime import LANES, parts, resolved
 from qdwt.transform.fourier.gpu.level import Level
 
 KERNELS = "qdwt.transform.fourier.gpu.kernels"
-STRIP = 2048  # the orbits whose filters, at most 4 MB, stay in the cache while the whole batch goes by
-MAX_STRIPS = 65535  # CUDA's limit on a grid's second axis
+PANEL = 2048  # the orbits whose filters, at most 4 MB, stay in the cache while the whole batch goes by
+MAX_PANELS = 65535  # CUDA's limit on a grid's second axis
 
 #: The images that a lane takes, by the members of an orbit and the dtype: as many as its registers hold.
 IMAGES = {(4, torch.complex64): 4, (4, torch.complex128): 2, (8, torch.complex64): 2, (8, torch.complex128): 1}
@@ -32,12 +32,12 @@ def unfold(level: Level, low: Tensor, bands: Tensor, filters: Tensor, divisor: i
 
 @functools.lru_cache(1024)
 def divide(level: Level, dtype: torch.dtype) -> tuple[tuple[int, int], int]:
-    """The grid of programs, and the orbits in each of its strips."""
+    """The grid of programs, and the orbits in each of its panels."""
     _, _, rows, columns = level.filters_shape
     orbits = rows // level.cosets * columns
-    strips = min(parts(orbits, STRIP), MAX_STRIPS)
-    strip = parts(orbits, strips)
-    return (parts(strip * parts(level.batch, IMAGES[level.members, dtype]), LANES), strips), strip
+    panels = min(parts(orbits, PANEL), MAX_PANELS)
+    panel = parts(orbits, panels)
+    return (parts(panel * parts(level.batch, IMAGES[level.members, dtype]), LANES), panels), panel
 
 
 def _input(x: Tensor) -> Tensor:
@@ -46,13 +46,13 @@ def _input(x: Tensor) -> Tensor:
 
 def _launch(name: str, level: Level, divisor: int, *arrays: Tensor) -> None:
     dtype = COMPLEX[arrays[0].dtype]
-    grid, strip = divide(level, dtype)
+    grid, panel = divide(level, dtype)
     runtime.launch(
         KERNELS,
         name,
         grid,
         *arrays,
-        *(level.batch, level.height, level.width, level.bands_shape[-3], divisor, strip),
+        *(level.batch, level.height, level.width, level.bands_shape[-3], divisor, panel),
         COSETS=level.cosets,
         PAIRED=level.paired,
         IMAGES=IMAGES[level.members, dtype],

@@ -8,7 +8,7 @@ from qdwt.transform.fourier.gpu import launch, plain
 from qdwt.transform.fourier.gpu.level import Level
 from qdwt.transform.fourier.plain.spectra import gather
 
-#: Batch, height and width. Between them: bands of odd and even width, idle lanes, and several programs and strips.
+#: Batch, height and width. Between them: bands of odd and even width, idle lanes, and several programs and panels.
 SIZES = (5, 12, 20), (3, 200, 336)
 BANDS = 6
 

@@ -1,4 +1,4 @@
-// The product of a strip of orbits with the filters, and its adjoint.
+// The product of a panel of orbits with the filters, and its adjoint.
 #pragma once
 
 #include "rows.h"
@@ -6,14 +6,14 @@
 namespace qdwt {
 namespace {
 
-// A strip of a level. All its rows are frequencies, in scrambled order.
+// A panel of a level. All its rows are frequencies, in scrambled order.
 template <class V>
 struct Orbits {
   const Plan<Scalar<V>>*tall, *half;  // for the columns of the level's image, and for those of its bands
   Complex<V>* sets[4];                // the image's spectrum
   Complex<V>*low, *bands;
   Filters<const Scalar<V>> filters;
-  Index column;  // the strip's first
+  Index column;  // the panel's first
 };
 
 // For orbits of N members, and filters of so many PARTS.
@@ -26,7 +26,7 @@ class Fold {
  public:
   static NOINLINE void down(const Orbits<V>& orbits) {
     const Fold f(orbits);
-    const T* m = f.strip_;
+    const T* m = f.panel_;
     for (Index row = 0; row < f.rows_; row++) {
       C x[N];
       UNROLL for (Index k = 0; k < N; k++)
@@ -58,7 +58,7 @@ class Fold {
     for (Index row = 0; row < f.rows_; row++) {
       // Four members at a time, which fit into the registers.
       UNROLL for (Index coset = 0; coset < COSETS; coset++) {
-        const T* m = f.strip_ + row * f.count_ * N * PARTS * f.step_;
+        const T* m = f.panel_ + row * f.count_ * N * PARTS * f.step_;
         C x[4], y = f.low(coset, row).get();
         if (f.has_phase(0)) y = y * f.phase(0, row);
         UNROLL for (Index i = 0; i < 4; i++)
@@ -87,7 +87,7 @@ class Fold {
         rows_(o.filters.rows),
         count_(o.filters.count),
         step_(std::min(LANES<V>, o.filters.columns - o.column / LANES<V> * LANES<V>)),
-        strip_(o.filters.strip(o.column / LANES<V> * LANES<V>) + o.column % LANES<V>),
+        panel_(o.filters.panel(o.column / LANES<V> * LANES<V>) + o.column % LANES<V>),
         column_phases_(PARTS == 1 ? o.filters.column_phases() + o.column : nullptr),
         row_phases_(PARTS == 1 ? o.filters.row_phases() : nullptr),
         has_phase_(PARTS == 1 ? o.filters.has_phase() : nullptr),
@@ -141,7 +141,7 @@ class Fold {
 
   const Orbits<V> orbits_;
   const Index rows_, count_, step_;
-  const T *strip_, *column_phases_, *row_phases_, *has_phase_;
+  const T *panel_, *column_phases_, *row_phases_, *has_phase_;
   const std::int32_t *frequency_, *half_place_, *tall_place_;
 };
 

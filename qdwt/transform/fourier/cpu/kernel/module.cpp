@@ -93,7 +93,7 @@ PyObject* py_tabulate(PyObject*, PyObject* args) {
   const std::complex<double>* origin;
   if (!PyArg_ParseTuple(args, "spiO&O!O&(nn)nnnO&n", &name, &is_double, &design, address, &recipe.numbers,
                         &PyTuple_Type, &shifts, address, &origin, &recipe.height, &recipe.width, &recipe.members,
-                        &recipe.count, &recipe.strip, address, &recipe.result, &recipe.threads))
+                        &recipe.count, &recipe.panel, address, &recipe.result, &recipe.threads))
     return nullptr;
   recipe.design = Recipe::Design(design);
   if (origin) recipe.origin.assign(origin, origin + recipe.count * recipe.members);

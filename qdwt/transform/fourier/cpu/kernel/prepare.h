@@ -77,15 +77,15 @@ std::vector<Shift> guess_shifts(const Source<T>& source) {
   return shifts;
 }
 
-// Deal out a row (filters, members, parts, columns) to its place in each strip.
+// Deal out a row (filters, members, parts, columns) to its place in each panel.
 template <class T>
 void write_row(const std::vector<T>& row, Index place, Index lanes, const Filters<T>& to) {
   const Index lines = to.count * to.members * to.parts;
   for (Index first = 0; first < to.columns; first += lanes) {
     const Index width = std::min(lanes, to.columns - first);
-    T* strip = to.strip(first) + place * lines * width;
+    T* panel = to.panel(first) + place * lines * width;
     for (Index line = 0; line < lines; line++)
-      std::copy_n(&row[line * to.columns + first], width, strip + line * width);
+      std::copy_n(&row[line * to.columns + first], width, panel + line * width);
   }
 }
 

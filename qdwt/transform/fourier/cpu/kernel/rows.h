@@ -16,22 +16,22 @@ enum Lanes {
   NEIGHBOURS  // neighbouring rows of one image, and in the scratch memory neighbouring columns
 };
 
-// The columns in a strip. A strip is an array of complex vectors, one for each row.
+// The columns in a panel. A panel is an array of complex vectors, one for each row.
 template <class V, Lanes LAYOUT>
-constexpr Index STRIP = LAYOUT == IMAGES ? 1 : LANES<V>;
+constexpr Index PANEL = LAYOUT == IMAGES ? 1 : LANES<V>;
 
 template <class V>
-struct Strips {
+struct Panels {
   Complex<V>* data;
   Index step;
-  INLINE Complex<V>* operator[](Index strip) const { return data + strip * step; }
-  INLINE Strips from_row(Index row) const { return {data + row, step}; }
+  INLINE Complex<V>* operator[](Index panel) const { return data + panel * step; }
+  INLINE Panels from_row(Index row) const { return {data + row, step}; }
 };
 
 // Two real planes, and the place of their spectra.
 //
 // Of a row's frequencies, `sets` runs are kept: the first halves of as many equal periods. That puts the members of an
-// orbit into the same lane of the same strip of each set. The other halves are their mirror images.
+// orbit into the same lane of the same panel of each set. The other halves are their mirror images.
 template <class V>
 struct Pair {
   Scalar<V>*first, *second;  // if `second` is null, `first` holds both, as complex numbers
@@ -40,7 +40,7 @@ struct Pair {
   const Plan<Scalar<V>>* plan;
   Scalar<V> gain;
   Index sets;
-  Strips<V> spectra[4];               // of each set; the second plane's rows follow the first's
+  Panels<V> spectra[4];               // of each set; the second plane's rows follow the first's
   const Margin<V>* margin = nullptr;  // if the planes' rows are shorter than the FFT
 };
 
@@ -51,7 +51,7 @@ class RowTile {
   static constexpr Index L = LANES<V>;
 
  public:
-  // The rows in a tile: few enough to stay in the cache, but enough for a run of cache lines in each strip.
+  // The rows in a tile: few enough to stay in the cache, but enough for a run of cache lines in each panel.
   static Index height(Index width) { return LAYOUT == IMAGES ? std::max<Index>(8, L1_BYTES / sizeof(C) / width) : L; }
 
   // The elements of the buffer that holds its lines.
@@ -95,7 +95,7 @@ class RowTile {
   }
 
  private:
-  static constexpr Index STRIPS_AHEAD = 3;
+  static constexpr Index PANELS_AHEAD = 3;
 
   INLINE Index second_rows() const { return std::min(rows_, pair_.second_rows - top_); }
 
@@ -115,8 +115,8 @@ class RowTile {
     for (T* plane : {pair_.first, pair_.second}) runs(plane + rows_ahead * length_, rows_, length_).prefetch();
   }
 
-  static INLINE void prefetch_strip(const C* strip, Index below) {
-    for (Index r = 0; r < L; r++) PREFETCH(strip + r), PREFETCH(strip + below + r);
+  static INLINE void prefetch_panel(const C* panel, Index below) {
+    for (Index r = 0; r < L; r++) PREFETCH(panel + r), PREFETCH(panel + below + r);
   }
 
   Runs<V> runs(T* plane, Index rows, Index width) const {
@@ -144,28 +144,28 @@ class RowTile {
     const Index period = width_ / pair_.sets, columns = period / 2 + 1;
     const Index width = width_, rows = rows_, below = pair_.rows;  // local, or each store would make them suspect
     const std::int32_t *place = pair_.plan->place.data() + set * period, *opposite = pair_.plan->opposite.data();
-    const Strips<V> spectra = pair_.spectra[set].from_row(top_);
+    const Panels<V> spectra = pair_.spectra[set].from_row(top_);
     const V gain = V::splat(pair_.gain);
     C* const lines = lines_;
     if constexpr (LAYOUT == IMAGES) {
       for (Index c = 0; c < columns; c++) {
-        C *here = lines + place[c], *there = lines + opposite[place[c]], *strip = spectra[c];
+        C *here = lines + place[c], *there = lines + opposite[place[c]], *panel = spectra[c];
         for (Index r = 0; r < rows; r++)
-          exchange<D>(here[r * width], there[r * width], strip[r], strip[below + r], gain);
+          exchange<D>(here[r * width], there[r * width], panel[r], panel[below + r], gain);
       }
     } else {
       for (Index first = 0; first < columns; first += L) {
         const Index count = std::min(L, columns - first);
-        C a[L], b[L], *strip = spectra[first / L];
-        prefetch_strip(spectra[first / L + STRIPS_AHEAD], below);
-        if (D == INVERSE) turn_in(strip, a, rows), turn_in(strip + below, b, rows);
+        C a[L], b[L], *panel = spectra[first / L];
+        prefetch_panel(spectra[first / L + PANELS_AHEAD], below);
+        if (D == INVERSE) turn_in(panel, a, rows), turn_in(panel + below, b, rows);
         for (Index c = 0; c < count; c++) {
           const Index at = place[first + c];
           exchange<D>(lines[at], lines[opposite[at]], a[c], b[c], gain);
         }
         if (D == FORWARD) {
           for (Index c = count; c < L; c++) a[c].set(C::zero()), b[c].set(C::zero());
-          turn_out(a, strip, rows), turn_out(b, strip + below, rows);
+          turn_out(a, panel, rows), turn_out(b, panel + below, rows);
         }
       }
     }
@@ -182,19 +182,19 @@ class RowTile {
     transpose<V>(scalars(&from->im), 2 * L, scalars(&to->im), 2 * L);
   }
 
-  // From L columns to some rows of a strip.
-  static INLINE void turn_out(C* columns, C* strip, Index rows) {
+  // From L columns to some rows of a panel.
+  static INLINE void turn_out(C* columns, C* panel, Index rows) {
     C square[L];
-    turn(columns, rows == L ? strip : square);
+    turn(columns, rows == L ? panel : square);
     if (rows < L)
-      for (Index r = 0; r < rows; r++) strip[r].set(square[r].get());
+      for (Index r = 0; r < rows; r++) panel[r].set(square[r].get());
   }
 
-  static INLINE void turn_in(C* strip, C* columns, Index rows) {
+  static INLINE void turn_in(C* panel, C* columns, Index rows) {
     C square[L];
     if (rows < L)
-      for (Index r = 0; r < L; r++) square[r].set(r < rows ? strip[r].get() : C::zero());
-    turn(rows == L ? strip : square, columns);
+      for (Index r = 0; r < L; r++) square[r].set(r < rows ? panel[r].get() : C::zero());
+    turn(rows == L ? panel : square, columns);
   }
 
   const Pair<V>& pair_;

@@ -34,18 +34,18 @@ struct Schedule {
 
 template <class V, Lanes LAYOUT, Direction D>
 void run(const Job& job, const Schedule& schedule, Workspace& workspace) {
-  const Survey<V, LAYOUT> survey(job, workspace);
-  const Index pyramids = schedule.as_team ? 1 : schedule.threads, own = survey.buffer + survey.spare;
-  const Index elements = pyramids * survey.shared + schedule.threads * own;
+  const Extents<V, LAYOUT> extents(job, workspace);
+  const Index pyramids = schedule.as_team ? 1 : schedule.threads, own = extents.buffer + extents.spare;
+  const Index elements = pyramids * extents.shared + schedule.threads * own;
   auto* const scratch = static_cast<Complex<V>*>(workspace.scratch(elements * sizeof(Complex<V>)));
 
   run_team(schedule.threads, [&](Worker& worker, Index seat) {
-    Complex<V>* const shared = scratch + seat % pyramids * survey.shared;
+    Complex<V>* const shared = scratch + seat % pyramids * extents.shared;
     Complex<V>* const mine = scratch + elements - (seat + 1) * own;
     Worker alone;
     Worker &over_groups = schedule.as_team ? alone : worker, &within_group = schedule.as_team ? worker : alone;
     over_groups.share(schedule.groups, [&](Index group) {
-      const Pyramid<V, LAYOUT> pyramid(job, survey, within_group, shared, mine, group * schedule.images);
+      const Pyramid<V, LAYOUT> pyramid(job, extents, within_group, shared, mine, group * schedule.images);
       D == FORWARD ? pyramid.analyse() : pyramid.synthesise();
     });
   });

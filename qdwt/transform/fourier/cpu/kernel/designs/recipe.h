@@ -17,7 +17,7 @@ struct Recipe {
   std::vector<std::complex<double>> origin;  // (count, members), if the origin's orbit is set by hand
   Index height, width, members;
   Index count;  // of the filters that are wanted, lowpass first
-  Index strip;  // the width of a strip for the form of filters.h, or 0 for complex (count, members, rows, columns)
+  Index panel;  // the width of a panel for the form of filters.h, or 0 for complex (count, members, rows, columns)
   void* result;
   Index threads;
 

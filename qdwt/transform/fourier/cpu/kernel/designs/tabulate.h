@@ -14,14 +14,14 @@ class PreparedWriter {
       : to_{recipe.count, recipe.members, recipe.rows(), recipe.columns(), recipe.parts(),
             static_cast<T*>(recipe.result)},
         order_(order),
-        strip_(recipe.strip) {
+        panel_(recipe.panel) {
     if (to_.parts == 1) write_phases(recipe.shifts, order, recipe.width, to_);
   }
 
   NOINLINE void write(Index row, Index column, const double* values) const {
-    const Index first = column / strip_ * strip_, width = std::min(strip_, to_.columns - first);
+    const Index first = column / panel_ * panel_, width = std::min(panel_, to_.columns - first);
     const Index lines = to_.count * to_.members * to_.parts, count = std::min(LANES<V>, to_.columns - column);
-    T* to = to_.strip(first) + order_.place[row] * lines * width + column - first;
+    T* to = to_.panel(first) + order_.place[row] * lines * width + column - first;
     for (Index line = 0; line < lines; line++, to += width, values += LANES<V>) {
       if (count == LANES<V>) std::copy_n(values, LANES<V>, to);
       else std::copy_n(values, count, to);
@@ -29,14 +29,14 @@ class PreparedWriter {
   }
 
   void write_origin(Index line, std::complex<double> value) const {
-    to_.data[line * std::min(strip_, to_.columns)] = T(value.real());
+    to_.data[line * std::min(panel_, to_.columns)] = T(value.real());
     to_.origin()[line] = T(value.imag());
   }
 
  private:
   Filters<T> to_;
   const Plan<T>& order_;
-  Index strip_;
+  Index panel_;
 };
 
 // The same, into a complex array (filters, members, rows, columns), with the phases multiplied in.
@@ -143,7 +143,7 @@ bool tabulate_with(const Recipe& recipe, const Writer& writer) {
 // V is a vector of doubles, whatever T is. Returns false if the filters are singular.
 template <class V, class T>
 bool tabulate(const Recipe& recipe, Workspace& workspace) {
-  if (!recipe.strip) return tabulate_with<V>(recipe, PlainWriter<V, T>(recipe));
+  if (!recipe.panel) return tabulate_with<V>(recipe, PlainWriter<V, T>(recipe));
   return tabulate_with<V>(recipe, PreparedWriter<V, T>(recipe, workspace.plan<T>(recipe.rows())));
 }
 
