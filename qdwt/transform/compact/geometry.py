@@ -130,49 +130,36 @@ def make_scheme(designs: Sequence[CompactDesign], mode: str, decimate: bool, dim
     [Axis(length=21, before=7, outputs=14), Axis(length=14, before=7, outputs=11)]
     """
 
-    def rules(levels: Sequence[CompactDesign]) -> tuple[Rule, ...]:
-        kinds = [_Kind(d.taps.shape[-1], d.is_complex, d.taps.ndim == 2, d.centre) for d in levels]
-        return _rules(kinds, mode if decimate else "periodic")
-
     def along_depth(design: CompactDesign) -> tuple[Taps, Taps]:
         dual = design.dual_taps if decimate else design.dual_taps / 2
         return tuple(map(tuple, design.taps.tolist())), tuple(map(tuple, dual.tolist()))
 
     directions, paired = tuple(d.directions for d in designs), tuple(d.is_complex for d in designs)
+    borders = mode if decimate else "periodic"
+    scheme = CompactScheme(directions, paired, mode, decimate, _rules(designs, borders))
     if dims == 2:
-        return CompactScheme(directions, paired, mode, decimate, rules(designs))
+        return scheme
     deep = [design if design.taps.ndim == 2 else named("haar") or design for design in designs]
     directions = tuple(2 * count + 1 for count in directions)
-    return CompactScheme(directions, paired, mode, decimate, rules(designs), rules(deep), tuple(map(along_depth, deep)))
+    return scheme._replace(
+        directions=directions, depth_rules=_rules(deep, borders), depth_taps=tuple(map(along_depth, deep))
+    )
 
 
-def make_grids(size: Sequence[int], taps: Sequence[int], mirrors: Sequence[bool], mode: str) -> list[Grid]:
-    """The grids of directional levels with so many taps. `mirrors` says whether a mirror only permutes the filters."""
-    rules = _rules([_Kind(n, mirror, False, n // 2 - 1) for n, mirror in zip(taps, mirrors, strict=True)], mode)
-    return list(CompactScheme((), (), mode, True, rules).geometry(tuple(size), "analysis"))
-
-
-class _Kind(NamedTuple):
-    """What of a design decides its place on an axis."""
-
-    taps: int
-    is_mirrored: bool
-    is_separable: bool
-    centre: float  # of the lowpass filter
-
-
-def _rules(kinds: Sequence[_Kind], mode: str) -> tuple[Rule, ...]:
+def _rules(designs: Sequence[CompactDesign], mode: str) -> tuple[Rule, ...]:
     rules: list[Rule] = []
     origin, spare = 0, 0  # of the level's input: the sample on the first pixel, and at least how many it has too many
     first = 0.0  # the pixel on which its sample 0 is centred
-    for level, (n, is_mirrored, is_separable, centre) in enumerate(kinds):
+    for level, design in enumerate(designs):
+        n, is_separable = design.taps.shape[-1], design.taps.ndim == 2
+        is_mirrored = design.is_complex  # a mirror only permutes such filters
         edges: Edges = "wrap" if mode == "periodic" else "mirror" if mode == "symmetric" and is_mirrored else "open"
         before, after = n // 2 - 1, n // 2
         if edges == "open" and is_separable:  # PyWavelets' alignment
             before, after = n - 2, n - 1
         elif edges == "open":  # start early by a whole number of coefficients, so that they sit where periodic ones do
             before, after = before + 2 * ((origin + n // 2) // 2) - origin, n - 1
-        first, spare = first + (centre - before) * 2**level, (spare + before + after - n + 1) // 2
+        first, spare = first + (design.centre - before) * 2**level, (spare + before + after - n + 1) // 2
         if edges == "open" and is_separable:  # nearest to the middle of the first block of pixels
             origin = min(max(round(0.5 - (first + 0.5) / 2 ** (level + 1)), 0), spare)
         else:

@@ -2,6 +2,7 @@
 
 import functools
 import random
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from qdwt.banks.compact import Compact, CompactComplex
 from qdwt.transform.compact import cpu, plain
 from qdwt.transform.compact.call import CompactCall
 from qdwt.transform.compact.cpu.programs import lifting
-from qdwt.transform.compact.geometry import make_grids
+from qdwt.transform.compact.geometry import make_scheme
 
 pytestmark = pytest.mark.skipif(not cpu.available, reason="the kernel is not built")
 
@@ -55,7 +56,8 @@ class Case:
     def __init__(self, kind, shape, mode="periodic", levels=2, dtype=torch.float64, paired=False):
         taps = torch.tensor(KINDS[kind][0])
         self.taps, self.filters = [taps] * levels, [prepared(kind, dtype)] * levels
-        self.grids = make_grids(shape[2:], [taps.shape[-1]] * levels, [taps.shape[-1] == 14] * levels, mode)
+        like = SimpleNamespace(taps=taps, is_complex=taps.shape[-1] == 14, directions=len(taps) - 1, centre=0)
+        self.grids = make_scheme([like] * levels, mode, True, 2).geometry(shape[2:], "analysis")
         self.paired = [paired and len(taps) == 13] * levels
         self.generator = torch.Generator().manual_seed(0)
         self.x = torch.randn(shape, dtype=dtype, generator=self.generator)

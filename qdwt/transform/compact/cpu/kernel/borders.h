@@ -73,17 +73,17 @@ class Extent {
 };
 
 // The samples that one tile has on an axis, counted from its start. Each is moved to or from memory only once, in one
-// of the `runs`. Where it occurs again it is a twin, which gets a copy when reading, and is added on when writing.
+// of the `runs`. Where it occurs again it is a duplicate, which gets a copy when reading, and is added on when writing.
 struct Span {
   struct Run {
     Index at, index, count;
   };
-  struct Twin {
+  struct Duplicate {
     Index at, original;
     bool is_reflected;
   };
   std::vector<Run> runs;
-  std::vector<Twin> twins;
+  std::vector<Duplicate> duplicates;
   std::vector<Index> zeros;
 
   // Of `count` positions from `start`, where sample_at(position) has the index `position` inside the image.
@@ -104,7 +104,7 @@ struct Span {
     if (sample.index == NOWHERE) return zeros.push_back(at);
     for (const Run& run : runs)
       if (const Index i = sample.index - run.index; i >= 0 && i < run.count)
-        return twins.push_back({at, run.at + i, sample.is_reflected});
+        return duplicates.push_back({at, run.at + i, sample.is_reflected});
     Run* last = runs.empty() ? nullptr : &runs.back();
     if (last && last->at + last->count == at && last->index + last->count == sample.index) last->count++;
     else runs.push_back({at, sample.index, 1});

@@ -48,7 +48,7 @@ class Tile {
 
   void synthesise() {
     const Span& span = columns_.coefficients;
-    const bool is_one_run = span.runs.size() == 1 && span.twins.empty() && span.zeros.empty();
+    const bool is_one_run = span.runs.size() == 1 && span.duplicates.empty() && span.zeros.empty();
     const bool can_be_direct = is_one_run && Direct<V, READ>::suits(group_, span.runs.front().count);
     const Step *first = program_.steps.data(), *last = first + program_.steps.size();
     for (Index row = 0; row < lead_ + strip_.count; row++) {
@@ -166,7 +166,8 @@ class Tile {
         continue;
       }
       move_pixels<READ>(index, places);
-      for (const Span::Twin& twin : columns_.pixels.twins) copy(pixel(places, twin.original), pixel(places, twin.at));
+      for (const Span::Duplicate& duplicate : columns_.pixels.duplicates)
+        copy(pixel(places, duplicate.original), pixel(places, duplicate.at));
       for (const Index at : columns_.pixels.zeros) clear(pixel(places, at));
     }
   }
@@ -174,11 +175,11 @@ class Tile {
   void write_blocks(Index row, const Index* places) const {
     if (block_ == 1) return move_undecimated<WRITE>(row, places);
     for (Index half = 0; half < 2; half++, places += 2) {
-      const auto [index, is_twin] = pixel_row(2 * row + half);
+      const auto [index, is_duplicate] = pixel_row(2 * row + half);
       if (index == NOWHERE) continue;
-      for (const Span::Twin& twin : columns_.pixels.twins)
-        add(pixel(places, twin.at), pixel(places, twin.original), depth_);
-      if (is_twin) {
+      for (const Span::Duplicate& duplicate : columns_.pixels.duplicates)
+        add(pixel(places, duplicate.at), pixel(places, duplicate.original), depth_);
+      if (is_duplicate) {
         const Index spare[] = {program_.slots * plan_.pitch, (program_.slots + 1) * plan_.pitch};
         move_pixels<READ>(index, spare);
         for (Index i = 0; i < 2; i++) add(lines_ + spare[i], lines_ + places[i], columns_.count * depth_);
@@ -206,7 +207,7 @@ class Tile {
       if (j < twin) std::swap_ranges(lines_ + places[j], lines_ + places[j] + count, lines_ + places[twin]);
       if (is_negated) negate(lines_ + places[j], count);
     }
-    for (const auto [at, original, is_reflected] : columns_.coefficients.twins) {
+    for (const auto [at, original, is_reflected] : columns_.coefficients.duplicates) {
       T *from = lines_ + original * depth_, *to = lines_ + at * depth_;
       if (!is_reflected)
         for (Index j = 0; j < filters; j++) copy(from + places[j], to + places[j]);
