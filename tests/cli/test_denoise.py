@@ -121,7 +121,9 @@ def test_avif_stays_avif_and_gif_becomes_png(capsys):
     noisy.save("in/b.gif")
     Path("in/c.txt").touch()
     assert run("denoise in -o out --sigma 15") == 0
-    note, summary = capsys.readouterr().err.splitlines()
+    note, *_, summary = (
+        capsys.readouterr().err.splitlines()
+    )  # an older Pillow reads a grey AVIF as RGB, and adds a line
     assert note == "qdwt: note: in/b.gif: its format cannot be written, so the result is b.png"
     assert summary == "qdwt: 2 written, 1 passed over (1 .txt)"
     for name, format in [("a.avif", "AVIF"), ("b.png", "PNG")]:

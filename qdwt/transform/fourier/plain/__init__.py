@@ -24,17 +24,15 @@ def prepare(filters: Tensor, width: int) -> Tensor:
 
 
 def analyse(x: Tensor, filters: Sequence[Tensor], padding: Padding, paired: Sequence[bool]) -> list[Tensor]:
-    def run(images: Sequence[Tensor]) -> list[Tensor]:
-        return pyramid.descend(pad(images[0], padding), filters, paired, fold)
-
-    return pieces.in_pieces(run, [x], filters, padding, PIECE)
+    return pieces.in_pieces(
+        lambda one: pyramid.descend(pad(one[0], padding), filters, paired, fold), [x], filters, padding, PIECE
+    )
 
 
 def synthesise(parts: Sequence[Tensor], filters: Sequence[Tensor], padding: Padding) -> Tensor:
-    def run(piece: Sequence[Tensor]) -> list[Tensor]:
-        return [unpad(pyramid.ascend(piece, filters, unfold), padding)]
-
-    return pieces.in_pieces(run, parts, filters, padding, PIECE)[0]
+    return pieces.in_pieces(
+        lambda piece: [unpad(pyramid.ascend(piece, filters, unfold), padding)], parts, filters, padding, PIECE
+    )[0]
 
 
 def fold(spectrum: Tensor, filters: Tensor) -> tuple[Tensor, Tensor]:
