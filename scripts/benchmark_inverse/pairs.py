@@ -111,7 +111,7 @@ def report(training: Path, test: Path, results: Results) -> None:
     rows = {name: dict.fromkeys(cases, "") for name in (*l1, *fourier, "the dual tree", "MagnitudeLoss")}
     for case, (misalign, pixels, peers) in cases.items():
         ours = MagnitudeLoss(misalignment=max(2, pixels))
-        dual_tree = {"the dual tree": dual_tree_loss(ours.transform.levels)} if pixels else {}
+        dual_tree = {"the dual tree": dual_tree_loss(ours.transform.levels)} if case == "shift 2" else {}
         for name, loss in (peers | dual_tree | {"MagnitudeLoss": ours}).items():
             runs = [results.get(f"loss/{case}/{name}/{n}", trial, loss, misalign, pixels, n) for n in range(SEEDS)]
             rows[name][case] = f"{statistics.mean(runs):.2f} ± {statistics.stdev(runs):.2f}"

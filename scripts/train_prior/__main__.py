@@ -12,23 +12,23 @@ from qdwt.priors.weights import save_penalty
 from scripts.common.arguments import new_parser
 from scripts.common.timing import pool_memory
 from scripts.train_prior.crops import Crops
-from scripts.train_prior.trainer import Trainer
+from scripts.train_prior.trainer import STAGES, Trainer
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = new_parser(__doc__)
     parser.add_argument("photos", type=Path, nargs="+", help="folders, which are searched for images")
     parser.add_argument("output", type=Path, help="the file of weights to write")
-    parser.add_argument("--denoising", type=int, default=2500, help="steps of the first stage")
-    parser.add_argument("--solving", type=int, default=3500, help="steps of the second stage")
+    for name, stage in STAGES.items():
+        parser.add_argument(f"--{name}", type=int, default=stage.steps, help="steps of that stage")
     parser.add_argument("--checkpoint", type=Path, default=Path("checkpoints/prior.safetensors"))
     args = parser.parse_args(argv)
     for path in args.output, args.checkpoint:
         path.parent.mkdir(parents=True, exist_ok=True)
     pool_memory()
     trainer = Trainer(Crops(args.photos), args.checkpoint)
-    trainer.train("denoising", args.denoising)
-    trainer.train("solving", args.solving)
+    for name in STAGES:
+        trainer.train(name, getattr(args, name))
     save_penalty(trainer.penalty, args.output)
 
 

@@ -1,8 +1,9 @@
-"""The two stages of training, and their checkpoints."""
+"""The three stages of training, and their checkpoints."""
 
 import collections
 import statistics
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import safetensors.torch
@@ -17,12 +18,26 @@ from scripts.train_prior.losses import Gammas, Run, denoising_loss
 from scripts.train_prior.soap import Soap
 from scripts.train_prior.start import initialise
 
+
+class Stage(NamedTuple):
+    steps: int
+    rate: float
+    curvature_weight: float
+    climb_every: int  # steps
+    adversaries: int
+    climbs: tuple[int, int]  # the range of an adversary's life
+
+
+STAGES = {
+    "denoising": Stage(2500, 0.01, 6, 6, 8, (20, 80)),
+    "solving": Stage(3500, 0.004, 2, 2, 8, (20, 80)),
+    "hardening": Stage(1300, 0.002, 1.5, 1, 12, (100, 200)),
+}
+
 #: The problems of the runs that are under way, which take turns.
 TURNS = ("deblurring", "inpainting", "mri", "deblurring", "inpainting", "deblurring", "tomography", "mri") * 3
-RATES = {"denoising": 0.01, "solving": 0.004}
 #: Kernels have small entries. At the full rate they would swell, and make the penalty sharp around flat images.
 SLOWER = {"penalty.levels.0.responses.kernels": 0.25, "penalty.levels.1.responses.kernels": 0.06}
-ADVERSARY_EVERY = {"denoising": 6, "solving": 2}  # steps
 EARLY = 800  # for so many steps the runs are shorter, and so cheaper
 SAVE_EVERY = 100
 
@@ -33,27 +48,27 @@ class Trainer:
         self.crops, self.checkpoint = crops, checkpoint
         self.penalty, self.gammas = initialise(Penalty()), Gammas()
         self.learned = nn.ModuleDict({"penalty": self.penalty, "gammas": self.gammas})
-        self.optimisers = {stage: Soap(self.learned.named_parameters()) for stage in RATES}
-        self.done = {stage: torch.zeros((), dtype=torch.int64) for stage in RATES}
+        self.optimisers = {stage: Soap(self.learned.named_parameters()) for stage in STAGES}
+        self.done = {stage: torch.zeros((), dtype=torch.int64) for stage in STAGES}
         if checkpoint.exists():
-            saved = safetensors.torch.load_file(checkpoint)
-            for name, tensor in self._state().items():
-                tensor.copy_(saved[name])
+            state = self._state()
+            for name, tensor in safetensors.torch.load_file(checkpoint).items():
+                state[name].copy_(tensor)
 
     def train(self, stage: str, steps: int) -> None:
         """Go on to this many steps. The rate is constant for the first third, and then falls linearly."""
-        seed = int(sum(self.done.values()))
+        self.stage, seed = STAGES[stage], int(sum(self.done.values()))
         torch.manual_seed(seed)
         self.rng, self.log = np.random.default_rng(seed), collections.defaultdict[str, list[float]](list)
         self.runs, usual = dict[int, Run](), 1.0  # the gradient's usual norm
         self._new_adversary()
         for count in range(int(self.done[stage]) + 1, steps + 1):
             (self._denoising_loss() if stage == "denoising" else self._solving_loss(count)).backward()
-            if count % ADVERSARY_EVERY[stage] == 0:
-                (ADVERSARY_EVERY[stage] * self._curvature_loss()).backward()
+            if count % self.stage.climb_every == 0:
+                (self.stage.curvature_weight * self._curvature_loss()).backward()
             norm = float(nn.utils.clip_grad_norm_(self.learned.parameters(), 2 * usual, error_if_nonfinite=True))
             usual += 0.05 * (min(norm, 2 * usual) - usual)
-            rate = RATES[stage] * min(count / 40, 1, 1.5 * (1 - count / steps) + 0.01)
+            rate = self.stage.rate * min(count / 40, 1, 1.5 * (1 - count / steps) + 0.01)
             self.optimisers[stage].step(lambda name, rate=rate: rate * SLOWER.get(name, 1), count)  # type: ignore[misc]
             self.done[stage] += 1
             if count % SAVE_EVERY == 0 or count == steps:
@@ -67,7 +82,8 @@ class Trainer:
     def _solving_loss(self, count: int) -> Tensor:
         turn = count % len(TURNS)
         if turn not in self.runs or self.runs[turn].steps >= self.runs[turn].last:
-            self.runs[turn] = Run(TURNS[turn], self.crops, self.rng, lead=14 if count <= EARLY else 28)
+            lead = 49 if self.stage is STAGES["hardening"] else 28 if count > EARLY else 14
+            self.runs[turn] = Run(TURNS[turn], self.crops, self.rng, lead)
         loss = self.runs[turn].loss(self.penalty, self.gammas)
         self.log[TURNS[turn]].append(loss.item())
         return loss
@@ -82,8 +98,8 @@ class Trainer:
 
     def _new_adversary(self) -> None:
         size = int(self.rng.integers(17, 25)), int(self.rng.integers(17, 25))
-        self.adversary = Adversary(self.crops.draw(self.rng, 8, size)[None])
-        self.climbs_left = int(self.rng.integers(20, 80))
+        self.adversary = Adversary(self.crops.draw(self.rng, self.stage.adversaries, size)[None])
+        self.climbs_left = int(self.rng.integers(*self.stage.climbs))
 
     def _state(self) -> dict[str, Tensor]:
         tensors = self.learned.state_dict() | {f"{stage}.done": done for stage, done in self.done.items()}
