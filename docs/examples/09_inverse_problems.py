@@ -1,4 +1,4 @@
-"""How much does WaveletPrior gain over an orthogonal wavelet in compressed sensing and inpainting?
+"""How much do the priors gain over an orthogonal wavelet in compressed sensing and inpainting?
 
 The measurements are simulated from a photo, with noise: about a fifth of its Fourier coefficients, as in MRI, or
 30% of its pixels. FISTA restores it with each prior, at the best of a few weights.
@@ -42,7 +42,8 @@ def pixel_samples(side: int) -> Projection:
 
 
 def fista(measured: Tensor, project: Projection, step: Step, weight: float, iterations: int) -> Tensor:
-    x = ahead = measured
+    grey = torch.full_like(measured, 0.5)
+    x = ahead = measured + grey - project(grey)  # zeros in the gaps can trap a prior that is not convex
     for k in range(iterations):
         x, previous = step(ahead - project(ahead) + measured, gamma=weight), x
         ahead = x + k / (k + 3) * (x - previous)
@@ -54,7 +55,7 @@ def main() -> None:
     weights, iterations = (WEIGHTS[3:4], 40) if options.small else (WEIGHTS, 100)
     torch.manual_seed(0)
     clean = common.photo("astronaut")[0, 0, 24:216, 128:320]
-    steps = {"db4": db4, "WaveletPrior": qdwt.WaveletPrior().prox}
+    steps = {"db4": db4, "WaveletPrior": qdwt.WaveletPrior().prox, "LearnedPrior": qdwt.LearnedPrior().prox}
     rows, panels = [], {}
     for task, make in {"Fourier samples": fourier_samples, "30% of pixels": pixel_samples}.items():
         project, score = make(len(clean)), functools.partial(common.psnr, clean=clean)
@@ -66,7 +67,7 @@ def main() -> None:
         panels[f"simulated: {task}"] = measured
         panels |= {f"{name}, {score(results[name]):.1f} dB": results[name] for name in steps}
     common.print_table(["PSNR, dB", "input", *steps], rows)
-    common.save_panels(panels, options.output, columns=3)
+    common.save_panels(panels, options.output, columns=4)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ to two pixels on each axis. One small network is trained with each loss, and mea
 """
 
 import statistics
+from collections.abc import Callable
 
 import common
 import torch
@@ -14,8 +15,20 @@ from torch.nn import functional as F
 import qdwt
 
 SHIFT = 2
-LOSSES = {"L1": nn.L1Loss(), "MagnitudeLoss": qdwt.nn.MagnitudeLoss(misalignment=SHIFT)}
 DETAIL = ..., slice(100, 196), slice(220, 316)  # of the second photo
+
+
+def fourier_loss(prediction: Tensor, target: Tensor) -> Tensor:
+    """The usual remedy: compare Fourier amplitudes, which no shift changes, and coarse means."""
+    amplitudes = [torch.fft.rfft2(x, norm="ortho").abs() for x in (prediction, target)]
+    return F.l1_loss(*amplitudes) + F.avg_pool2d(prediction - target, 8).abs().mean() / 8
+
+
+LOSSES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
+    "L1": F.l1_loss,
+    "Fourier amplitudes": fourier_loss,
+    "MagnitudeLoss": qdwt.nn.MagnitudeLoss(misalignment=SHIFT),
+}
 
 
 def blur(x: Tensor) -> Tensor:
@@ -29,7 +42,7 @@ def crop(x: Tensor, down: int = 0, right: int = 0) -> Tensor:
     return x[..., 4 + down : 44 + down, 4 + right : 44 + right]
 
 
-def trained(loss: nn.Module, steps: int) -> nn.Module:
+def trained(loss: Callable[[Tensor, Tensor], Tensor], steps: int) -> nn.Module:
     """A network that gives what to add to a blurred image."""
     torch.manual_seed(0)
     first, last = nn.Conv2d(1, 16, 5, padding=2, padding_mode="replicate"), nn.Conv2d(16, 1, 5, padding=2)
@@ -54,7 +67,7 @@ def main() -> None:
     results = {"simulated blur": (blurred := [blur(x) for x in sharp])}
     for name, loss in LOSSES.items():
         model = trained(loss, steps)
-        results[f"trained with {name}"] = [x + model(x - 0.5) for x in blurred]
+        results[name] = [x + model(x - 0.5) for x in blurred]
     rows = [[name, f"{statistics.mean(map(common.psnr, images, sharp)):.2f}"] for name, images in results.items()]
     common.print_table(["", "PSNR, dB"], rows)
     panels = {name: images[1][DETAIL] for name, images in ({"original": sharp} | results).items()}

@@ -83,7 +83,7 @@ def scan_problem(kspace: Tensor) -> Problem:
 def load(photo_files: Sequence[Path], kernel_file: Path, scan_file: Path) -> dict[str, Problem]:
     photos = torch.stack([load_grey(file)[None, 48:208, 48:208] for file in photo_files])
     kernel, kspace = torch.tensor(np.load(kernel_file)["k1"]).float(), torch.tensor(np.load(scan_file)["kspace"])
-    return photo_problems(photos, kernel) | {"MRI": scan_problem(kspace.cfloat())}
+    return photo_problems(photos, kernel) | {"MRI": scan_problem(kspace.to(torch.complex64))}
 
 
 def report(photo_files: Sequence[Path], kernel_file: Path, scan_file: Path, results: Results) -> None:

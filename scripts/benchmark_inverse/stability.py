@@ -15,12 +15,13 @@ from scripts.train_prior.adversary import Adversary
 STEPS = 50, 300, 1000
 
 
-def largest_curvature(side: int, parts: int, count: int, steps: int) -> float:
-    """The most that gradient ascent finds, from `count` crops of a photo. A complex image has two parts."""
+def largest_curvature(side: int, parts: int, count: int, steps: int, *, ascend: bool = True) -> float:
+    """On `count` noisy crops of a photo, or on what gradient ascent makes of them. A complex image has two parts."""
     photo, penalty = torch.tensor(skimage.data.camera() / 255).float(), LearnedPrior().penalty
     corners = torch.randint(len(photo) - side, (parts * count, 2)).tolist()
     crops = torch.stack([photo[row : row + side, column : column + side] for row, column in corners])
     adversary, largest = Adversary(crops.unflatten(0, (parts, count))), 0.0
+    adversary.stride *= ascend
     for _ in range(steps):
         largest = max(largest, float(adversary.climb(penalty).detach().max()))
     return largest
@@ -43,7 +44,10 @@ def phantom_scores(side: int, gamma: float, steps: Sequence[int]) -> list[float]
 
 def report() -> None:
     torch.manual_seed(0)
-    kinds = {"real, 24×24": (24, 1), "real, 9×9": (9, 1), "complex, 17×17": (17, 2)}
-    print_table("largest curvature", kinds, {"": [largest_curvature(*kind, 16, 250) for kind in kinds.values()]})
+    found = {
+        "after gradient ascent": [largest_curvature(24, parts, 16, 800) for parts in (1, 2)],
+        "on noisy photos": [largest_curvature(48, parts, 32, 40, ascend=False) for parts in (1, 2)],
+    }
+    print_table("largest curvature", ["real", "complex"], found)
     rows = {f"gamma {gamma}": [f"{x:.2f}" for x in phantom_scores(96, gamma, STEPS)] for gamma in (0.0003, 0.001)}
     print_table("the phantom's PSNR after so many steps, dB", map(str, STEPS), rows)

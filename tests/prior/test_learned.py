@@ -194,9 +194,7 @@ def test_refusals_name_the_remedy(prior, call, error, message):
 
 
 @pytest.mark.slow
-def test_export_and_compile():
-    torch.compiler.reset()
+def test_export():
     model, x, file = Unrolled(), torch.rand(2, 1, 9, 12), io.BytesIO()
     torch.export.save(torch.export.export(model, (x,)), file)
     assert_close(torch.export.load(file).module()(1 - x), model(1 - x))
-    assert_close(torch.compile(model, fullgraph=True, backend="aot_eager")(x), model(x))

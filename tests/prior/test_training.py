@@ -36,7 +36,7 @@ def test_training_resumes_and_writes_weights_that_denoise(tmp_path, monkeypatch,
     Image.fromarray(skimage.data.camera()).save(tmp_path / "photo.png")
     command = [str(tmp_path), str(tmp_path / "weights"), f"--checkpoint={tmp_path / 'checkpoint'}", "--denoising=6"]
     for steps in 0, 2:
-        main([*command, f"--solving={steps}"])
+        main([*command, f"--solving={steps}", "--hardening=0"])
     assert [line.partition(":")[0] for line in capsys.readouterr().out.splitlines()] == [
         "denoising, step 6 of 6",
         "solving, step 2 of 2",
