@@ -51,6 +51,8 @@ class Palette(NamedTuple):
 
     def look_up(self, indices: np.ndarray) -> tuple[np.ndarray, Self]:
         """The pixels (H, W, C) for indices (H, W), and the palette as it applies to them."""
+        if not len(self.entries):
+            raise ValueError("its palette has no colours")
         table, used = self.table(), np.zeros(256**indices.itemsize, bool)
         used[indices] = True
         firsts = np.unique(table, axis=0, return_index=True)[1]  # of each colour
@@ -64,7 +66,7 @@ class Palette(NamedTuple):
     def indices(self, pixels: np.ndarray) -> np.ndarray:
         """Undo `look_up`. Raises ValueError for pixels that are not in the palette."""
         table, pixels = self.table(), np.atleast_3d(pixels)
-        if (pixels.dtype, pixels.shape[2]) == (np.uint8, table.shape[1]) and len(table) <= MOST_COLOURS:
+        if (pixels.dtype, pixels.shape[2]) == (np.uint8, table.shape[1]) and 0 < len(table) <= MOST_COLOURS:
             colours, first = np.unique(_as_numbers(table), return_index=True)
             indices = np.empty(pixels.shape[:2], np.uint8)
             for row, target in zip(pixels, indices, strict=True):  # a place takes eight bytes on the way

@@ -22,7 +22,7 @@ def save_penalty(penalty: Penalty, path: str | os.PathLike[str]) -> None:
 
 def load_penalty(path: str | os.PathLike[str]) -> Penalty:
     try:
-        with safetensors.safe_open(path, "pt") as file:
+        with torch.device("cpu"), safetensors.safe_open(path, "pt") as file:  # an old safetensors follows the default
             _check_metadata(file.metadata() or {}, path)
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except safetensors.SafetensorError as error:

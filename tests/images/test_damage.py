@@ -10,6 +10,7 @@ from images import fuzz
 from images.handmade import chunk, handmade_png
 
 from qdwt.images import limits, read_picture, read_planes, write_planes
+from qdwt.images.palette import Palette
 
 PIXEL = {256: 1, 257: 1, 258: 8, 262: 1, 273: 8, 279: 1}
 HEADER = b"II*\0\x0a\0\0\0\x2a\0"  # the one sample lies at 8, and the first directory at 10
@@ -118,3 +119,11 @@ def test_a_loop_in_an_exif_block_ends(file, tmp_path):
 def test_random_damage(tmp_path, seeds):
     read = sum(fuzz.within_caps(fuzz.damaged(seed), tmp_path)[0] for seed in seeds)
     assert 0.3 * len(seeds) < read < 0.9 * len(seeds)
+
+
+def test_an_empty_palette_is_refused():
+    empty, zeros = Palette.from_bytes(b""), np.zeros((2, 2), np.uint8)
+    with pytest.raises(ValueError, match="no colours"):
+        empty.look_up(zeros)
+    with pytest.raises(ValueError, match="does not match"):
+        empty.indices(zeros)

@@ -168,7 +168,7 @@ def test_other_weights_are_read_and_damaged_ones_refused(tmp_path):
         "marked None": safetensors.torch.save(tensors),
         "version 2.*upgrade": safetensors.torch.save(tensors, marks | {"version": "2"}),
         "gate.bias must hold": safetensors.torch.save(tensors | {"levels.0.gate.bias": torch.ones(16) / 0}, marks),
-        "gains must hold": safetensors.torch.save({}, marks),
+        "gains must hold": safetensors.torch.save({"other": torch.ones(1)}, marks),
     }
     for message, content in cases.items():
         (path := tmp_path / str(len(message))).write_bytes(content)
@@ -194,7 +194,9 @@ def test_refusals_name_the_remedy(prior, call, error, message):
 
 
 @pytest.mark.slow
-def test_export():
+def test_export_and_compile():
+    torch.compiler.reset()
     model, x, file = Unrolled(), torch.rand(2, 1, 9, 12), io.BytesIO()
     torch.export.save(torch.export.export(model, (x,)), file)
     assert_close(torch.export.load(file).module()(1 - x), model(1 - x))
+    assert_close(torch.compile(model, fullgraph=True, backend="aot_eager")(x), model(x))
