@@ -3,6 +3,8 @@ import sys
 import numpy as np
 import pytest
 import torch
+from packaging.version import Version
+from PIL import features
 from safetensors.numpy import load_file
 
 from qdwt.codec.model import WEIGHTS
@@ -23,6 +25,7 @@ def test_bd_rate_and_interpolation_on_straight_curves():
     assert curves.score_at(anchor, [0.125, 2**0.5]) == pytest.approx([21, 31.5])
 
 
+@pytest.mark.skipif(Version(features.version("avif") or "0") < Version("1.4"), reason="its default tune differs")
 def test_the_avif_that_psnr_is_compared_with_is_tuned_for_it(photo):
     pixels = photo[:96, :128]
     tuned = peers.curve(pixels, peers.AVIF)
