@@ -48,7 +48,7 @@ def main() -> None:
     args = parser.parse_args()
     images = {name: image / 255 for name, image in load_folder(args.images, grey=True).items()}
     print_header("wavelet", "mean PSNR", "energy beyond 16 px", "energy over π/4 outside the region", *images)
-    six_directions = [name for name in WAVELETS if name != "complex12"]  # the regions are the paper's six
+    six_directions = [name for name, design in WAVELETS.items() if design().directions == 6]  # as the regions have
     for name in [*six_directions, "separable 9/7"]:
         if name in WAVELETS:
             results = [approximate(x, name, args.levels, args.fraction) for x in images.values()]

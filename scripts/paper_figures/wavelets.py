@@ -21,7 +21,7 @@ def functions(bank: FilterBank) -> dict[str, np.ndarray]:
 
 def cascades() -> Figure:
     images = {}
-    for name in [name for name in WAVELETS if name != "complex12"]:  # a row holds six directions
+    for name in [name for name, design in WAVELETS.items() if design().directions == 6]:  # a row holds six directions
         label = name + ("\n" if "-" in name else " ")
         for mark, (phi, *wavelets) in functions(filter_bank(name, (256, 256))).items():
             images[f"{label}${mark}φ$"] = middle(phi, 64)

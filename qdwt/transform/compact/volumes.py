@@ -49,7 +49,7 @@ class Volumes:
         *levels, x = [readable(part) for part in parts]
         with for_any_size(x.shape):
             for bands, taps, grid in zip(levels[::-1], filters[::-1], grids[::-1], strict=True):
-                (batch, channels, depth, *sides), count = x.shape, fixed(bands.shape)[2] // 2
+                (batch, channels, depth), count = x.shape[:3], fixed(bands.shape)[2] // 2
                 lows = torch.stack([x, bands[:, :, count] if count else torch.zeros_like(x)], 2)
                 bands = torch.stack([bands[:, :, :count].transpose(2, 3), bands[:, :, count + 1 :].transpose(2, 3)], 2)
                 flat = [part.reshape(batch * channels * 2, *part.shape[3:]) for part in (bands, lows)]
