@@ -4,8 +4,9 @@ import sys
 from collections.abc import Sequence
 
 import torch
+from torch import Tensor, nn
 
-from qdwt._torch.private import constant, is_fx_recording, is_transformed
+from qdwt._torch.private import constant, has_plain_memory, is_fx_recording, is_transformed, is_watched
 
 
 def is_recording() -> bool:
@@ -30,6 +31,20 @@ def is_portable_graph() -> bool:
     return is_recording() and not stays_in_process()
 
 
-def needs_autograd(inputs: Sequence[torch.Tensor]) -> bool:
+def needs_autograd(inputs: Sequence[Tensor]) -> bool:
     """Whether an operation on these tensors may be asked for a derivative, or be mapped over a batch."""
     return is_transformed() or (torch.is_grad_enabled() and True in [x.requires_grad for x in inputs])
+
+
+def can_be_read(tensor: Tensor) -> bool:
+    """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
+    return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
+
+
+def may_bypass_torch(*tensors: Tensor) -> bool:
+    """Whether these are ordinary float32 CPU tensors, and no tracer, autograd or autocast is at work."""
+    return (
+        all(can_be_read(tensor) and tensor.dtype == torch.float32 for tensor in tensors)
+        and not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
+        and not (is_watched() or is_transformed() or torch.is_autocast_enabled("cpu"))
+    )

@@ -9,8 +9,7 @@ from torch.nn import functional as F
 
 from qdwt._native import Extension
 from qdwt._torch.precision import exact_conv2d, product_dtype
-from qdwt._torch.private import is_transformed, is_watched
-from qdwt.denoising.tensors import can_be_read
+from qdwt._torch.tracing import may_bypass_torch
 
 extension = Extension("qdwt.denoising._winograd")
 
@@ -45,7 +44,7 @@ class Conv(nn.Module):
         """`pixel_shuffle(self(x), 2) + plus` for a 1×1 convolution. The weights are shuffled, being fewer."""
         weight = self.weight.to(x).flatten(1).unflatten(0, (-1, 4)).transpose(0, 1).flatten(0, 1)
         coarser, finer = x.permute(0, 2, 3, 1), plus.permute(0, 2, 3, 1)
-        if _may_work_in_place(x, weight, plus) and finer.is_contiguous() and not _may_round(x):
+        if may_bypass_torch(x, weight, plus) and finer.is_contiguous() and not _may_round(x):
             rows = finer.view(-1, 2, x.shape[3], len(weight) // 2)
             for parity, half in enumerate(weight.chunk(2)):
                 rows[:, parity].add_(F.linear(coarser.flatten(0, 1), half))
@@ -77,20 +76,11 @@ def _may_round(x: Tensor) -> bool:
     return product_dtype(x.dtype, x.device) != x.dtype
 
 
-def _may_work_in_place(*tensors: Tensor) -> bool:
-    """Whether these are ordinary float32 CPU tensors, and no tracer, autograd or autocast is at work."""
-    return (
-        all(can_be_read(tensor) and tensor.dtype == torch.float32 for tensor in tensors)
-        and not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
-        and not (is_watched() or is_transformed() or torch.is_autocast_enabled("cpu"))
-    )
-
-
 def _suits_extension(x: Tensor, weight: Tensor, plus: Tensor | None) -> bool:
     return (
         variant != ""
         and weight.shape[1:] == (x.shape[1], 3, 3)
-        and _may_work_in_place(x, weight, *([] if plus is None else [plus]))
+        and may_bypass_torch(x, weight, *([] if plus is None else [plus]))
         and (plus is None or plus.shape == (len(x), len(weight), *x.shape[2:]))
         and (plus is None or plus.untyped_storage().data_ptr() != x.untyped_storage().data_ptr())
         and len(x) > 0

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from qdwt._torch.dtypes import working
-from qdwt.denoising.tensors import can_be_read
+from qdwt._torch.tracing import can_be_read
 
 Sigma = float | list[float] | tuple[float, ...] | np.ndarray | Tensor
 

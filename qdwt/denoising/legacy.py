@@ -10,13 +10,13 @@ from itertools import takewhile
 import torch
 from torch import Tensor
 
+from qdwt._torch.tracing import can_be_read
 from qdwt.denoising.estimate.summary import FEATURES, Summary
 from qdwt.denoising.estimate.survey import outside_bars
 from qdwt.denoising.estimator import Profile
 from qdwt.denoising.frame import DIRECTIONS, FRAME
 from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.model import Model
-from qdwt.denoising.tensors import can_be_read
 from qdwt.denoising.tiling.levels import Levels
 from qdwt.denoising.tiling.tiles import Tile
 from qdwt.denoising.unet import FrameUNet, StageShape, describe, noise_in

@@ -10,18 +10,13 @@ from torch.nn import functional as F
 from qdwt._torch.cache import cached
 from qdwt._torch.indexing import mirror_index
 from qdwt._torch.private import has_plain_memory, is_transformed
-from qdwt._torch.tracing import is_recording
+from qdwt._torch.tracing import can_be_read, is_recording
 
 _SAFE_SIZES = (1e-19, 1e32)  # of an image in float32: its noise may be 1e-7 of that, and its sums far more
 
 
-def can_be_read(tensor: Tensor) -> bool:
-    """Whether Python can look at the values without waiting for a device or upsetting a tracer."""
-    return not is_recording() and tensor.is_cpu and type(tensor) in (Tensor, nn.Parameter) and has_plain_memory(tensor)
-
-
 def has_values(tensor: Tensor) -> bool:
-    """Whether it can look at them at all, if need be by waiting. It cannot while a graph is traced or captured."""
+    """Whether Python can look at the values, if need be by waiting. It cannot while a graph is traced or captured."""
     if is_recording() or tensor.is_meta or type(tensor) not in (Tensor, nn.Parameter) or not has_plain_memory(tensor):
         return False
     backend = torch.get_device_module(tensor.device) if tensor.device.type in ("cuda", "xpu") else None

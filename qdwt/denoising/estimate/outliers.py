@@ -14,8 +14,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from qdwt._torch.dtypes import working
+from qdwt._torch.tracing import can_be_read
 from qdwt.denoising.memory import TILE, strips
-from qdwt.denoising.tensors import can_be_read, fill_missing
+from qdwt.denoising.tensors import fill_missing
 
 _CELL = 8  # pixels
 _NEARBY = 5  # cells; anything narrower than this may be a peak
