@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-import safetensors
-import safetensors.torch
 import torch
 from torch import Tensor
 
-from qdwt._files import atomic_write
+from qdwt._torch.weights import Format
 from qdwt.denoising.frame import LEVELS
 from qdwt.denoising.learned import LearnedModel
 from qdwt.denoising.legacy import Version1Network, Version2Network
@@ -18,8 +16,8 @@ from qdwt.denoising.legacy import Version1Network, Version2Network
 Network = LearnedModel | Version1Network
 
 SHIPPED = Path(__file__).with_name("learned.safetensors")
-FORMAT = "qdwt denoiser"
 VERSION = LearnedModel.version
+FORMAT = Format("qdwt denoiser", VERSION, "denoiser weights", "scripts.train_denoiser")
 
 _WIDEST = 512  # features at one level
 
@@ -62,20 +60,12 @@ def _layer(tensors: Mapping[str, Tensor], name: str) -> Tensor:
 
 
 def save_network(network: Network, path: str | os.PathLike[str]) -> None:
-    tensors = {name: weight.detach().cpu().half().contiguous() for name, weight in network.named_parameters()}
-    with atomic_write(path) as file:
-        file.write(safetensors.torch.save(tensors, metadata={"format": FORMAT, "version": str(network.version)}))
+    FORMAT.write({name: weight.half() for name, weight in network.named_parameters()}, network.version, path)
 
 
-def read_network(path: str | os.PathLike[str], format: str) -> tuple[Network, dict[str, Tensor]]:
+def read_network(path: str | os.PathLike[str], format: Format) -> tuple[Network, dict[str, Tensor]]:
     """The empty network for a file of weights or a checkpoint, and the file's tensors, all of them finite."""
-    try:
-        with safetensors.safe_open(path, "pt") as file:
-            metadata = file.metadata() or {}
-            version = _check_metadata(metadata, format, path)
-            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-    except safetensors.SafetensorError as error:
-        raise ValueError(f"{path} is damaged or not a safetensors file ({error})") from error
+    tensors, version = format.read(path)
     try:
         network = network_for(tensors, version)
     except ValueError as error:
@@ -84,18 +74,6 @@ def read_network(path: str | os.PathLike[str], format: str) -> tuple[Network, di
         if tensor.is_complex() or not tensor.float().isfinite().all():
             raise ValueError(f"{path} is damaged: {name} holds values that are not finite real numbers")
     return network, tensors
-
-
-def _check_metadata(metadata: dict[str, str], format: str, path: str | os.PathLike[str]) -> int:
-    if (found := metadata.get("format")) != format:
-        what = "denoiser weights" if format == FORMAT else "a training checkpoint"
-        raise ValueError(
-            f"{path} does not hold {what}: it is marked {found!r:.60}, not {format!r}; "
-            "scripts.train_denoiser writes such files"
-        )
-    if (version := metadata.get("version", "none")) not in map(str, range(1, VERSION + 1)):
-        raise ValueError(f"{path} has version {version:.20}, and this qdwt reads up to {VERSION}; upgrade qdwt")
-    return int(version)
 
 
 def load_network(path: str | os.PathLike[str]) -> Network:

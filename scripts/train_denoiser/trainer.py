@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import safetensors.torch
 import torch
 from torch import Tensor
 
-from qdwt._files import atomic_write
 from qdwt.denoising.learned import LearnedModel
-from qdwt.denoising.weights import VERSION, Network, read_network
+from qdwt.denoising.weights import FORMAT, VERSION, Network, read_network
 from scripts.train_denoiser.estimator_training import teach_estimator
 from scripts.train_denoiser.losses import Losses
 from scripts.train_denoiser.muon import KernelMuon
 from scripts.train_denoiser.samples import Source, Synthetic
 
-CHECKPOINT_FORMAT = "qdwt denoiser training"
+CHECKPOINT_FORMAT = FORMAT._replace(mark="qdwt denoiser training", contents="a training checkpoint")
 
 _WARM_UP = 50  # steps
 _DECAY_SHARE = 0.8  # the rate falls to 0 over this last share of the steps
@@ -66,8 +64,7 @@ class Trainer:
     def save(self, path: Path) -> None:
         tensors = {"step": torch.tensor(self.step), **self.optimiser.state()}
         tensors |= {f"{name}.average": weight.contiguous() for name, weight in self.average.named_parameters()}
-        with atomic_write(path) as file:
-            file.write(safetensors.torch.save(tensors, {"format": CHECKPOINT_FORMAT, "version": str(VERSION)}))
+        CHECKPOINT_FORMAT.write(tensors, VERSION, path)
 
     def resume(self, tensors: dict[str, Tensor]) -> None:
         self.step = int(tensors["step"])

@@ -75,8 +75,8 @@ def test_shipped_weights_are_small_and_survive_saving(tmp_path):
     ("metadata", "drop", "message"),
     [
         (None, 0, "does not hold denoiser weights"),
-        ({"format": FORMAT, "version": "4"}, 0, "upgrade qdwt"),
-        ({"format": FORMAT, "version": "1"}, 1, "a layer is missing"),
+        ({"format": FORMAT.mark, "version": "4"}, 0, "upgrade qdwt"),
+        ({"format": FORMAT.mark, "version": "1"}, 1, "a layer is missing"),
     ],
 )
 def test_wrong_files_are_refused(metadata, drop, message, tmp_path):
@@ -106,7 +106,7 @@ FIRST = "grey.levels.0.read.weight"
     ],
 )
 def test_a_file_is_not_believed(name, tensor, message, tmp_path):
-    save_file(load_file(WEIGHTS) | {name: tensor}, tmp_path / "wrong", {"format": FORMAT, "version": "1"})
+    save_file(load_file(WEIGHTS) | {name: tensor}, tmp_path / "wrong", {"format": FORMAT.mark, "version": "1"})
     with pytest.raises(ValueError, match=f"damaged.*{message}"):
         Denoiser(weights=tmp_path / "wrong")
 
