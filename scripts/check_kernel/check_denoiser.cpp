@@ -1,23 +1,13 @@
 // One variant of the denoiser's convolution against its definition, on seeded random shapes, without Python.
 #include <cstdio>
 #include <cstdlib>
-#include <random>
 
 #include "job.h"
+#include "random_cases.h"
 
 using namespace qdwt;
 
 namespace {
-
-std::mt19937 generator(0);
-
-Index pick(Index least, Index most) { return std::uniform_int_distribution<Index>(least, most)(generator); }
-
-std::vector<float> noise(Index count, double deviation) {
-  std::vector<float> values(count);
-  for (float& value : values) value = float(std::normal_distribution<double>(0, deviation)(generator));
-  return values;
-}
 
 // One output of one pixel, which is counted through the batch.
 double defined(const Convolution& job, Index pixel, Index output) {

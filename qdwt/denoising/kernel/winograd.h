@@ -4,6 +4,7 @@
 //   weights ─ transform ─ [panel][point][input][panel's output]
 #pragma once
 
+#include "_native/exponentials.h"
 #include "_native/winograd.h"
 
 namespace qdwt {
@@ -20,29 +21,6 @@ INLINE void transform_weights(const Floats (&g)[3], Floats (&to)[PATCH]) {
   to[1] = sixth * (even1 - g[1]), to[2] = sixth * (even1 + g[1]);
   to[3] = sixth * even2.plus(half, g[1]), to[4] = sixth * even2.minus(half, g[1]);
   to[5] = g[2];
-}
-
-template <class To, class From>
-INLINE To same_bits(From from) {
-  To to;
-  std::memcpy(&to, &from, sizeof to);
-  return to;
-}
-
-// x / (1 + exp(-x)) to within 1e-6, with no branch, so that compilers vectorise a loop over it.
-INLINE float silu(float x) {
-  constexpr float LOG2_E = 1.44269504f, ROUNDER = 3 << 22, LARGEST = 40;
-  constexpr int MANTISSA_BITS = 23;
-  const std::int32_t size_bits = same_bits<std::int32_t>(x) & INT32_MAX, most_bits = same_bits<std::int32_t>(LARGEST);
-  const std::int32_t excess = size_bits - most_bits;
-  const float power = -LOG2_E * same_bits<float>(most_bits + (excess & excess >> 31));  // of min(|x|, LARGEST)
-  const float whole = power + ROUNDER, f = power - (whole - ROUNDER);  // the sum's last bits hold the integer
-  const float two_to_f =
-      1 + f * (0.693147182f + f * (0.240223490f + f * (0.0555035694f + f * (0.00966636837f + f * 0.00133908633f))));
-  const float decay =  // exp(-|x|)
-      same_bits<float>(same_bits<std::uint32_t>(two_to_f) + (same_bits<std::uint32_t>(whole) << MANTISSA_BITS));
-  const float above = 0.5f * (x + same_bits<float>(size_bits));
-  return (above + (x - above) * decay) / (1 + decay);
 }
 
 class Winograd {
