@@ -17,7 +17,7 @@ Pair = int | tuple[int, int]
 
 def full_precision(x: Tensor) -> AbstractContextManager:
     """Switch off autocast, if it is on for the device of x."""
-    is_on = torch.amp.is_autocast_available(x.device.type) and torch.is_autocast_enabled(x.device.type)
+    is_on = _has_autocast(x.device.type) and torch.is_autocast_enabled(x.device.type)
     return torch.autocast(x.device.type, enabled=False) if is_on else nullcontext()
 
 
@@ -58,6 +58,11 @@ def exact_conv2d_weight(x: Tensor, shape: Sequence[int], y: Tensor) -> Tensor:
         if is_transformed():
             return conv2d_weight(x.double(), shape, y.double()).float()
         return _Convolution.apply(_Geometry(x.shape, shape, (1, 1), (0, 0), (1, 1)), x, None, y)
+
+
+@constant
+def _has_autocast(device_type: str) -> bool:
+    return torch.amp.is_autocast_available(device_type)
 
 
 class _Geometry(NamedTuple):

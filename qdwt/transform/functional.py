@@ -157,7 +157,7 @@ def _to_images(parts: Sequence[Tensor], size: Size, settings: Settings, side: Si
     if len(dtypes) == 1 and not any(paired):
         return routes.synthesise(parts, call)
     dtype = functools.reduce(torch.promote_types, {REAL.get(dtype, dtype) for dtype in dtypes})
-    levels = zip(parts, paired, settings.scheme().directions, strict=False)
+    levels = zip(parts[:-1], paired, settings.scheme().directions, strict=True)
     are_complex = [is_paired and not has_both_parts(bands, count) for bands, is_paired, count in levels]
     with for_any_size(parts[-1].shape):
         parts = [_converted(part, p, working(dtype)) for part, p in zip(parts, (*are_complex, False), strict=True)]
