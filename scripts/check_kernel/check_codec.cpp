@@ -1,20 +1,19 @@
-// One variant of the codec's kernel against the results of the plain Python code, which codec_cases.py has put in a file.
+// One variant of the codec's kernel against the results of the plain Python code, which codec_cases.py puts in a file.
 #include <cmath>
 #include <cstdio>
 #include <deque>
 #include <fstream>
-#include <random>
 
 #include "jobs.h"
+#include "random_cases.h"
 
 using namespace qdwt;
 
 namespace {
 
-std::mt19937 generator(0);
 std::ifstream file;
 
-int some_threads() { return 1 + generator() % 4; }
+int some_threads() { return pick(1, 4); }
 
 void require(bool condition, const char* problem) {
   if (!condition) std::puts(problem), std::exit(1);

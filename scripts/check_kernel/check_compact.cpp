@@ -5,17 +5,14 @@
 #include <cstdlib>
 #include <fstream>
 #include <limits>
-#include <random>
 
 #include "halves.h"
+#include "random_cases.h"
 #include "schedule.h"
 
 using namespace qdwt;
 
 namespace {
-
-std::mt19937 generator(0);
-Index pick(Index least, Index most) { return least + generator() % (most - least + 1); }
 
 struct Wavelet {
   Index count, side;

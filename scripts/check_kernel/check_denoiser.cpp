@@ -28,8 +28,8 @@ double try_random_case() {
   job.inputs = pick(1, pick(0, 1) ? 4 : 36), job.outputs = pick(1, 36);
   job.threads = pick(1, 4), job.activate = int(pick(0, 1));
   const Index pixels = job.batch * job.height * job.width;
-  const auto x = noise(pixels * job.inputs, 1), addend = noise(pixels * job.outputs, 1);
-  const auto weight = noise(job.outputs * job.inputs * 9, 1 / std::sqrt(9. * job.inputs));
+  const auto x = normal_noise(pixels * job.inputs, 1), addend = normal_noise(pixels * job.outputs, 1);
+  const auto weight = normal_noise(job.outputs * job.inputs * 9, 1 / std::sqrt(9. * job.inputs));
   std::vector<float> result = addend;
   const float* const addends[] = {nullptr, addend.data(), result.data()};
   job.x = x.data(), job.weight = weight.data(), job.addend = addends[pick(0, 2)], job.result = result.data();

@@ -2,18 +2,16 @@
 // designs against Parseval's identity, and its thresholds against their formula. scripts.check_kernel runs it.
 #include <cstdio>
 #include <cstdlib>
-#include <random>
 
 #include "designs/recipe.h"
 #include "prepare.h"
+#include "random_cases.h"
 #include "workspace.h"
 
 using namespace qdwt;
 
 namespace {
 
-std::mt19937 generator(0);
-Index pick(Index least, Index most) { return least + generator() % (most - least + 1); }
 double noise() { return generator() / 2147483648.0 - 1; }
 
 constexpr Index SHIFTS[8][2] = {{0, 0}, {1, 1}, {2, 0}, {3, 1}, {0, 2}, {1, 3}, {2, 2}, {3, 3}};

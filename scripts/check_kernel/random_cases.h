@@ -12,7 +12,7 @@ inline std::mt19937 generator(0);
 
 inline Index pick(Index least, Index most) { return least + generator() % (most - least + 1); }
 
-inline std::vector<float> noise(Index count, double deviation) {
+inline std::vector<float> normal_noise(Index count, double deviation) {
   std::vector<float> values(count);
   for (float& value : values) value = float(std::normal_distribution<double>(0, deviation)(generator));
   return values;
