@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 PYTEST := -m pytest --quiet --numprocesses auto --maxprocesses 8 --dist worksteal
-KERNELS := qdwt/_native $(wildcard qdwt/transform/*/cpu/kernel) qdwt/denoising/kernel qdwt/codec/kernel
+KERNELS := qdwt/_native $(wildcard qdwt/transform/*/cpu/kernel) $(wildcard qdwt/*/kernel)
 BUILD_INPUTS := pyproject.toml constraints.txt setup.py $(wildcard $(KERNELS:=/*.h) $(KERNELS:=/*/*.h) $(KERNELS:=/*.cpp))
 OLDEST := build/oldest
 

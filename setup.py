@@ -38,6 +38,7 @@ setup(
         extension("qdwt.transform._fused", "qdwt/transform/fourier/cpu/kernel", TRANSFORM),
         extension("qdwt.transform._compact", "qdwt/transform/compact/cpu/kernel", TRANSFORM),
         extension("qdwt.denoising._winograd", "qdwt/denoising/kernel", TRANSFORM),
+        extension("qdwt.priors._penalty", "qdwt/priors/kernel", TRANSFORM),
         extension("qdwt.codec._kernel", "qdwt/codec/kernel", []),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},

@@ -10,6 +10,7 @@ from contextlib import chdir
 from qdwt.cli import main as run
 from qdwt.codec import native
 from qdwt.denoising import convolution
+from qdwt.priors import cpu as prior
 from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu
 
@@ -27,8 +28,9 @@ def main() -> None:
     for name, engine in ("FFT", cpu), ("compact", compact_cpu):
         if not engine.available:
             sys.exit(f"the kernel for {name} wavelets is {engine.describe()}")
-    if not convolution.extension.module:
-        sys.exit(f"the denoiser's kernel is {convolution.extension.describe(convolution.variant)}")
+    for name, user in ("denoiser", convolution), ("learned prior", prior):
+        if not user.extension.module:
+            sys.exit(f"the {name}'s kernel is {user.extension.describe(user.variant)}")
     if native.instruction_set is None:
         sys.exit("the codec's kernel is not built, or cannot be loaded")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):

@@ -15,7 +15,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILT = {".pyc", ".so", ".pyd"}  # every other file under qdwt/ is shipped
-KERNELS = "qdwt/transform/_fused.", "qdwt/transform/_compact.", "qdwt/denoising/_winograd.", "qdwt/codec/_kernel."
+KERNELS = (
+    "qdwt/transform/_fused.",
+    "qdwt/transform/_compact.",
+    "qdwt/denoising/_winograd.",
+    "qdwt/priors/_penalty.",
+    "qdwt/codec/_kernel.",
+)
 NOT_SHIPPED = "checkpoints/", "datasets/", "docs/", "scripts/", "tests/"
 
 

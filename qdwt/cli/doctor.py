@@ -18,6 +18,7 @@ from qdwt._torch import timing
 from qdwt.cli.haar import haar, haar_by_slicing
 from qdwt.codec import native
 from qdwt.denoising import convolution as denoiser
+from qdwt.priors import cpu as prior
 from qdwt.transform.call import VARIABLE, place_on
 from qdwt.transform.compact import cpu as compact_cpu
 from qdwt.transform.fourier import cpu, gpu
@@ -77,6 +78,7 @@ def _print_versions() -> None:
     for family in _FAMILIES:
         _line(f"  {family.name}", family.extension.describe())
     _line("  denoiser", denoiser.extension.describe(denoiser.variant))
+    _line("  learned prior", prior.extension.describe(prior.variant))
     _line("  codec", native.instruction_set or "not built: the codec is slower, and needs constriction")
 
 

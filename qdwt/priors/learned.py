@@ -10,6 +10,7 @@ from torch import Tensor
 from qdwt._torch.arrays import Images
 from qdwt._torch.fx import fx_leaf
 from qdwt._torch.precision import full_precision
+from qdwt.priors import cpu
 from qdwt.priors.base import Gamma, Prior
 from qdwt.priors.weights import SHIPPED, load_penalty
 
@@ -17,8 +18,8 @@ from qdwt.priors.weights import SHIPPED, load_penalty
 class LearnedPrior(Prior):
     """A penalty that was learned from photos, and its step, for iterative solvers. It stands where `WaveletPrior` does.
 
-    The penalty is a weighted L1 norm of wavelet subbands and learned filters, whose weights a small network chooses
-    from the magnitudes nearby. It is smooth and never negative, but not convex. `prox` is `x` minus its gradient.
+    The penalty grows with the energies of learned directional filters at three scales, and a small network weights
+    each by the energies nearby. It is smooth and never negative, but not convex. `prox` is `x` minus its gradient.
 
     Its one setting is `gamma`: the solver's step size times the regularisation weight, in the units of the images. The
     penalty is not proportional to it, so every method takes it. Scaling the images and `gamma` together scales `prox`.
@@ -90,7 +91,7 @@ class LearnedPrior(Prior):
     def _gradient(self, parts: Tensor, gamma: Gamma, images: Tensor) -> Tensor:
         strength, unit = self._units(gamma, images, parts)
         with full_precision(parts):
-            return strength * self.penalty.gradient(_planes(parts / unit)).reshape(parts.shape)
+            return strength * cpu.gradient(self.penalty, _planes(parts / unit)).reshape(parts.shape)
 
     def _units(self, gamma: Gamma, images: Tensor, parts: Tensor) -> tuple[float | Tensor, Tensor]:
         """`gamma`, and what to divide each image by: the same, unless the squares could then overflow."""

@@ -1,95 +1,84 @@
-"""Linear operators on channels-last maps (N, h, w, C), each with its adjoint. They follow their input's dtype."""
+"""Linear operators on maps (N, C, h, w), each with its adjoint. They follow their input's dtype and device.
+
+Maps are channels-last in memory, and so are the weights (outputs, rows, columns, inputs).
+"""
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
+from qdwt._torch.indexing import add_at, mirror_index
 from qdwt._torch.precision import exact_conv2d
 from qdwt.banks.geometry import Shape
 
-DIRECTIONS = 6  # of the complex wavelet
-MARGIN = 16  # pixels of mirror image before an image's first row and column, and at least as many after its last
+TAPS = 8  # on each side of a filter
+REACH = TAPS // 2 - 1  # beyond its cell of 2×2 samples
 
 
-class Conv(nn.Module):
-    """A 1×1 or 3×3 convolution that keeps the size."""
-
-    def __init__(self, inputs: int, outputs: int, size: int) -> None:
-        super().__init__()
-        self.weight = nn.Parameter(torch.zeros(outputs, size, size, inputs))
-        self.bias = nn.Parameter(torch.zeros(outputs))
-
-    def forward(self, x: Tensor) -> Tensor:
-        weight, bias = self.weight.to(x), self.bias.to(x)
-        return F.linear(x, weight.flatten(1), bias) if weight.shape[1] == 1 else _convolve(x, weight, bias, 1)
-
-    def adjoint(self, x: Tensor) -> Tensor:
-        """Without the bias."""
-        weight = self.weight.to(x)
-        return x @ weight.flatten(1) if weight.shape[1] == 1 else _convolve(x, _transposed(weight), None, 1)
+def convolve(x: Tensor, weight: Tensor, bias: Tensor | None = None) -> Tensor:
+    """A 1×1 or 3×3 convolution keeps the size, and a 2×2 one halves it."""
+    size, bias = weight.shape[1], None if bias is None else bias.to(x)
+    return F.conv2d(x, _first(weight.to(x)), bias, stride=2 - size % 2, padding=(size - 1) // 2)
 
 
-class Responses(nn.Module):
-    """One level's pairs of filters, with a response of each for every cell of `stride`×`stride` pixels.
+def convolve_adjoint(x: Tensor, weight: Tensor) -> Tensor:
+    if weight.shape[1] == 2:
+        return F.conv_transpose2d(x, _first(weight.to(x)), stride=2)
+    return convolve(x, _transposed(weight))
 
-    The first six pairs are the real and imaginary parts of the wavelet's subbands, times a gain. With more pairs than
-    that, each filter also has a learned kernel, three cells wide, whose mean is zero.
+
+def respond(x: Tensor, filters: Tensor, cells: Shape) -> tuple[Tensor, Tensor]:
+    """Of images (N, H, W), mirrored at their borders: what the filters give for each cell, and the next coarser images.
+
+    The filters (C, TAPS, TAPS) lose their means.
     """
-
-    def __init__(self, stride: int, pairs: int) -> None:
-        super().__init__()
-        self.stride = stride
-        self.gains = nn.Parameter(torch.zeros(DIRECTIONS))
-        self.kernels = nn.Parameter(torch.zeros(2 * pairs, 3, 3, stride**2)) if pairs > DIRECTIONS else None
-
-    def forward(self, extended: Tensor, bands: Tensor, cells: Shape) -> Tensor:
-        """(N, *cells, 2, pairs), from images (N, H, W) with their margins, and this level's subbands of those."""
-        rows, columns = self._cells(cells)
-        subbands = torch.view_as_real(bands[..., rows, columns]).permute(0, 2, 3, 4, 1)
-        subbands = subbands * self.gains.to(subbands)
-        if self.kernels is None:
-            return subbands.contiguous()
-        rows, columns = self._pixels(cells)
-        blocks = extended[:, rows, columns].unflatten(2, (-1, self.stride)).unflatten(1, (-1, self.stride))
-        blocks, kernels = blocks.transpose(2, 3).flatten(3), _zero_mean(self.kernels.to(extended))
-        pairs = _last(exact_conv2d(_first(blocks), _first(kernels))).unflatten(3, (2, -1))
-        pairs[..., :DIRECTIONS].add_(subbands)
-        return pairs
-
-    def adjoint(self, pairs: Tensor, padded: Shape) -> tuple[Tensor | None, Tensor]:
-        """What `pairs` give back to images of the size `padded`, and to their subbands."""
-        cells = pairs.shape[1], pairs.shape[2]
-        subbands = (pairs[..., :DIRECTIONS] * self.gains.to(pairs)).permute(0, 4, 1, 2, 3)
-        bands = torch.view_as_complex(subbands.clone(memory_format=torch.contiguous_format))
-        bands = _placed(bands, *self._cells(cells), (padded[0] // self.stride, padded[1] // self.stride))
-        if self.kernels is None:
-            return None, bands
-        blocks = _convolve(pairs.flatten(3), _transposed(_zero_mean(self.kernels.to(pairs))), None, 2)
-        pixels = blocks.unflatten(3, (self.stride, self.stride)).transpose(2, 3).flatten(3).flatten(1, 2)
-        return _placed(pixels, *self._pixels(cells), padded), bands
-
-    def _cells(self, cells: Shape) -> tuple[slice, slice]:
-        """Those over the image."""
-        first = MARGIN // self.stride
-        return slice(first, first + cells[0]), slice(first, first + cells[1])
-
-    def _pixels(self, cells: Shape) -> tuple[slice, slice]:
-        """Those that the kernels reach. Each kernel is centred on its cell, as a wavelet is."""
-        first = MARGIN + 1 - 3 * self.stride // 2
-        return slice(first, first + (cells[0] + 2) * self.stride), slice(first, first + (cells[1] + 2) * self.stride)
+    for dim, count in zip((1, 2), cells, strict=True):
+        margins = x.index_select(dim, _sources(x.shape[dim], count, x.device))
+        x = torch.cat([margins.narrow(dim, 0, REACH), x, margins.narrow(dim, REACH, margins.shape[dim] - REACH)], dim)
+    responses = exact_conv2d(_first(_to_cells(x)), _first(_zero_mean(filters.to(x))))
+    return responses, _halved(_halved(x[:, 2:-2, 2:-2]).mT).mT
 
 
-def doubled(x: Tensor, cells: Shape) -> Tensor:
-    """Each cell, repeated over its four cells of the next finer level."""
-    return _last(F.interpolate(_first(x), scale_factor=2))[:, : cells[0], : cells[1]]
+def respond_adjoint(responses: Tensor, coarser: Tensor | None, filters: Tensor, size: Shape) -> Tensor:
+    cells = responses.shape[2:]
+    weight = _first(_transposed(_zero_mean(filters.to(responses))))
+    x = _from_cells(F.conv2d(responses, weight, padding=REACH).permute(0, 2, 3, 1))
+    if coarser is not None:
+        x = x + F.pad(_doubled(_doubled(coarser).mT).mT, (2, 2, 2, 2))
+    for dim, count, length in zip((1, 2), cells, size, strict=True):
+        before, inside, after = x.split([REACH, length, x.shape[dim] - REACH - length], dim)
+        x = add_at(inside, dim, _sources(length, count, x.device), torch.cat([before, after], dim))
+    return x
 
 
-def doubled_adjoint(x: Tensor) -> Tensor:
-    return _last(F.avg_pool2d(_first(x), 2, ceil_mode=True, divisor_override=1))
+def _sources(length: int, cells: int, device: torch.device) -> Tensor:
+    """The samples that the two margins mirror."""
+    before, after = torch.arange(-REACH, 0, device=device), torch.arange(length, 2 * cells + REACH, device=device)
+    return mirror_index(torch.cat([before, after]), length)
 
 
-def _convolve(x: Tensor, weight: Tensor, bias: Tensor | None, padding: int) -> Tensor:
-    return _last(F.conv2d(_first(x), _first(weight), bias, padding=padding))
+def _halved(x: Tensor) -> Tensor:
+    """Every second result of the lowpass (1, 3, 3, 1) / 8, down the columns."""
+    return torch.lerp(x[:, :-3:2] + x[:, 3::2], x[:, 1:-2:2] + x[:, 2:-1:2], 0.75) / 2
+
+
+def _doubled(x: Tensor) -> Tensor:
+    """The adjoint of `_halved`."""
+    x = F.pad(x / 2, (0, 0, 1, 1))
+    return torch.stack([torch.lerp(x[:, :-1], x[:, 1:], share) for share in (0.25, 0.75)], 2).flatten(1, 2)
+
+
+def _to_cells(x: Tensor) -> Tensor:
+    """(N, 2 h, 2 w) as (N, h, w, 4)."""
+    return x.unflatten(2, (-1, 2)).unflatten(1, (-1, 2)).transpose(2, 3).flatten(3)
+
+
+def _from_cells(x: Tensor) -> Tensor:
+    return x.unflatten(3, (2, 2)).transpose(2, 3).flatten(3).flatten(1, 2)
+
+
+def _zero_mean(filters: Tensor) -> Tensor:
+    return _to_cells(filters - filters.mean((1, 2), keepdim=True))
 
 
 def _first(x: Tensor) -> Tensor:
@@ -97,18 +86,5 @@ def _first(x: Tensor) -> Tensor:
     return x.permute(0, 3, 1, 2)
 
 
-def _last(x: Tensor) -> Tensor:
-    return x.permute(0, 2, 3, 1)
-
-
 def _transposed(weight: Tensor) -> Tensor:
     return weight.flip(1, 2).transpose(0, 3).contiguous()
-
-
-def _zero_mean(kernels: Tensor) -> Tensor:
-    return kernels - kernels.mean((1, 2, 3), keepdim=True)
-
-
-def _placed(x: Tensor, rows: slice, columns: slice, size: Shape) -> Tensor:
-    """The adjoint of taking these rows and columns from (..., *size)."""
-    return F.pad(x, (columns.start, size[1] - columns.stop, rows.start, size[0] - rows.stop))

@@ -13,6 +13,7 @@ from scripts.common.tables import print_table
 from scripts.train_prior.adversary import Adversary
 
 STEPS = 50, 300, 1000
+POWER_STEPS = 40
 
 
 def largest_curvature(side: int, parts: int, count: int, steps: int, *, ascend: bool = True) -> float:
@@ -20,11 +21,28 @@ def largest_curvature(side: int, parts: int, count: int, steps: int, *, ascend: 
     photo, penalty = torch.tensor(skimage.data.camera() / 255).float(), LearnedPrior().penalty
     corners = torch.randint(len(photo) - side, (parts * count, 2)).tolist()
     crops = torch.stack([photo[row : row + side, column : column + side] for row, column in corners])
-    adversary, largest = Adversary(crops.unflatten(0, (parts, count))), 0.0
+    adversary = Adversary(crops.unflatten(0, (parts, count)))
     adversary.stride *= ascend
-    for _ in range(steps):
-        largest = max(largest, float(adversary.climb(penalty).detach().max()))
-    return largest
+    return max(float(adversary.climb(penalty).max()) for _ in range(steps))
+
+
+def curvature_on_paths(side: int, parts: int, steps: int) -> float:
+    """At every point where FISTA takes a step, as it fills in 70% of a photo's pixels from zeros, with three gammas."""
+    prior, gamma, points = LearnedPrior(), torch.tensor([0.005, 0.01, 0.04]).view(-1, 1, 1), []
+    clean = torch.tensor(skimage.data.camera()[100 : 100 + side, 220 : 220 + side] / 255).float()
+    if parts == 2:
+        clean = torch.polar(clean, torch.linspace(0, 3, side))
+    known, noisy = torch.rand(side, side) < 0.3, clean + 0.02 * torch.randn_like(clean)
+    x = ahead = (known * noisy).expand(3, -1, -1)
+    for k in range(steps):
+        descended = torch.where(known, noisy, ahead)
+        points.append(descended / gamma)
+        x, previous = prior.prox(descended, gamma=gamma), x
+        ahead = x + k / (k + 3) * (x - previous)
+    images = torch.view_as_real(torch.cat(points)).movedim(-1, 0) if parts == 2 else torch.cat(points)[None]
+    adversary = Adversary(images)
+    adversary.images, adversary.stride = images, torch.zeros(())
+    return max(float(adversary.climb(prior.penalty).max()) for _ in range(POWER_STEPS))
 
 
 def phantom_scores(side: int, gamma: float, steps: Sequence[int]) -> list[float]:
@@ -45,8 +63,9 @@ def phantom_scores(side: int, gamma: float, steps: Sequence[int]) -> list[float]
 def report() -> None:
     torch.manual_seed(0)
     found = {
-        "after gradient ascent": [largest_curvature(24, parts, 16, 800) for parts in (1, 2)],
-        "on noisy photos": [largest_curvature(48, parts, 32, 40, ascend=False) for parts in (1, 2)],
+        "on a solver's paths": [curvature_on_paths(64, parts, 60) for parts in (1, 2)],
+        "on noisy photos": [largest_curvature(48, parts, 32, POWER_STEPS, ascend=False) for parts in (1, 2)],
+        "after gradient ascent": [largest_curvature(24, parts, 32, 800) for parts in (1, 2)],
     }
     print_table("largest curvature", ["real", "complex"], found)
     rows = {f"gamma {gamma}": [f"{x:.2f}" for x in phantom_scores(96, gamma, STEPS)] for gamma in (0.0003, 0.001)}

@@ -36,6 +36,7 @@ KERNELS = {
     "fft": Kernel("qdwt/transform/fourier/cpu/kernel"),
     "compact": Kernel("qdwt/transform/compact/cpu/kernel", compact_cases),
     "denoiser": Kernel("qdwt/denoising/kernel"),
+    "prior": Kernel("qdwt/priors/kernel"),
     "codec": Kernel("qdwt/codec/kernel", codec_cases, "-UBASELINE_BYTES"),  # it has no variant for AVX-512
 }
 

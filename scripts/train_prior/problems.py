@@ -12,7 +12,8 @@ from torch.nn import functional as F
 class Problem(NamedTuple):
     clean: Tensor
     start: Tensor
-    descend: Callable[[Tensor], Tensor]  # a gradient step on the data term
+    measured: Tensor  # Aᵀy
+    unmeasured: Callable[[Tensor], Tensor]  # 1 - AᵀA. So a gradient step on the data term is the sum of the two
     sigma: Tensor  # (B, 1, 1)
     severity: Tensor  # (B, 1, 1): a logarithm, near 0 for a typical problem
 
@@ -34,21 +35,21 @@ def deblurring(clean: Tensor) -> Problem:
 
 
 def inpainting(clean: Tensor) -> Problem:
-    """A third of the crops start with zeros in the gaps, as most solvers do."""
+    """The gaps start at local means. Training from zeros gave worse results, even for solvers that start so."""
     count = len(clean)
     share, sigma = between(0.18, 0.6, count), between(0.006, 0.04, count)
     mask = (torch.rand_like(clean) < share).float()
     measured = (mask * (clean + sigma * torch.randn_like(clean)))[None]
     filled = F.avg_pool2d(measured, 7, 1, 3) / F.avg_pool2d(mask, 7, 1, 3).clamp_min(1e-3)
-    start, gaps = torch.where(torch.rand(count, 1, 1) < 2 / 3, filled, measured), 1 - mask
-    return Problem(clean[None], start, lambda x: torch.addcmul(measured, gaps, x), sigma, (share / 0.3).log())
+    return Problem(clean[None], filled, measured, (1 - mask).mul, sigma, (share / 0.3).log())
 
 
 def mri(clean: Tensor) -> Problem:
-    """Complex images, and points or lines of k-space. Coils let each sample tell a little about its neighbours."""
+    """Grainy complex images, and points or lines of k-space. Coils let a sample tell a little about its neighbours."""
     count, (rows, columns) = len(clean), _frequencies(clean)
     phase = F.interpolate(torch.randn(count, 1, 3, 3), clean.shape[1:], mode="bicubic")[:, 0] * between(0.05, 1, count)
     parts = _on_black(clean) * torch.stack([phase.cos(), phase.sin()])
+    parts = parts + between(0.004, 0.025, count) * torch.randn_like(parts)
     is_lines = torch.rand(count, 1, 1) < 0.25
     squares = rows**2 + columns**2 * ~is_lines
     chance = torch.where(is_lines, torch.rand(count, len(rows), 1), torch.rand_like(clean))
@@ -82,7 +83,7 @@ def _spectral(clean: Tensor, power: Tensor, sigma: Tensor, typical: float) -> Pr
     """An operator that keeps this share of each frequency's power."""
     measured = _filtered(clean, power) + sigma * _filtered(torch.randn_like(clean), power.sqrt())
     severity, rest = (power.mean((1, 2), keepdim=True) / typical).log(), 1 - power
-    return Problem(clean, measured, lambda x: _filtered(x, rest) + measured, sigma, severity)
+    return Problem(clean, measured, measured, lambda x: _filtered(x, rest), sigma, severity)
 
 
 def _filtered(parts: Tensor, response: Tensor) -> Tensor:

@@ -1,7 +1,8 @@
-"""The three stages of training, and their checkpoints."""
+"""The two stages of training, and their checkpoints."""
 
 import collections
 import statistics
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ from torch import Tensor, nn
 
 from qdwt._files import atomic_write
 from qdwt.priors.network import Penalty
-from scripts.train_prior.adversary import Adversary, excess
+from scripts.train_prior.adversary import Adversary
 from scripts.train_prior.crops import Crops
-from scripts.train_prior.losses import Gammas, Run, denoising_loss
+from scripts.train_prior.losses import Gammas, Lesson, Run, denoising
 from scripts.train_prior.soap import Soap
 from scripts.train_prior.start import initialise
 
@@ -23,23 +24,19 @@ class Stage(NamedTuple):
     steps: int
     rate: float
     curvature_weight: float
-    climb_every: int  # steps
-    adversaries: int
-    climbs: tuple[int, int]  # the range of an adversary's life
+    climbs: int  # of an adversary in each step
 
 
-STAGES = {
-    "denoising": Stage(2500, 0.01, 6, 6, 8, (20, 80)),
-    "solving": Stage(3500, 0.004, 2, 2, 8, (20, 80)),
-    "hardening": Stage(1300, 0.002, 1.5, 1, 12, (100, 200)),
-}
+STAGES = {"denoising": Stage(4000, 0.01, 0.02, 2), "solving": Stage(22000, 0.0012, 0.03, 8)}
 
+LESSONS = 2  # in each step, each on a thread of its own
 #: The problems of the runs that are under way, which take turns.
-TURNS = ("deblurring", "inpainting", "mri", "deblurring", "inpainting", "deblurring", "tomography", "mri") * 3
-#: Kernels have small entries. At the full rate they would swell, and make the penalty sharp around flat images.
-SLOWER = {"penalty.levels.0.responses.kernels": 0.25, "penalty.levels.1.responses.kernels": 0.06}
-EARLY = 800  # for so many steps the runs are shorter, and so cheaper
-SAVE_EVERY = 100
+TURNS = ("deblurring", "inpainting", "mri", "inpainting", "deblurring", "inpainting", "tomography", "mri", "deblurring")
+RUNS, ADVERSARIES = 5 * len(TURNS), 11
+FILTER_RATE = 0.08  # filters have small entries, and would swell at the full rate
+DECAY = 0.04  # of the convolutions' weights, times the rate
+RENEWAL = 0.012  # the chance that an adversary starts afresh at its turn
+SAVE_EVERY = 200
 
 
 class Trainer:
@@ -56,50 +53,60 @@ class Trainer:
                 state[name].copy_(tensor)
 
     def train(self, stage: str, steps: int) -> None:
-        """Go on to this many steps. The rate is constant for the first third, and then falls linearly."""
+        """Go on to this many steps. The rate falls linearly."""
         self.stage, seed = STAGES[stage], int(sum(self.done.values()))
         torch.manual_seed(seed)
         self.rng, self.log = np.random.default_rng(seed), collections.defaultdict[str, list[float]](list)
-        self.runs, usual = dict[int, Run](), 1.0  # the gradient's usual norm
-        self._new_adversary()
-        for count in range(int(self.done[stage]) + 1, steps + 1):
-            (self._denoising_loss() if stage == "denoising" else self._solving_loss(count)).backward()
-            if count % self.stage.climb_every == 0:
-                (self.stage.curvature_weight * self._curvature_loss()).backward()
-            norm = float(nn.utils.clip_grad_norm_(self.learned.parameters(), 2 * usual, error_if_nonfinite=True))
-            usual += 0.05 * (min(norm, 2 * usual) - usual)
-            rate = self.stage.rate * min(count / 40, 1, 1.5 * (1 - count / steps) + 0.01)
-            self.optimisers[stage].step(lambda name, rate=rate: rate * SLOWER.get(name, 1), count)  # type: ignore[misc]
-            self.done[stage] += 1
-            if count % SAVE_EVERY == 0 or count == steps:
-                self._save(f"{stage}, step {count} of {steps}")
+        self.runs, self.adversaries, usual = dict[int, Run](), dict[int, Adversary](), 1.0  # the gradient's usual norm
+        with ThreadPoolExecutor(LESSONS, initializer=torch.set_num_threads, initargs=(1,)) as threads:
+            for count in range(int(self.done[stage]) + 1, steps + 1):
+                turns = range(LESSONS * count, LESSONS * (count + 1))
+                lessons = [[self._lesson(stage, turn), ("curvature", self._climb(turn))] for turn in turns]
+                for weight, *slopes in zip(self.learned.parameters(), *threads.map(self._learn, lessons), strict=True):
+                    weight.grad = sum(slopes[1:], slopes[0]) / LESSONS
+                norm = float(nn.utils.clip_grad_norm_(self.learned.parameters(), 2 * usual, error_if_nonfinite=True))
+                usual += 0.05 * (min(norm, 2 * usual) - usual)
+                self._update(stage, self.stage.rate * min(count / 40, 1.01 - count / steps), count)
+                if count % SAVE_EVERY == 0 or count == steps:
+                    self._save(f"{stage}, step {count} of {steps}")
 
-    def _denoising_loss(self) -> Tensor:
-        loss = denoising_loss(self.penalty, self.crops, self.rng)
-        self.log["loss"].append(loss.item())
-        return loss
-
-    def _solving_loss(self, count: int) -> Tensor:
-        turn = count % len(TURNS)
+    def _lesson(self, stage: str, turn: int) -> tuple[str, Lesson]:
+        """All that is random is drawn here, on the main thread."""
+        if stage == "denoising":
+            return "loss", denoising(self.crops, self.rng)
+        turn %= RUNS
         if turn not in self.runs or self.runs[turn].steps >= self.runs[turn].last:
-            lead = 49 if self.stage is STAGES["hardening"] else 28 if count > EARLY else 14
-            self.runs[turn] = Run(TURNS[turn], self.crops, self.rng, lead)
-        loss = self.runs[turn].loss(self.penalty, self.gammas)
-        self.log[TURNS[turn]].append(loss.item())
-        return loss
+            self.runs[turn] = Run(TURNS[turn % len(TURNS)], self.crops, self.rng)
+        return self.runs[turn].kind, self.runs[turn]
 
-    def _curvature_loss(self) -> Tensor:
-        if self.climbs_left == 0:
-            self._new_adversary()
-        curvatures = self.adversary.climb(self.penalty)
-        self.climbs_left -= 1
-        self.log["curvature"].append(curvatures.max().item())
-        return excess(curvatures)
+    def _climb(self, turn: int) -> Lesson:
+        turn %= ADVERSARIES
+        if turn not in self.adversaries or self.rng.random() < RENEWAL:
+            size, parts = (int(self.rng.integers(17, 25)), int(self.rng.integers(17, 25))), 1 + (turn % 3 == 0)
+            self.adversaries[turn] = Adversary(self.crops.draw(self.rng, parts * 6, size).unflatten(0, (parts, -1)))
+        adversary = self.adversaries[turn]
 
-    def _new_adversary(self) -> None:
-        size = int(self.rng.integers(17, 25)), int(self.rng.integers(17, 25))
-        self.adversary = Adversary(self.crops.draw(self.rng, self.stage.adversaries, size)[None])
-        self.climbs_left = int(self.rng.integers(*self.stage.climbs))
+        def lesson(penalty: Penalty, _: Gammas) -> tuple[float, Tensor]:
+            for _climb in range(self.stage.climbs):
+                curvatures = adversary.climb(penalty)
+            return float(curvatures.max()), self.stage.curvature_weight * adversary.excess(penalty, curvatures, 2)
+
+        return lesson
+
+    def _learn(self, lessons: list[tuple[str, Lesson]]) -> tuple[Tensor, ...]:
+        losses = []
+        for name, lesson in lessons:
+            figure, loss = lesson(self.penalty, self.gammas)
+            self.log[name].append(figure)
+            losses.append(loss)
+        return torch.autograd.grad(losses, list(self.learned.parameters()), materialize_grads=True)
+
+    def _update(self, stage: str, rate: float, count: int) -> None:
+        self.optimisers[stage].step(lambda name: rate * (FILTER_RATE if name.endswith("filters") else 1), count)
+        for weight in self.penalty.parameters():
+            if weight.ndim == 4:
+                weight.detach().mul_(1 - DECAY * rate)
+        self.done[stage] += 1
 
     def _state(self) -> dict[str, Tensor]:
         tensors = self.learned.state_dict() | {f"{stage}.done": done for stage, done in self.done.items()}

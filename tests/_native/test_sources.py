@@ -9,7 +9,13 @@ import pytest
 import qdwt
 
 PACKAGE = Path(qdwt.__file__).parent
-EXTENSIONS = "qdwt.transform._fused", "qdwt.transform._compact", "qdwt.denoising._winograd", "qdwt.codec._kernel"
+EXTENSIONS = (
+    "qdwt.transform._fused",
+    "qdwt.transform._compact",
+    "qdwt.denoising._winograd",
+    "qdwt.priors._penalty",
+    "qdwt.codec._kernel",
+)
 
 # The parts of C++17 that need a newer C++ library than that of macOS 10.9, the target of python.org's builds.
 TOO_NEW_FOR_MACOS = (

@@ -159,7 +159,7 @@ def test_the_stored_sample_of_version_1_gives_what_it_gave(prior):
 
 def test_other_weights_are_read_and_damaged_ones_refused(tmp_path):
     tuned, path = LearnedPrior(), tmp_path / "prior.safetensors"
-    tuned.penalty.levels[0].gate.bias += 1
+    tuned.penalty.levels[0].tails += 1
     save_penalty(tuned.penalty, path)
     assert LearnedPrior(weights=path)(PHOTO, gamma=0.1) == tuned(PHOTO, gamma=0.1) > LearnedPrior()(PHOTO, gamma=0.1)
     tensors, marks = safetensors.torch.load_file(SHIPPED), {"format": "qdwt prior", "version": "1"}
@@ -167,8 +167,8 @@ def test_other_weights_are_read_and_damaged_ones_refused(tmp_path):
         "not a safetensors": SHIPPED.read_bytes()[:1000],
         "marked None": safetensors.torch.save(tensors),
         "version 2.*upgrade": safetensors.torch.save(tensors, marks | {"version": "2"}),
-        "gate.bias must hold": safetensors.torch.save(tensors | {"levels.0.gate.bias": torch.ones(16) / 0}, marks),
-        "gains must hold": safetensors.torch.save({"other": torch.ones(1)}, marks),
+        "gate_bias must hold": safetensors.torch.save(tensors | {"levels.0.gate_bias": torch.ones(32) / 0}, marks),
+        "filters must hold": safetensors.torch.save({"other": torch.ones(1)}, marks),
     }
     for message, content in cases.items():
         (path := tmp_path / str(len(message))).write_bytes(content)

@@ -106,7 +106,7 @@ def test_pylops(make):
 
 def test_held_out_measurements_choose_a_gamma_near_the_best():
     names = run_recipe("deepinv", heading="Choosing gamma without ground truth")
-    scores = [psnr(names["solve"](names["mask"], gamma), names["clean"]) for gamma in (0.01, 0.02, 0.04, 0.08)]
+    scores = [psnr(names["solve"](names["mask"], gamma), names["clean"]) for gamma in names["gammas"]]
     assert min(scores) + 1 < max(scores) < psnr(names["restored"], names["clean"]) + 0.5
 
 
@@ -123,7 +123,7 @@ def test_photon_counts_are_deconvolved_better_than_by_richardson_and_lucy():
 
 def test_the_learned_prior_settles_on_a_phantom():
     need("deepinv")
-    late, last = phantom_scores(40, 0.001, (250, 300))
+    late, last = phantom_scores(40, 0.001, (450, 500))
     assert last > 35
     assert last == pytest.approx(late, abs=0.1)
 

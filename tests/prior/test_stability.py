@@ -6,7 +6,7 @@ import torch
 from torch.nn import functional as F
 
 from qdwt.priors import LearnedPrior
-from scripts.benchmark_inverse.stability import largest_curvature
+from scripts.benchmark_inverse.stability import curvature_on_paths, largest_curvature
 
 PHOTO = torch.tensor(skimage.data.camera()[100:140, 220:268] / 255)
 
@@ -28,8 +28,9 @@ def test_the_hessians_eigenvalues_are_below_the_bound(prior, shape, gamma):
 @pytest.mark.slow
 @pytest.mark.parametrize("parts", [1, 2])
 def test_the_curvature_is_as_the_manual_says(parts):
-    assert 0.8 < largest_curvature(24, parts, count=8, steps=20, ascend=False) < 2
-    assert 0.8 < largest_curvature(17, parts, count=6, steps=40) < 4
+    assert 1 < curvature_on_paths(24, parts, steps=30) < 2
+    assert 1 < largest_curvature(24, parts, count=8, steps=20, ascend=False) < 2
+    assert 1 < largest_curvature(17, parts, count=6, steps=200) < 3
 
 
 def test_proximal_gradient_descent_lowers_the_envelope_at_every_step(prior):
@@ -44,7 +45,9 @@ def test_proximal_gradient_descent_lowers_the_envelope_at_every_step(prior):
         slope = blur(residual)
         envelopes.append(prior(x - slope, gamma=gamma) + (residual.square() - slope.square()).sum((1, 2)) / 2)
         x = prior.prox(x - slope, gamma=gamma)
-    assert (torch.stack(envelopes).diff(dim=0) < 0).all()
+    changes = torch.stack(envelopes).diff(dim=0)
+    assert changes[0].max() < -0.01
+    assert changes.max() < 1e-14  # a run may settle to within rounding
 
 
 @pytest.mark.slow
