@@ -43,7 +43,7 @@ def pixel_samples(side: int) -> Projection:
 
 def fista(measured: Tensor, project: Projection, step: Step, weight: float, iterations: int) -> Tensor:
     grey = torch.full_like(measured, 0.5)
-    x = ahead = measured + grey - project(grey)  # zeros in the gaps can trap a prior that is not convex
+    x = ahead = measured + grey - project(grey)  # a better start than zeros in the gaps
     for k in range(iterations):
         x, previous = step(ahead - project(ahead) + measured, gamma=weight), x
         ahead = x + k / (k + 3) * (x - previous)

@@ -65,7 +65,8 @@ def report() -> None:
     found = {
         "on a solver's paths": [curvature_on_paths(64, parts, 60) for parts in (1, 2)],
         "on noisy photos": [largest_curvature(48, parts, 32, POWER_STEPS, ascend=False) for parts in (1, 2)],
-        "after gradient ascent": [largest_curvature(24, parts, 32, 800) for parts in (1, 2)],
+        "24×24, after 800 steps of ascent": [largest_curvature(24, parts, 32, 800) for parts in (1, 2)],
+        "48×48, after 2,000": [largest_curvature(48, parts, 24, 2000) for parts in (1, 2)],
     }
     print_table("largest curvature", ["real", "complex"], found)
     rows = {f"gamma {gamma}": [f"{x:.2f}" for x in phantom_scores(96, gamma, STEPS)] for gamma in (0.0003, 0.001)}

@@ -60,7 +60,7 @@ def test_deepinv(inpainting):
         ("ADMM", {}),
         ("DRS", {}),
         ("HQS", {}),
-        ("GD", {}),
+        ("GD", {"stepsize": 0.8}),  # below 2 / (1 + the curvature)
         ("PMD", {}),
         ("PDCP", {}),
         ("PDCP", {"g_first": True}),
