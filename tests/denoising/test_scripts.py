@@ -83,7 +83,7 @@ def test_a_stored_checkpoint_opens(version):
 @pytest.mark.parametrize("name", ["step", "luma.up.0.weight.momentum", "luma.up.0.weight.average"])
 def test_a_checkpoint_is_not_believed(name, tmp_path):
     tensors = load_file(SAMPLES / "checkpoint-v3.safetensors") | {name: torch.zeros(2)}
-    save_file(tensors, tmp_path / "wrong", {"format": CHECKPOINT_FORMAT, "version": "3"})
+    save_file(tensors, tmp_path / "wrong", {"format": CHECKPOINT_FORMAT.mark, "version": "3"})
     with pytest.raises(ValueError, match=f"damaged: it has no {name}"):
         read_checkpoint(tmp_path / "wrong")
 
