@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import torch
+import torch.distributed.nn  # imported later, it keeps the process group, whose threads can then abort the exit
 from torch import distributed
 from torch.testing import assert_close
 
