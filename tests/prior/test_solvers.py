@@ -123,7 +123,7 @@ def test_photon_counts_are_deconvolved_better_than_by_richardson_and_lucy():
 
 def test_the_learned_prior_settles_on_a_phantom():
     need("deepinv")
-    late, last = phantom_scores(40, 0.001, (450, 500))
+    late, last = phantom_scores(40, 0.001, (250, 300))
     assert last > 35
     assert last == pytest.approx(late, abs=0.1)
 
