@@ -45,6 +45,6 @@ def may_bypass_torch(*tensors: Tensor) -> bool:
     """Whether these are ordinary float32 CPU tensors, and no tracer, autograd or autocast is at work."""
     return (
         all(can_be_read(tensor) and tensor.dtype == torch.float32 for tensor in tensors)
-        and not (torch.is_grad_enabled() and any(tensor.requires_grad for tensor in tensors))
-        and not (is_watched() or is_transformed() or torch.is_autocast_enabled("cpu"))
+        and not needs_autograd(tensors)
+        and not (is_watched() or torch.is_autocast_enabled("cpu"))
     )

@@ -31,11 +31,15 @@ class Problem(NamedTuple):
     score: Callable[[Tensor], float]
 
     def solve(self, prior: Prior, gamma: float, steps: int = STEPS) -> float:
-        x = ahead = self.start
-        for k in range(steps):
-            x, previous = prior.prox(self.descend(ahead), gamma=gamma), x
-            ahead = x + k / (k + 3) * (x - previous)
-        return self.score(x)
+        return self.score(fista(self.start, lambda x: prior.prox(self.descend(x), gamma=gamma), steps))
+
+
+def fista(start: Tensor, step: Callable[[Tensor], Tensor], count: int) -> Tensor:
+    x = ahead = start
+    for k in range(count):
+        x, previous = step(ahead), x
+        ahead = x + k / (k + 3) * (x - previous)
+    return x
 
 
 def photo_problems(clean: Tensor, kernel: Tensor) -> dict[str, Problem]:

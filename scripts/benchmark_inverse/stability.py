@@ -8,6 +8,7 @@ from torch import Tensor
 
 from qdwt.priors import LearnedPrior
 from scripts.benchmark_inverse.peers import import_deepinv
+from scripts.benchmark_inverse.published import fista
 from scripts.common.quality import psnr
 from scripts.common.tables import print_table
 from scripts.train_prior.adversary import Adversary
@@ -33,12 +34,13 @@ def curvature_on_paths(side: int, parts: int, steps: int) -> float:
     if parts == 2:
         clean = torch.polar(clean, torch.linspace(0, 3, side))
     known, noisy = torch.rand(side, side) < 0.3, clean + 0.02 * torch.randn_like(clean)
-    x = ahead = (known * noisy).expand(3, -1, -1)
-    for k in range(steps):
-        descended = torch.where(known, noisy, ahead)
+
+    def step(x: Tensor) -> Tensor:
+        descended = torch.where(known, noisy, x)
         points.append(descended / gamma)
-        x, previous = prior.prox(descended, gamma=gamma), x
-        ahead = x + k / (k + 3) * (x - previous)
+        return prior.prox(descended, gamma=gamma)
+
+    fista((known * noisy).expand(3, -1, -1), step, steps)
     images = torch.view_as_real(torch.cat(points)).movedim(-1, 0) if parts == 2 else torch.cat(points)[None]
     adversary = Adversary(images)
     adversary.images, adversary.stride = images, torch.zeros(())
