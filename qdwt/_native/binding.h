@@ -48,6 +48,13 @@ bool with_workspace(Shelf<Workspace>& shelf, const Work& work) {
   return !failed;
 }
 
+// The variants that are built for this processor, fastest first, of a kernel that has all three.
+#ifdef QDWT_X86
+#define EVERY_VARIANT &avx512, &avx2, &baseline
+#else
+#define EVERY_VARIANT &baseline
+#endif
+
 // The variant that Python names, or null with Python's error set.
 template <class Variant, std::size_t COUNT>
 const Variant* find_variant(const Variant* const (&variants)[COUNT], const char* name) {

@@ -43,4 +43,11 @@ constexpr Index CACHE_LINE = 64;
 
 constexpr Index divide_up(Index a, Index b) { return (a + b - 1) / b; }
 
+// Which of `length` samples lies at this position of their endless symmetric extension.
+constexpr Index mirror_index(Index position, Index length) {
+  if (0 <= position && position < length) return position;
+  const Index phase = (position < 0 ? -1 - position : position) % (2 * length);
+  return phase < length ? phase : 2 * length - 1 - phase;
+}
+
 }  // namespace qdwt

@@ -6,11 +6,7 @@
 namespace qdwt {
 namespace {
 
-#ifdef QDWT_X86
-const Convolver* const VARIANTS[] = {&avx512, &avx2, &baseline};
-#else
-const Convolver* const VARIANTS[] = {&baseline};
-#endif
+const Convolver* const VARIANTS[] = {EVERY_VARIANT};
 
 Shelf<Scratch> shelf;
 

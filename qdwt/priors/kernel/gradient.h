@@ -32,8 +32,7 @@ class Pyramid {
       levels[0].in_image[part] = {job.result + start, job.width};
     }
     const auto each_row = [&](Index i, void (Level::*step)(Index, float*) const) {
-      const Level& level = levels[i];
-      worker.share(step == &Level::gather ? level.height : level.rows, [&](Index y) { (level.*step)(y, spare); });
+      worker.share(levels[i].rows, [&](Index y) { (levels[i].*step)(y, spare); });
     };
     for (Index i = 0; i < LEVELS; i++) each_row(i, &Level::read);
     for (Index i = LEVELS - 1; i >= 0; i--) each_row(i, &Level::mix);
@@ -41,7 +40,10 @@ class Pyramid {
       if (i > 0) each_row(i, &Level::reverse_up);
       each_row(i, &Level::reverse_mix);
     }
-    for (Index i = LEVELS - 1; i >= 0; i--) each_row(i, &Level::reverse_read), each_row(i, &Level::gather);
+    for (Index i = LEVELS - 1; i >= 0; i--) {
+      each_row(i, &Level::reverse_read);
+      worker.share(levels[i].height, [&](Index y) { levels[i].gather(y, spare); });
+    }
   }
 
  private:

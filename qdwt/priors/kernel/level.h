@@ -54,12 +54,6 @@ struct Arena {
   }
 };
 
-INLINE Index mirror(Index position, Index length) {
-  if (0 <= position && position < length) return position;
-  const Index phase = (position < 0 ? -1 - position : position) % (2 * length);
-  return std::min(phase, 2 * length - 1 - phase);
-}
-
 // SiLU in place, and its slopes.
 inline void activate(float* __restrict values, float* __restrict slopes, Index count) {
   for (Index i = 0; i < count; i++) {
@@ -98,17 +92,17 @@ struct Level {
     const Index count = columns * W, line = 2 * columns + 2 * REACH;
     for (Index part = 0; part < job->parts; part++) {
       for (Index tap = 0; tap < TAPS; tap++) {
-        const float* from = image[part][mirror(2 * y + tap - REACH, height)];
+        const float* from = image[part][mirror_index(2 * y + tap - REACH, height)];
         float* to = spare + tap * line + REACH;
         std::copy_n(from, width, to);
-        each_margin(width, columns, [&](Index x) { to[x] = from[mirror(x, width)]; });
+        each_margin(width, columns, [&](Index x) { to[x] = from[mirror_index(x, width)]; });
       }
       multiply(columns, {spare, 2, TAPS, TAPS, line}, {weights->filters_t, 2 * W}, NOTHING, pairs[part][y]);
       if (coarser) halve(spare + 2 * line + 2, line, coarser->image[part][y]);
     }
     float* __restrict row = logs[y];
     for (Index x = 0; x < columns; x++)
-      for (Index i = 0; i < W; i += LANES) squares(y, x, i).store(row + x * W + i);
+      for (Index i = 0; i < W; i += L) squares(y, x, i).store(row + x * W + i);
     for (Index i = 0; i < count; i++) row[i] = logarithm(row[i]);
     multiply(columns, {row, W, W}, {weights->read_t, W}, {weights->given.read_bias, 0}, first[y]);
     if (finer) add_from_finer(y, weights->down_t, first[y]);
@@ -127,7 +121,7 @@ struct Level {
     for (Index i = 0; i < count; i++) gates[i] = sigmoid(gates[i]);
     for (Index x = 0; x < columns; x++) {
       const Floats ceiling = Floats::splat(CEILING * share(y, x));
-      for (Index i = x * W; i < (x + 1) * W; i += LANES) {
+      for (Index i = x * W; i < (x + 1) * W; i += L) {
         const Floats gate = Floats::load(gates + i), weight = ceiling * gate, term = weight * Floats::load(logs[y] + i);
         weight.store(logs[y] + i), term.minus(term, gate).store(gates + i);
       }
@@ -154,7 +148,7 @@ struct Level {
     multiply(columns, {first[y], W, W}, {weights->given.read, W}, {logs[y], W}, logs[y]);
     for (Index x = 0; x < columns; x++) {
       const Floats part = Floats::splat(share(y, x));
-      for (Index i = 0; i < W; i += LANES) {
+      for (Index i = 0; i < W; i += L) {
         float* factor = logs[y] + x * W + i;
         const Floats square = squares(y, x, i), in_log = Floats::load(factor), tail = Floats::load(weights->tails + i);
         ((in_log + in_log).plus(part * tail, square.sqrt()) / square).store(factor);
@@ -163,7 +157,7 @@ struct Level {
     for (Index part = 0; part < job->parts; part++) {
       for (Index half = 0; half < 2 * columns; half++) {
         const float *responses = pairs[part][y] + half * W, *factors = logs[y] + half / 2 * W;
-        for (Index i = 0; i < W; i += LANES)
+        for (Index i = 0; i < W; i += L)
           (Floats::load(responses + i) * Floats::load(factors + i)).store(spare + half * W + i);
       }
       multiply(columns, {spare, 2 * W, 2 * W}, {weights->filters, PATCH}, NOTHING, pairs[part][y]);
@@ -177,9 +171,9 @@ struct Level {
       std::fill_n(spare, 2 * columns + 2 * REACH, 0.f);
       add_patches(part, y + REACH, spare);
       each_margin(height, rows, [&](Index other) {
-        if (mirror(other, height) == y) add_patches(part, other + REACH, spare);
+        if (mirror_index(other, height) == y) add_patches(part, other + REACH, spare);
       });
-      each_margin(width, columns, [&](Index x) { line[mirror(x, width)] += line[x]; });
+      each_margin(width, columns, [&](Index x) { line[mirror_index(x, width)] += line[x]; });
       std::copy_n(line, width, in_image[part][y]);
     }
   }

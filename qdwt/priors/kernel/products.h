@@ -1,11 +1,13 @@
 // Every linear step of the network: a row of cells, each the product of a window of numbers and a matrix.
 #pragma once
 
+#include "_native/lanes.h"
+
 namespace qdwt {
 namespace {
 
-constexpr Index LANES = sizeof(Floats) / sizeof(float), PANEL = 2 * LANES;
-constexpr Index AT_ONCE = LANES == 16 ? 12 : 6;  // cells, whose sums fill the registers
+constexpr Index L = LANES<Floats>, PANEL = 2 * L;
+constexpr Index AT_ONCE = L == 16 ? 12 : 6;  // cells, whose sums fill the registers
 
 // Cell i reads `rows` runs of `length` numbers, from first + i × step on.
 struct Windows {
@@ -33,13 +35,13 @@ NOINLINE void multiply_some(Index cells, Windows in, Matrix matrix, Addends plus
     Floats left[CELLS], right[CELLS];
     UNROLL for (Index i = 0; i < CELLS; i++) {
       const float* addend = plus.first + i * plus.step + column;
-      left[i] = Floats::load(addend), right[i] = Floats::load(addend + LANES);
+      left[i] = Floats::load(addend), right[i] = Floats::load(addend + L);
     }
     const float* weights = matrix.first + column;
     for (Index row = 0; row < in.rows; row++) {
       const float* numbers = in.first + row * in.row_step;
       for (Index k = 0; k < in.length; k++, weights += matrix.row_step) {
-        const Floats a = Floats::load(weights), b = Floats::load(weights + LANES);
+        const Floats a = Floats::load(weights), b = Floats::load(weights + L);
         UNROLL for (Index i = 0; i < CELLS; i++) {
           const Floats x = Floats::splat(numbers[i * in.step + k]);
           left[i] = left[i].plus(x, a), right[i] = right[i].plus(x, b);
@@ -48,7 +50,7 @@ NOINLINE void multiply_some(Index cells, Windows in, Matrix matrix, Addends plus
     }
     UNROLL for (Index i = 0; i < CELLS; i++) {
       float* to = out + i * matrix.columns + column;
-      left[i].store(to), right[i].store(to + LANES);
+      left[i].store(to), right[i].store(to + L);
     }
   }
 }
@@ -61,9 +63,11 @@ inline void multiply(Index cells, Windows in, Matrix matrix, Addends plus, float
   }
 }
 
+// `rows` and `columns` are multiples of L.
 inline void transpose(const float* from, Index rows, Index columns, float* to) {
-  for (Index column = 0; column < columns; column++)
-    for (Index row = 0; row < rows; row++) *to++ = from[row * columns + column];
+  for (Index column = 0; column < columns; column += L)
+    for (Index row = 0; row < rows; row += L)
+      transpose<Floats>(from + row * columns + column, columns, to + column * rows + row, rows);
 }
 
 }  // namespace

@@ -17,12 +17,10 @@ class Margin {
  public:
   // From `length` samples to `total`: with mirror images, or else with zeros.
   Margin(Index length, Index total, bool is_mirrored) : length_(length), total_(total) {
-    const auto reflected = [&](Index distance) {  // the sample that lies this far before the first
-      return std::min(distance % (2 * length), 2 * length - 1 - distance % (2 * length));
-    };
     for (Index at = length; is_mirrored && at < total; at++) {
       const double sine = std::sin((at - length + 0.5) * PI / 2 / (total - length));
-      blends_.push_back({reflected(at), reflected(total - 1 - at), T(1 - sine * sine), T(sine * sine)});
+      const Index after_last = mirror_index(at, length), before_first = mirror_index(at - total, length);
+      blends_.push_back({after_last, before_first, T(1 - sine * sine), T(sine * sine)});
     }
   }
 

@@ -8,11 +8,7 @@
 namespace qdwt {
 namespace {
 
-#ifdef QDWT_X86
-const Variant* const VARIANTS[] = {&avx512, &avx2, &baseline};
-#else
-const Variant* const VARIANTS[] = {&baseline};
-#endif
+const Variant* const VARIANTS[] = {EVERY_VARIANT};
 
 Shelf<Workspace> shelf;
 
